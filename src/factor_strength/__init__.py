@@ -1,0 +1,20 @@
+"""Factor strengths of vector, matrix and tensor time series (Chen and Lam, arXiv 2405.07294).
+
+Time is always the first axis. Every other axis is a *mode*, and results hold one entry per mode.
+"""
+
+from factor_strength._fit import FactorStrengthWarning, estimate_rank, fit
+from factor_strength._intervals import confidence_intervals
+from factor_strength._results import Fit, RankEstimate
+from factor_strength._simulate import Simulation, simulate
+
+__all__ = [
+    "FactorStrengthWarning",
+    "Fit",
+    "RankEstimate",
+    "Simulation",
+    "confidence_intervals",
+    "estimate_rank",
+    "fit",
+    "simulate",
+]

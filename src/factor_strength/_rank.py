@@ -1,0 +1,102 @@
+"""How many factors each mode has."""
+
+from collections import Counter
+
+import numpy as np
+
+from factor_strength._algebra import (
+    Array,
+    kron,
+    numerical_rank,
+    others,
+    spectrum,
+    weighted_covariances,
+)
+from factor_strength._directions import Projection, smaller_gram
+from factor_strength._results import RankEstimate
+
+MAX_RANK = 10
+BOOTSTRAP_SAMPLES = 50
+CONSTANTS = np.arange(1, 1001) / 10
+EDGE_POINTS = 5
+
+
+def by_correlation_thresholding(
+    series: Array, projection: Projection, rng: np.random.Generator
+) -> RankEstimate:
+    """Chen and Lam's bootstrapped correlation thresholding, for matrices and tensors."""
+    votes = tuple(_votes(series, projection, mode, rng) for mode in range(series.ndim - 1))
+    return RankEstimate(
+        rank=tuple(max(max(tally, key=tally.__getitem__), 1) for tally in votes),
+        method="bootstrapped correlation thresholding",
+        votes=votes,
+        eigenvalue_ratio=tuple(by_ratio(spectrum(c)) for c in projection.covariances),
+    )
+
+
+def _votes(
+    series: Array, projection: Projection, mode: int, rng: np.random.Generator
+) -> dict[int, int]:
+    length = len(series)
+    thresholds = 1 + CONSTANTS / (np.sqrt(length) if series.ndim == 3 else length)
+    observed = count_above(projection.covariances[mode], thresholds)
+    sensible = (observed >= 1) & (observed <= MAX_RANK)
+    if not sensible.any():
+        sensible = observed == observed.min()
+
+    direction = kron(others(projection.leading, mode))
+    chance = np.full(len(direction), 1 / len(direction))
+    multiplicities = rng.multinomial(len(direction), chance, size=BOOTSTRAP_SAMPLES)
+    counts = np.array(
+        [
+            count_above(covariance, thresholds[sensible])
+            for batch in weighted_covariances(series, multiplicities * direction, mode)
+            for covariance in batch
+        ]
+    )
+    # n² times the variance, in integers, so that ties go to the first constant exactly.
+    variation = len(counts) * (counts**2).sum(axis=0) - counts.sum(axis=0) ** 2
+    return dict(sorted(Counter(counts[:, variation.argmin()].tolist()).items()))
+
+
+def count_above(covariance: Array, thresholds: Array) -> Array:
+    """How many eigenvalues of the correlation matrix exceed each threshold."""
+    scale = np.sqrt(np.diag(covariance))
+    varies = scale > 1e-12 * scale.max()
+    correlation = covariance[np.ix_(varies, varies)] / np.outer(scale[varies], scale[varies])
+    return (spectrum(correlation)[:, None] > thresholds).sum(axis=0)
+
+
+def by_ratio(values: Array) -> int:
+    """The j that maximises λ_j / λ_{j+1}. It tends to see only the strongest factors."""
+    positive = int(numerical_rank(values))
+    most = min(MAX_RANK, positive // 2)
+    return int(np.argmax(values[:most] / values[1 : most + 1])) + 1 if most else 1
+
+
+def by_edge_distribution(data: Array) -> RankEstimate:
+    """Onatski's (2010) estimator, for vectors: the last gap too wide to lie among the noise."""
+    values = spectrum(smaller_gram(data))
+    positive, ratio = int(numerical_rank(values)), by_ratio(values)
+    possible = min(len(data) - 1, int(np.count_nonzero(data.any(axis=0))))
+    most = min(MAX_RANK, positive // 2, positive - EDGE_POINTS)
+    if positive <= min(MAX_RANK, possible // 2):
+        rank, method = positive, "the exact rank of noiseless data"
+    elif most < 1:
+        rank, method = ratio, "eigenvalue ratios, as there are too few series for more"
+    else:
+        rank, method = max(_last_wide_gap(values, most), 1), "Onatski's edge distribution"
+    return RankEstimate((rank,), method, votes=({},), eigenvalue_ratio=(ratio,))
+
+
+def _last_wide_gap(values: Array, most: int) -> int:
+    gaps, rank = -np.diff(values[: most + 1]), most
+    for _ in range(most + 1):
+        # Near the edge of the noise, eigenvalues fall in a line against position^(2/3).
+        positions = np.arange(rank, rank + EDGE_POINTS)
+        slope = np.polyfit(positions ** (2 / 3), values[positions] / values[0], 1)[0]
+        wide = np.flatnonzero(gaps / values[0] >= 2 * abs(slope))
+        previous, rank = rank, int(wide[-1]) + 1 if len(wide) else 0
+        if rank == previous:
+            break
+    return rank
