@@ -1,0 +1,13 @@
+"""Expected faults. Each message names the cause and the remedy, and is shown with no traceback."""
+
+
+class PipelineError(Exception):
+    """The work cannot be done with this input, disk or network."""
+
+
+class UsageError(PipelineError):
+    """An option has a value that cannot be meant."""
+
+
+class UnreadableError(PipelineError):
+    """A file's bytes are not what its format requires."""

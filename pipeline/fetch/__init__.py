@@ -1,0 +1,1 @@
+"""Getting files from a server that throttles, stalls, errs and replaces them."""

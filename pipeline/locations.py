@@ -1,0 +1,25 @@
+"""A location is an absolute path or an HTTP address."""
+
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+
+def is_url(location: str) -> bool:
+    return location.lower().startswith(("http://", "https://"))
+
+
+def name_of(location: str) -> str:
+    return Path(unquote(urlsplit(location).path) if is_url(location) else location).name
+
+
+def source_of(location: str) -> str:
+    """The server or folder that a file came from, as --source would name it."""
+    if is_url(location):
+        return location.split("?")[0].rpartition("/")[0].removesuffix("/trip-data")
+    folder = Path(location).parent
+    return str(folder.parent if folder.name == "trip-data" else folder)
+
+
+def without_password(url: str) -> str:
+    parts = urlsplit(url)
+    return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()

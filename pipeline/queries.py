@@ -1,0 +1,53 @@
+"""SQL over the store's months."""
+
+import glob
+from pathlib import Path
+
+import duckdb
+import numpy as np
+from numpy.typing import NDArray
+
+# Lists travel as text, which DuckDB takes many times faster than Python lists.
+CELLS = """
+WITH slots AS (
+    SELECT unnest($hours::INTEGER[]) AS hour, unnest($slots::INTEGER[]) AS slot
+), zones AS (
+    SELECT unnest($zones::INTEGER[]) AS id, unnest(range(len($zones::INTEGER[]))) AS position
+)
+SELECT slot, origin.position AS pickup, destination.position AS dropoff, trips
+FROM read_parquet($path, hive_partitioning = false) AS month
+JOIN slots USING (hour)
+JOIN zones AS origin ON origin.id = month.pickup
+JOIN zones AS destination ON destination.id = month.dropoff
+"""
+
+DAY_FINGERPRINTS = """
+SELECT hour // 24 + 1 AS day,
+       bit_or(1 << (hour % 24)) AS hours,
+       bit_xor(hash([hour, pickup, dropoff, trips])) AS fingerprint
+FROM read_parquet($path, hive_partitioning = false)
+GROUP BY day
+"""
+
+
+class Queries:
+    def __init__(self) -> None:
+        self._database = duckdb.connect(config={"autoinstall_known_extensions": False})
+
+    def cells(self, path: Path, slots: dict[int, int], zones: list[int]) -> dict[str, NDArray]:
+        """The trips among `zones` in the hours that are keys of `slots`, by position."""
+        lists = {"hours": list(slots), "slots": list(slots.values()), "zones": zones}
+        values = {name: str(items) for name, items in lists.items()} | {"path": _literal(path)}
+        with self._database.cursor() as cursor:
+            columns = cursor.execute(CELLS, values).fetchnumpy()
+        return {name: np.asarray(column) for name, column in columns.items()}
+
+    def day_fingerprints(self, path: Path) -> dict[int, tuple[int, int]]:
+        """For each day of the month with trips: its hours as bits, and a hash of its counts."""
+        rows = self._database.execute(DAY_FINGERPRINTS, {"path": _literal(path)}).fetchall()
+        return {day: (hours, fingerprint) for day, hours, fingerprint in rows}
+
+
+def _literal(path: Path) -> str:
+    # DuckDB takes every path as a pattern.
+    return glob.escape(str(path.resolve()))

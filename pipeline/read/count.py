@@ -1,0 +1,205 @@
+"""An input's files → the months for the store, and a record of what became of every row."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipeline import months, store
+from pipeline.console import plural, some
+from pipeline.errors import PipelineError, UnreadableError
+from pipeline.read import coverage, dates, times
+from pipeline.read.rows import Pass
+from pipeline.read.tally import Cells
+from pipeline.read.text import squashed
+from pipeline.sources import Input
+from pipeline.store import Counted, Ledger, Record
+from pipeline.zones.table import LAST_ID
+
+NOTEWORTHY_SHARE = 0.05
+# Spreadsheets drop the clock from midnight. More than this share of such rows cannot be that.
+MAX_MIDNIGHT_SHARE = 1 / 12
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """How to read what a file leaves open. None means as the file itself shows."""
+
+    date_order: str | None = None
+    utc: str | None = None
+    max_unreadable: float = 1.0  # per cent of the rows
+    shapes: bytes | None = None
+
+    def contradicts(self, record: Record) -> bool:
+        """Whether reading the input under these would differ from how it was read."""
+        given = {"date_order": self.date_order, "utc": self.utc, "shapes": _digest(self.shapes)}
+        return any(given[key] not in (None, used) for key, used in record.conventions.items())
+
+
+def count(
+    source: Input,
+    files: Sequence[Path],
+    identity: dict[str, Any],
+    conventions: Conventions,
+    report: Callable[[float], None] = lambda share: None,
+) -> Counted:
+    read, used = _read(source, files, conventions, report)
+    _check_rows(source, read, conventions.max_unreadable)
+    cells = read.tally.months()
+    covered = set(months.days_of(source.month) if source.month else _covered(cells))
+
+    days: dict[str, int] = {}
+    encoded, seen = {}, np.zeros(LAST_ID + 1, bool)
+    in_range = counted = 0
+    for month, every in cells.items():
+        of_month = months.days_of(month)
+        is_covered = np.array([day in covered for day in of_month])
+        if not is_covered.any():
+            continue
+        within = every if is_covered.all() else every.where(is_covered[every.hour // 24])
+        kept = within.where((within.pickup > 0) & (within.dropoff > 0))
+        in_range, counted = in_range + int(within.rows.sum()), counted + int(kept.rows.sum())
+        totals = zip(of_month, kept.trips_by_day(len(of_month)), strict=True)
+        days |= {day: trips for day, trips in totals if day in covered}
+        pickup, dropoff = kept.pickup, kept.dropoff
+        seen[pickup] = seen[dropoff] = True
+        encoded[month] = store.encode(kept.hour, pickup, dropoff, kept.trips)
+
+    rows, unusable = read.tally.rows, read.tally.timeless + in_range - counted
+    left_out = sum(int(every.rows.sum()) for every in cells.values()) - in_range
+    ledger = Ledger(rows, counted, read.tally.outside + left_out, unusable, read.unreadable)
+    if not counted:
+        raise PipelineError(_nothing_counted(source, ledger))
+    record = Record(
+        location=source.location,
+        service=_service(source, read.services),
+        month=source.month,
+        identity=identity,
+        conventions=used,
+        ledger=ledger,
+        hourly=_is_hourly(source, read, len(days)),
+        synthetic=read.synthetic,
+        days=days,
+        zones=np.flatnonzero(seen).tolist(),
+        checksums={month: store.checksum(content) for month, content in encoded.items()},
+        notes=_notes(read, used, ledger, days),
+    )
+    return Counted(record, encoded)
+
+
+def _read(
+    source: Input, files: Sequence[Path], given: Conventions, report: Callable[[float], None]
+) -> tuple[Pass, dict[str, str]]:
+    """Read under the likeliest conventions, and once more if the whole file shows others."""
+    named = list(zip(source.file_names, files, strict=True))
+
+    def read_under(date_order: str | None, utc: str | None) -> Pass:
+        clock = times.Clock(source.name, date_order, utc)
+        return Pass(source.month, clock, given.shapes).read(named, report)
+
+    read = read_under(given.date_order, given.utc)
+    clock, order = read.clock, None
+    if any(len(set(dates.readings(day))) > 1 for day in clock.day_texts):
+        order = given.date_order or clock.shown_date_order(source.month)
+    utc = (given.utc or clock.shown_utc_rule()) if clock.saw_utc else None
+    if order == dates.DAY_FIRST != given.date_order or utc == times.CONVERT != given.utc:
+        del read
+        read = read_under(order, utc)
+    shapes = _digest(given.shapes) if read.used_shapes else None
+    used = {"date_order": order, "utc": utc, "shapes": shapes}
+    return read, {key: value for key, value in used.items() if value}
+
+
+def _digest(shapes: bytes | None) -> str | None:
+    return hashlib.sha256(shapes).hexdigest() if shapes else None
+
+
+def _check_rows(source: Input, read: Pass, max_percent: float) -> None:
+    rows = read.tally.rows
+    if not rows:
+        raise UnreadableError(f"{source.name} is empty: it has columns but no rows. Remove it.")
+    if read.unreadable > rows * max_percent / 100:
+        raise PipelineError(
+            f"{source.name}: {read.unreadable:,} of {plural(rows, 'row')} "
+            f"({read.unreadable / rows:.1%}) cannot be parsed, such as {'; '.join(read.examples)}.\n"
+            f"The limit is {max_percent:g}%. Mend the file, or raise --max-unreadable."
+        )
+
+
+def _covered(cells: dict[str, Cells]) -> list[str]:
+    trips = {
+        date.fromisoformat(day): total
+        for month, every in cells.items()
+        for day, total in zip(months.days_of(month), every.trips_by_day(31), strict=False)
+        if total
+    }
+    return list(map(str, coverage.covered_days(trips))) if trips else []
+
+
+def _nothing_counted(source: Input, ledger: Ledger) -> str:
+    remedy = "Leave it out of the source, or of --from and --to."
+    if source.month and ledger.outside_month > ledger.unusable:
+        remedy = f"Its name says {source.month}; if that is wrong, rename it."
+    return (
+        f"{source.name} has no trip to count: of its {plural(ledger.rows, 'row')}, "
+        f"{ledger.outside_month:,} are outside its month and {ledger.unusable:,} lack a usable "
+        f"time or zone. {remedy}"
+    )
+
+
+def _service(source: Input, shown: set[str]) -> str | None:
+    services = shown | ({source.service} if source.service else set())
+    if len(services) > 1:
+        raise PipelineError(
+            f"{source.name} is taken as {source.service} but has the columns of "
+            f"{some(sorted(shown - {source.service}))} trips. Rename it, or keep services apart."
+        )
+    return next(iter(services), None)
+
+
+def _is_hourly(source: Input, read: Pass, days: int) -> bool:
+    clock, timed = read.clock, read.tally.rows - read.tally.timeless
+    if clock.rows_without_clock >= timed:
+        return False
+    if clock.rows_without_clock > max(timed * MAX_MIDNIGHT_SHARE, 1):
+        raise PipelineError(
+            f"{source.name} has a time of day in some rows but none in "
+            f"{clock.rows_without_clock:,} others. Save every row with its time."
+        )
+    # Dates saved as timestamps all fall at midnight.
+    by_day = read.weighted or (timed > 100 and days > 1)
+    return clock.rows_off_midnight or not by_day or "hour" in squashed(read.time_column)
+
+
+def _notes(read: Pass, used: dict[str, str], ledger: Ledger, days: dict[str, int]) -> list[str]:
+    notes = sorted(read.notes)
+    if ledger.unreadable:
+        notes.append(
+            f"{plural(ledger.unreadable, 'row')} could not be parsed and went to the ledger, "
+            f"such as {'; '.join(read.examples)}"
+        )
+    if used.get("date_order") == dates.DAY_FIRST:
+        notes.append("its dates were read as day-first (--date-order month-first says otherwise)")
+    if used.get("utc") == times.CONVERT:
+        notes.append(
+            "its times are in UTC and were converted to New York's; "
+            "if they were only labelled UTC, give --utc wall-clock"
+        )
+    elif read.clock.marked_utc:
+        notes.append(
+            "its times are marked UTC but were read as New York's wall clock; "
+            "if they really are UTC, give --utc convert"
+        )
+    for what, rows in (
+        ("are dated outside its month or days", ledger.outside_month),
+        ("have no usable time or zone", ledger.unusable),
+    ):
+        if rows > NOTEWORTHY_SHARE * ledger.rows:
+            notes.append(f"{rows / ledger.rows:.0%} of its rows {what}")
+    if empty := [day for day, trips in days.items() if not trips]:
+        notes.append(f"it has no trip on {plural(len(empty), 'day')} of its span ({some(empty, 3)})")
+    return notes

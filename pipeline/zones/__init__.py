@@ -1,0 +1,1 @@
+"""Taxi zones: their names, their shapes, and which one a point lies in."""
