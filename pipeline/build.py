@@ -1,6 +1,7 @@
 """The whole job: sources → store → tensor."""
 
 import os
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from pipeline.options import Cut, check_choice, check_months
 from pipeline.read import dates, times
 from pipeline.read.count import Conventions
 from pipeline.sources import discover
-from pipeline.store import Store
+from pipeline.store import Record, Store
 from pipeline.tensor import DEFAULT_NAME, FORMAT_VERSION, Tensor, save_tensor
 from pipeline.zones import table
 from pipeline.zones.kept import KeptZones, is_shapes
@@ -83,8 +84,7 @@ def build_tensor(
         tensor = Tensor(result.counts, result.dates, np.array(cut.zone_ids), meta)
         atomic.remove_leftovers(out)
         save_tensor(tensor, out)
-    for note in meta["notes"]:
-        warn(note)
+    _warn_of(gathered.records, meta["notes"])
     return tensor
 
 
@@ -97,7 +97,9 @@ def output_path(data_dir: Path, out: str | Path | None) -> Path:
 
 
 def _listed(paths: Paths) -> list[str]:
-    return [os.fspath(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths or [])]
+    return [
+        os.fspath(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths or [])
+    ]
 
 
 def _keep_zone_files(kept: KeptZones, given: list[Path], found: list[Path]) -> None:
@@ -123,9 +125,17 @@ def _meta(gathered: Gathered, cut: Cut, result: Slice, kept: KeptZones) -> dict[
             record.summary() | {"trips_in_tensor": result.trips_by_input[record.location]}
             for record in records
         ],
-        "notes": [f"{record.name}: {note}." for record in records for note in record.notes]
-        + _notes(gathered, cut, result),
+        "notes": _notes(gathered, cut, result),
     }
+
+
+def _warn_of(records: list[Record], notes: list[str]) -> None:
+    files = defaultdict(list)
+    for record in records:
+        for note in record.notes:
+            files[note].append(record.name)
+    for note in [*(f"{some(names, 2)}: {note}." for note, names in files.items()), *notes]:
+        warn(note)
 
 
 def _notes(gathered: Gathered, cut: Cut, result: Slice) -> list[str]:

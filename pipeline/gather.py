@@ -36,13 +36,17 @@ class Gatherer:
             and not Path(record.location).exists()
         ]
         for path in sources.paths:
-            if not path.exists() and not any(Path(r.location).is_relative_to(path) for r in departed):
+            if not path.exists() and not any(
+                Path(r.location).is_relative_to(path) for r in departed
+            ):
                 raise PipelineError(f"--source {path} does not exist. Check the path.")
         self.service = self._choose_service(service, sources.inputs or departed)
         self.inputs = [s for s in sources.inputs if s.service in (self.service, None)]
         self.departed = [r for r in departed if r.service in (self.service, None)]
 
-    def gather(self, first: str | None, last: str | None, cut: Cut, allow_missing: bool) -> Gathered:
+    def gather(
+        self, first: str | None, last: str | None, cut: Cut, allow_missing: bool
+    ) -> Gathered:
         if self.sources.server:
             first, last = self._server_range(first, last)
         wanted = [
@@ -73,9 +77,7 @@ class Gatherer:
             records += self._next_morning(months.shifted(last, 1), records)
         return Gathered(self.service, first, last, records, missing)
 
-    def _choose_service(
-        self, asked: str | None, tables: list[Input] | list[Record]
-    ) -> str | None:
+    def _choose_service(self, asked: str | None, tables: list[Input] | list[Record]) -> str | None:
         present = sorted({table.service for table in tables if table.service})
         if asked is None and len(present) > 1:
             raise PipelineError(
@@ -138,14 +140,18 @@ class Gatherer:
     def _fill(self, absent: list[str]) -> list[Record]:
         records = self._whole(self.departed, absent)
         if records:
-            say(f"Using the stored counts of {plural(len(records), 'file')} no longer in the source.")
+            say(
+                f"Using the stored counts of {plural(len(records), 'file')} no longer in the source."
+            )
         absent = _absent(absent, records)
         if not absent or not (server := self.sources.server):
             return records
         if not self.named and not self.ingest.refresh and (stored := self._from_store(absent)):
             return stored
         service = self.service or "yellow"
-        return records + self._count([Input.remote(tlc.month_url(server, service, m)) for m in absent])
+        return records + self._count(
+            [Input.remote(tlc.month_url(server, service, m)) for m in absent]
+        )
 
     def _from_store(self, wanted: list[str]) -> list[Record]:
         """With no --source, months from other sources serve if that leaves nothing to fetch."""

@@ -31,7 +31,9 @@ def share_out(
         this, that = records[number], records[earlier]
         if add or this.hourly != that.hourly:
             return this.checksums == that.checksums if add else True
-        mine, theirs = (fingerprints(n, day[:7]).get(int(day[8:]), (0, 0)) for n in (number, earlier))
+        mine, theirs = (
+            fingerprints(n, day[:7]).get(int(day[8:]), (0, 0)) for n in (number, earlier)
+        )
         if mine != theirs and mine[0] & theirs[0]:
             raise PipelineError(
                 f"{that.location} and {this.location} both have trips in the same hours of {day}, "

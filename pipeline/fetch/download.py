@@ -70,7 +70,9 @@ def survey(client: Client, url: str) -> Remote:
         except ReplacedError as error:
             raise TryAgain("the file keeps changing on the server") from error
         ranges = tuple(parquet.needed_ranges(footer, name))
-        return replace(remote, ranges=ranges, footer=footer) if len(ranges) <= MAX_RANGES else remote
+        return (
+            replace(remote, ranges=ranges, footer=footer) if len(ranges) <= MAX_RANGES else remote
+        )
 
     return client.persist(url, attempt)
 

@@ -86,7 +86,7 @@ def count(
         days=days,
         zones=np.flatnonzero(seen).tolist(),
         checksums={month: store.checksum(content) for month, content in encoded.items()},
-        notes=_notes(read, used, ledger, days),
+        notes=_notes(read, used, ledger),
     )
     return Counted(record, encoded)
 
@@ -175,7 +175,7 @@ def _is_hourly(source: Input, read: Pass, days: int) -> bool:
     return clock.rows_off_midnight or not by_day or "hour" in squashed(read.time_column)
 
 
-def _notes(read: Pass, used: dict[str, str], ledger: Ledger, days: dict[str, int]) -> list[str]:
+def _notes(read: Pass, used: dict[str, str], ledger: Ledger) -> list[str]:
     notes = sorted(read.notes)
     if ledger.unreadable:
         notes.append(
@@ -200,6 +200,4 @@ def _notes(read: Pass, used: dict[str, str], ledger: Ledger, days: dict[str, int
     ):
         if rows > NOTEWORTHY_SHARE * ledger.rows:
             notes.append(f"{rows / ledger.rows:.0%} of its rows {what}")
-    if empty := [day for day, trips in days.items() if not trips]:
-        notes.append(f"it has no trip on {plural(len(empty), 'day')} of its span ({some(empty, 3)})")
     return notes

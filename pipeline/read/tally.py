@@ -90,7 +90,9 @@ class Tally:
         earliest = hours.min() // 24
         days = np.flatnonzero(np.bincount(hours // 24 - earliest)) + earliest
         present = np.unique(days.astype("M8[D]").astype("M8[M]"))
-        return [(month, (hours >= _start(month)) & (hours < _start(month + 1))) for month in present]
+        return [
+            (month, (hours >= _start(month)) & (hours < _start(month + 1))) for month in present
+        ]
 
     def _compact(self) -> None:
         self._waiting = 0

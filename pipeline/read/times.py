@@ -41,7 +41,9 @@ class Clock:
         self.marked_utc = False
         self._utc_hours = np.zeros(24, np.int64)
 
-    def hours(self, column: pa.Array, from_int96: bool, weights: Hours | None) -> tuple[Hours, Mask]:
+    def hours(
+        self, column: pa.Array, from_int96: bool, weights: Hours | None
+    ) -> tuple[Hours, Mask]:
         """Each row's hour, or NO_TIME, and which rows could not be parsed."""
         kind, unreadable = column.type, NOTHING
         if is_text(kind) or pa.types.is_null(kind):
@@ -156,6 +158,8 @@ def in_new_york(utc_hours: Hours) -> Hours:
     import polars as pl
 
     sane = np.abs(utc_hours) < 24 * 366 * 8000
-    instants = pl.Series(np.where(sane, utc_hours, 0) * PER_HOUR["ms"]).cast(pl.Datetime("ms", "UTC"))
+    instants = pl.Series(np.where(sane, utc_hours, 0) * PER_HOUR["ms"]).cast(
+        pl.Datetime("ms", "UTC")
+    )
     local = instants.dt.convert_time_zone(NEW_YORK).dt.replace_time_zone(None)
     return np.where(sane, local.cast(pl.Int64).to_numpy() // PER_HOUR["ms"], utc_hours)

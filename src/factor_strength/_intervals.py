@@ -91,7 +91,9 @@ def confidence_intervals(
 def _energy_behind(series: Series, result: Fit) -> list[Array]:
     if series.centred.shape == result.shape:
         energy, sizes = energies(series, result.directions, result.center), result.shape[1:]
-        if all(map(np.allclose, as_strengths(squared_norms(energy, sizes), sizes), result.strengths)):
+        if all(
+            map(np.allclose, as_strengths(squared_norms(energy, sizes), sizes), result.strengths)
+        ):
             return energy
     raise ValueError(
         f"X, of shape {series.centred.shape}, is not the data that this result, of shape "

@@ -1,0 +1,1 @@
+"""Tensor → tables, figures and the explorer. Its interface is `python -m analysis`."""

@@ -1,0 +1,30 @@
+"""Everything that `maps` writes."""
+
+from pathlib import Path
+
+from analysis import figures
+from analysis.explorer.page import render_page
+from analysis.geography import Geography
+from analysis.study import MODES, Study
+from pipeline import atomic
+from pipeline.console import warn
+from pipeline.tensor import Tensor
+
+
+def write_maps(tensor: Tensor, found: Study, data_dir: Path, page: Path) -> list[Path]:
+    """The page first, then Figures 1 and 2 beside it. Nothing is written until all are drawn."""
+    geography = Geography.of(tensor.zone_ids.tolist(), data_dir)
+    if geography.schematic:
+        warn(
+            f"{data_dir} keeps no polygons for these zones, so the maps are a schematic. "
+            "For real ones, build with --zone-file taxi_zones.zip."
+        )
+    outputs = {page: render_page(tensor, found, geography).encode()}
+    for mode in range(len(MODES)):
+        figure = figures.loading_figure(tensor, found, geography, mode)
+        for suffix in (".png", ".pdf"):
+            path = page.with_name(f"{page.stem}-figure{mode + 1}{suffix}")
+            outputs[path] = figures.rendered(figure, suffix)
+    for path, content in outputs.items():
+        atomic.write(path, content)
+    return list(outputs)

@@ -1,0 +1,186 @@
+"""From a panel's file to its series' names and a T × d array."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from analysis.panels import numbers, times
+from pipeline.console import say, some
+from pipeline.errors import PipelineError
+from pipeline.read import parquet, text
+from pipeline.read.numbers import as_floats
+from pipeline.tensor import MAX_CELLS
+
+Column = list[str] | NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Grid:
+    file: str
+    names: list[str] | None
+    columns: list[Column]
+    places: list[str]  # where each row is, for messages
+    usual_mark: str | None
+
+    def name(self, column: int) -> str:
+        return (self.names[column] if self.names else "") or f"column {column + 1}"
+
+
+def read_panel(
+    path: Path, header: str | None = None, decimal: str | None = None
+) -> tuple[list[str], NDArray[np.float64]]:
+    grid = _from_parquet(path) if parquet.is_parquet(path, path.name) else _from_text(path, header)
+    if not grid.places:
+        raise PipelineError(f"{grid.file} has no rows of numbers. Give one row per time.")
+    dated = [i for i, c in enumerate(grid.columns) if isinstance(c, list) and times.mostly_times(c)]
+    labels = [i for i in range(len(grid.columns)) if i in dated or _is_label(grid, i)]
+    series = [i for i in range(len(grid.columns)) if i not in labels]
+    order = list(range(len(grid.places)))
+    if dated:
+        order = times.row_order(
+            list(grid.columns[dated[0]]), grid.places, grid.file, len(labels) == 1
+        )
+    elif labels:
+        _refuse_totals(grid, labels[0])
+
+    values = _values(grid, series, decimal)
+    if series[:1] == [0] and times.counts_rows(values[:, 0]):
+        labels, series, values = [0, *labels], series[1:], values[:, 1:]
+    if labels:
+        say(
+            f"Took {some(map(grid.name, labels))} as labels, and {len(series):,} columns as series."
+        )
+    return [grid.name(i) for i in series], values[order]
+
+
+def _is_label(grid: Grid, column: int) -> bool:
+    cells = grid.columns[column]
+    if grid.names and times.names_time(grid.names[column]):
+        # A series may be called T or ID too, but it would not run through whole numbers.
+        values = numbers.parse(cells, "point", None, "") if isinstance(cells, list) else cells
+        whole = (values == np.round(values)).all()
+        cyclic = text.squashed(grid.names[column]) in ("day", "week", "month", "quarter", "hour")
+        steady = abs(np.sign(np.diff(values)).sum()) == np.count_nonzero(np.diff(values))
+        return bool(np.isnan(values).mean() > 0.5 or steady or (whole and cyclic))
+    return column == 0 and isinstance(cells, list) and not numbers.are_numbers(cells).any()
+
+
+def _refuse_totals(grid: Grid, column: int) -> None:
+    last = str(grid.columns[column][-1])
+    if text.squashed(last) in ("", "total", "totals", "grandtotal", "sum", "mean", "average"):
+        raise PipelineError(
+            f"{grid.file}, {grid.places[-1]}: the last row, labelled {last!r}, looks like a total "
+            "and not a time. Remove it."
+        )
+
+
+def _values(grid: Grid, series: list[int], decimal: str | None) -> NDArray[np.float64]:
+    written = [i for i in series if isinstance(grid.columns[i], list)]
+    cells = [str(cell) for i in written for cell in grid.columns[i]]
+    parsed = numbers.parse(cells, decimal, grid.usual_mark, grid.file)
+    read = dict(zip(written, parsed.reshape(-1, len(grid.places)), strict=True))
+    values = np.array([read.get(i, grid.columns[i]) for i in series], float)
+    values = values.reshape(-1, len(grid.places)).T
+    if len(bad := np.argwhere(~np.isfinite(values))):
+        row, column = bad[0][0], series[bad[0][1]]
+        cell = str(grid.columns[column][row])
+        what = "is missing (NaN)" if cell.lower() in text.MISSING else f"is {cell[:40]!r}"
+        raise PipelineError(
+            f"{grid.file}, {grid.places[row]}: {grid.name(column)} {what}, where a finite number "
+            f"is needed ({len(bad):,} such cells in all). Fill it in, or remove its row or column."
+        )
+    return values
+
+
+def _from_parquet(path: Path) -> Grid:
+    with parquet.opened(path, path.name) as file:
+        if (cells := file.metadata.num_rows * file.metadata.num_columns) > MAX_CELLS:
+            raise PipelineError(f"{path.name} has {cells:,} cells; the limit is {MAX_CELLS:,}.")
+        table = file.read()
+
+    def column(values: pa.ChunkedArray) -> Column:
+        kinds = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean
+        if any(is_kind(values.type) for is_kind in kinds) and len(values):
+            return as_floats(values.combine_chunks())[0]
+        return ["" if value is None else str(value).strip() for value in values.to_pylist()]
+
+    places = [f"row {row + 1}" for row in range(len(table))]
+    return Grid(path.name, table.column_names, [*map(column, table.columns)], places, None)
+
+
+def _from_text(path: Path, header: str | None) -> Grid:
+    delimiter = text.find_delimiter(path)
+    rows = [row for row in text.iter_rows(path, delimiter) if not row[1][0].startswith("#")]
+    if all(len(fields) == 1 for _, fields in rows):  # as numpy.savetxt writes
+        rows = [(line, fields[0].split()) for line, fields in rows]
+        delimiter = ","
+    widths = Counter(_filled_width(fields) for _, fields in rows).most_common(1)
+    width = widths[0][0] if widths else 0
+    start = next((i for i, (_, f) in enumerate(rows) if _is_data(f, width)), len(rows))
+    above = rows[start - 1][1] if start else []
+    has_names = 2 * sum(map(bool, above)) > width or _filled_width(above) >= max(width - 1, 2)
+    if not has_names and rows[start:] and _numeric_header(rows[start:], header, path.name):
+        above, start, has_names = rows[start][1], start + 1, True
+    names = None
+    if has_names:
+        # R writes no name above its row labels.
+        names = [""] * (len(above) == width - 1) + above
+        width = max(width, _filled_width(names))
+        names = (names + [""] * width)[:width]
+
+    body = [(line, fields) for line, fields in rows[start:] if fields != above]
+    for line, fields in body:
+        if len(fields) < width or any(fields[width:]):
+            raise PipelineError(
+                f"{path.name}, line {line}: {_filled_width(fields)} fields, where the other rows "
+                f"have {width} ({delimiter.join(fields)[:60]!r}). Mend or remove the line."
+            )
+    columns: list[Column] = [[fields[i] for _, fields in body] for i in range(width)]
+    places = [f"line {line}" for line, _ in body]
+    return Grid(path.name, names, columns, places, "point" if delimiter == "," else None)
+
+
+def _filled_width(fields: list[str]) -> int:
+    return max((i + 1 for i, field in enumerate(fields) if field), default=0)
+
+
+def _is_data(fields: list[str], width: int) -> bool:
+    """Mostly numbers, with gaps or not, or a date and at least one number."""
+    filled = [field for field in fields if field.lower() not in text.MISSING]
+    count = int(numbers.are_numbers(filled).sum())
+    dated = len(filled) > 1 and times.is_time(filled[0])
+    return count > 0 and len(fields) >= width and (2 * count >= len(filled) or dated)
+
+
+def _numeric_header(rows: list[text.Row], header: str | None, file: str) -> bool:
+    """Whether a first row of numbers names the columns, as zone ids or pandas' 0, 1, 2 do."""
+    if header:
+        return header == "yes"
+    line, first = rows[0]
+    first = first[: _filled_width(first)]
+    below = [fields for _, fields in rows[1:50] if len(fields) >= len(first)]
+    for i, cell in enumerate(first[:2] + first[-1:]):
+        column = [fields[i if i < 2 else len(first) - 1] for fields in below]
+        if times.mostly_times(column):
+            return not times.is_time(cell)
+        if i == 0 and times.names_time(cell) and not cell.lstrip("-").isdigit():
+            return True
+
+    def rising_ids(fields: list[str]) -> bool:
+        return all(f.isdecimal() for f in fields) and bool((np.diff([*map(int, fields)]) > 0).all())
+
+    if not all(cell.isdecimal() for cell in first) or len(set(first)) < len(first):
+        return False
+    if len(first) > 2 and [*map(int, first)] in ([*range(n, len(first) + n)] for n in (0, 1)):
+        return True
+    whole = all(cell.lstrip("-").isdecimal() for fields in below for cell in fields if cell)
+    if whole and (len(first) < 5 or not rising_ids(first) or any(map(rising_ids, below))):
+        return False
+    raise PipelineError(
+        f"{file}, line {line}: {', '.join(first)[:60]} could be the columns' names or their first "
+        "values. Give --header yes or --header no."
+    )

@@ -1,0 +1,122 @@
+"""The strengths under each choice that the paper leaves open."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis import paper
+from analysis.study import MODES, Choices, describe, fitted, matrices
+from analysis.table5 import Table5, comparison_note
+from analysis.tables import Cell, Table
+from pipeline.console import Progress, some
+from pipeline.errors import PipelineError
+
+OTHER_SEEDS = 3
+# A zone is near-empty if it has under this share of the mean zone's trips.
+NEAR_EMPTY_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Variant:
+    choice: str
+    strengths: dict[str, list[float]]
+
+    @property
+    def distance(self) -> float | None:
+        """The root mean square difference from the paper's six figures, if it has all six."""
+        ours = [self.strengths[key][: len(figures)] for key, figures in paper.TABLE_5.items()]
+        if tuple(map(len, ours)) != paper.RANK:
+            return None
+        return float(np.sqrt(np.mean(np.subtract(ours, list(paper.TABLE_5.values())) ** 2)))
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    base: Table5
+    variants: list[Variant]
+    notes: list[str]
+
+    @classmethod
+    def of(cls, base: Table5, choices: Choices) -> "Sensitivity":
+        data = matrices(base.tensor)
+        totals = data.sum(axis=(0, 1)) + data.sum(axis=(0, 2))
+        busy = totals >= NEAR_EMPTY_SHARE * totals.mean()
+        plans = _plans(
+            data, busy, replace(choices, rank=base.study.fit.rank), base.rank_estimate.rank
+        )
+        variants = []
+        notes = [
+            f"Near-empty zones have under {NEAR_EMPTY_SHARE:.0%} of the mean zone's trips: "
+            f"{some(base.tensor.zone_ids[~busy], 20) or 'none'}. Dropping them changes d, and so α."
+        ]
+        with Progress(len(plans), "fit", len(plans)) as progress:
+            for choice, (series, options) in plans.items():
+                try:
+                    strengths = [s.tolist() for s in fitted(series, options)[0].strengths]
+                    variants.append(Variant(choice, dict(zip(MODES, strengths, strict=True))))
+                except PipelineError as error:
+                    notes.append(f"Left out {choice}: {error}")
+                progress.advance(1, items=1)
+        return cls(base, variants, notes)
+
+    @property
+    def closest(self) -> str | None:
+        if not self.base.comparable:
+            return None
+        return min((v for v in self.variants if v.distance is not None), key=_distance).choice
+
+    def table(self) -> Table:
+        base, compare = self.base, self.base.comparable
+        places = list(base.study.factors())
+        keys, labels = list(MODES), list(MODES.values())
+        published = [Variant("the paper", {k: list(v) for k, v in paper.TABLE_5.items()})]
+        rows: list[list[Cell]] = [
+            [
+                variant.choice,
+                *(next(iter(variant.strengths[keys[mode]][j:]), None) for mode, j in places),
+                *([variant.distance] if compare else []),
+            ]
+            for variant in self.variants + published * compare
+        ]
+        columns = ["choice", *(f"{labels[mode]} {j + 1}" for mode, j in places)]
+        notes = [comparison_note(base.tensor, base.differences), *self.notes]
+        if compare:
+            notes.append(f"Closest to the paper, by root mean square distance: {self.closest}.")
+        title = f"Strengths under each open choice, for {describe(base.tensor)}"
+        return Table(title, columns + ["distance"] * compare, rows, notes, base.tensor.synthetic)
+
+    def as_json(self) -> dict[str, Any]:
+        return self.base.as_json() | {
+            "sensitivity": [
+                vars(v) | ({"distance": v.distance} if self.base.comparable else {})
+                for v in self.variants
+            ],
+            "closest": self.closest,
+        }
+
+
+def _distance(variant: Variant) -> float:
+    return variant.distance or 0.0
+
+
+def _plans(
+    data: NDArray, busy: NDArray[np.bool_], base: Choices, estimated: tuple[int, ...]
+) -> dict[str, tuple[NDArray, Choices]]:
+    centring = "uncentred" if base.center else "centred"
+    plans = {
+        "as in the table": base,
+        centring: replace(base, center=not base.center),
+        "one round": replace(base, max_iter=1),
+        f"one round, {centring}": replace(base, max_iter=1, center=not base.center),
+    }
+    seeds = range(base.seed + 1, base.seed + 1 + OTHER_SEEDS)
+    plans |= {f"seed {seed}": replace(base, seed=seed) for seed in seeds}
+    plans |= {f"one round, seed {seed}": replace(base, seed=seed, max_iter=1) for seed in seeds}
+    for step in (-1, 1):
+        rank = tuple(max(r + step, 1) for r in np.atleast_1d(base.rank or 1).tolist())
+        plans[f"rank {rank}"] = replace(base, rank=rank)
+    plans[f"rank {estimated}, as estimated"] = replace(base, rank=estimated)
+    without = {"without near-empty zones": (data[:, busy][:, :, busy], base)}
+    return {choice: (data, options) for choice, options in plans.items()} | without
