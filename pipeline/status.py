@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from datetime import date, timedelta
 from pathlib import Path
-from statistics import median
+from statistics import median_low
 from typing import Any
 
 from pipeline import locations, months, tlc
@@ -57,7 +57,7 @@ def low_days(trips: Mapping[str, int]) -> list[dict[str, Any]]:
     steps = [timedelta(n) for n in range(-NEIGHBOURHOOD, NEIGHBOURHOOD + 1) if n]
     low = []
     for day, total in sorted(totals.items()):
-        usual = median([totals[day + step] for step in steps if day + step in totals] or [0])
+        usual = median_low([totals[day + step] for step in steps if day + step in totals] or [0])
         if usual >= MIN_USUAL_TRIPS and total < LOW_SHARE * usual:
-            low.append({"date": str(day), "trips": total, "usual": round(usual)})
+            low.append({"date": str(day), "trips": total, "usual": usual})
     return low

@@ -9,13 +9,14 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from analysis.panels import numbers, times
-from pipeline.console import say, some
+from pipeline.console import plural, say, some
 from pipeline.errors import PipelineError
 from pipeline.read import parquet, text
 from pipeline.read.numbers import as_floats
 from pipeline.tensor import MAX_CELLS
 
-Column = list[str] | NDArray[np.float64]
+Values = NDArray[np.float64]
+Column = list[str] | Values
 
 
 @dataclass(frozen=True)
@@ -32,68 +33,85 @@ class Grid:
 
 def read_panel(
     path: Path, header: str | None = None, decimal: str | None = None
-) -> tuple[list[str], NDArray[np.float64]]:
+) -> tuple[list[str], Values]:
     grid = _from_parquet(path) if parquet.is_parquet(path, path.name) else _from_text(path, header)
     if not grid.places:
         raise PipelineError(f"{grid.file} has no rows of numbers. Give one row per time.")
-    dated = [i for i, c in enumerate(grid.columns) if isinstance(c, list) and times.mostly_times(c)]
-    labels = [i for i in range(len(grid.columns)) if i in dated or _is_label(grid, i)]
-    series = [i for i in range(len(grid.columns)) if i not in labels]
+    used = [i for i in range(len(grid.columns)) if not _is_spacer(grid, i)]
+    dated = [i for i in used if isinstance(c := grid.columns[i], list) and times.mostly_times(c)]
+    labels = [i for i in used if i in dated or _is_text_label(grid, i, first=i == used[0])]
+    series = _as_numbers(grid, [i for i in used if i not in labels], decimal)
+    for i in list(series):
+        named = grid.names and times.counts_time(grid.names[i], series[i])
+        if named or (i == used[0] and times.counts_rows(series[i])):
+            labels.append(i)
+            del series[i]
+
     order = list(range(len(grid.places)))
     if dated:
-        order = times.row_order(
-            list(grid.columns[dated[0]]), grid.places, grid.file, len(labels) == 1
-        )
+        cells = list(grid.columns[dated[0]])
+        order = times.row_order(cells, grid.places, grid.file, alone=len(labels) == 1)
     elif labels:
-        _refuse_totals(grid, labels[0])
-
-    values = _values(grid, series, decimal)
-    if series[:1] == [0] and times.counts_rows(values[:, 0]):
-        labels, series, values = [0, *labels], series[1:], values[:, 1:]
+        _refuse_totals(grid, min(labels))
+    _refuse_gaps(grid, series)
     if labels:
         say(
-            f"Took {some(map(grid.name, labels))} as labels, and {len(series):,} columns as series."
+            f"Took {some(map(grid.name, labels))} as labels, and {plural(len(series), 'column')} as series."
         )
+    values = np.reshape(list(series.values()), (-1, len(order))).T
     return [grid.name(i) for i in series], values[order]
 
 
-def _is_label(grid: Grid, column: int) -> bool:
+def _is_spacer(grid: Grid, column: int) -> bool:
     cells = grid.columns[column]
+    return isinstance(cells, list) and not any(cells) and not (grid.names and grid.names[column])
+
+
+def _is_text_label(grid: Grid, column: int, first: bool) -> bool:
+    cells = grid.columns[column]
+    if not isinstance(cells, list):
+        return False
     if grid.names and times.names_time(grid.names[column]):
-        # A series may be called T or ID too, but it would not run through whole numbers.
-        values = numbers.parse(cells, "point", None, "") if isinstance(cells, list) else cells
-        whole = (values == np.round(values)).all()
-        cyclic = text.squashed(grid.names[column]) in ("day", "week", "month", "quarter", "hour")
-        steady = abs(np.sign(np.diff(values)).sum()) == np.count_nonzero(np.diff(values))
-        return bool(np.isnan(values).mean() > 0.5 or steady or (whole and cyclic))
-    return column == 0 and isinstance(cells, list) and not numbers.are_numbers(cells).any()
+        return bool(numbers.are_numbers(cells).mean() < 0.5)
+    # Row labels all differ, unlike a series whose numbers could not be read.
+    return first and len(set(cells)) == len(cells) and all(c[:1].isalpha() for c in cells)
 
 
 def _refuse_totals(grid: Grid, column: int) -> None:
     last = str(grid.columns[column][-1])
-    if text.squashed(last) in ("", "total", "totals", "grandtotal", "sum", "mean", "average"):
+    if text.squashed(last) in (
+        "",
+        "total",
+        "totals",
+        "grandtotal",
+        "sum",
+        "mean",
+        "average",
+        "nan",
+    ):
         raise PipelineError(
             f"{grid.file}, {grid.places[-1]}: the last row, labelled {last!r}, looks like a total "
             "and not a time. Remove it."
         )
 
 
-def _values(grid: Grid, series: list[int], decimal: str | None) -> NDArray[np.float64]:
-    written = [i for i in series if isinstance(grid.columns[i], list)]
+def _as_numbers(grid: Grid, columns: list[int], decimal: str | None) -> dict[int, Values]:
+    written = [i for i in columns if isinstance(grid.columns[i], list)]
     cells = [str(cell) for i in written for cell in grid.columns[i]]
     parsed = numbers.parse(cells, decimal, grid.usual_mark, grid.file)
     read = dict(zip(written, parsed.reshape(-1, len(grid.places)), strict=True))
-    values = np.array([read.get(i, grid.columns[i]) for i in series], float)
-    values = values.reshape(-1, len(grid.places)).T
-    if len(bad := np.argwhere(~np.isfinite(values))):
-        row, column = bad[0][0], series[bad[0][1]]
-        cell = str(grid.columns[column][row])
-        what = "is missing (NaN)" if cell.lower() in text.MISSING else f"is {cell[:40]!r}"
-        raise PipelineError(
-            f"{grid.file}, {grid.places[row]}: {grid.name(column)} {what}, where a finite number "
-            f"is needed ({len(bad):,} such cells in all). Fill it in, or remove its row or column."
-        )
-    return values
+    return {i: np.asarray(read.get(i, grid.columns[i])) for i in columns}
+
+
+def _refuse_gaps(grid: Grid, series: dict[int, Values]) -> None:
+    for column, values in series.items():
+        if len(rows := np.flatnonzero(~np.isfinite(values))):
+            cell = str(grid.columns[column][rows[0]])
+            what = "missing (NaN)" if cell.lower() in text.MISSING else repr(cell[:40])
+            raise PipelineError(
+                f"{grid.file}, {grid.places[rows[0]]}: {grid.name(column)} is {what}, where a "
+                "finite number is needed. Write one, or remove that row or column."
+            )
 
 
 def _from_parquet(path: Path) -> Grid:

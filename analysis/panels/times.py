@@ -33,12 +33,23 @@ def mostly_times(cells: Sequence[str]) -> bool:
     return 2 * sum(map(is_time, sample)) > len(sample)
 
 
+def counts_time(name: str, values: np.ndarray) -> bool:
+    """A series may be called T or ID too, but it would not only rise, only fall, or cycle."""
+    if not names_time(name):
+        return False
+    values = values[np.isfinite(values)]
+    steps = np.diff(values)
+    cycles = squashed(name) in ("day", "week", "month", "quarter", "hour")
+    return bool((steps >= 0).all() or (steps <= 0).all() or (cycles and (values % 1 == 0).all()))
+
+
 def counts_rows(values: np.ndarray) -> bool:
     """Whether numbers are 1, 2, 3 or the like, or dates written as 20190131."""
-    steps = np.diff(values)
-    if len(values) < 6 or (values != np.round(values)).any():
+    if len(values) < 6 or not np.isfinite(values).all() or (values % 1).any():
         return False
-    return bool((steps == 1).all()) or all(any(dates.readings(f"{v:.0f}")) for v in values)
+    return bool((np.diff(values) == 1).all()) or all(
+        any(dates.readings(f"{v:.0f}")) for v in values
+    )
 
 
 def row_order(cells: Sequence[str], places: Sequence[str], file: str, alone: bool) -> list[int]:

@@ -71,6 +71,11 @@ def resembles_date(text: str) -> bool:
     return bool(re.match(r"\d+[-/.]\d+|\d{5}", text))
 
 
+def stated_months(texts: Iterable[str]) -> set[str]:
+    """The months of the dates whose spelling has only one order."""
+    return {str(readings(text).month_first)[:7] for text in texts if not _YEAR_LAST.fullmatch(text)}
+
+
 def settle_order(
     texts: Iterable[str], file: str, remedy: str, known_months: Collection[str] = ()
 ) -> str | None:

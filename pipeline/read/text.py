@@ -118,7 +118,7 @@ def evenness(rows: list[list[str]]) -> float:
     """High where most rows split into the same number of fields, and that is more than one."""
     width, count = Counter(map(len, rows)).most_common(1)[0]
     # Decimal commas can split data rows evenly too, but not the header above them.
-    return (width > 1) * (count + 1 / width)
+    return count + 1 / width if width > 1 else 0
 
 
 def read_rows(path: Path, score: Callable[[list[list[str]]], float] = evenness) -> list[Row]:

@@ -1,6 +1,5 @@
 """Pickup times of any type → hours since 1970 on New York's wall clock."""
 
-from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -69,8 +68,7 @@ class Clock:
         return hours, unreadable
 
     def shown_date_order(self, month: str | None) -> str | None:
-        unambiguous = (r for r in map(dates.readings, self.day_texts) if r[0] == r[1])
-        known: Collection[str] = [month] if month else {str(r[0])[:7] for r in unambiguous}
+        known = {month} if month else dates.stated_months(self.day_texts)
         remedy = f"Say which with --date-order {' or '.join(dates.ORDERS)}, or save as YYYY-MM-DD."
         return dates.settle_order(self.day_texts, self.file, remedy, known)
 

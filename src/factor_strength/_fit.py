@@ -64,8 +64,8 @@ def fit(
     >>> import factor_strength
     >>> truth = factor_strength.simulate((2000, 60, 60), strengths=(1.0, 0.6))
     >>> result = factor_strength.fit(truth.data, rank=(2, 2))
-    >>> result.strengths[0].round(1)
-    array([1. , 0.6])
+    >>> bool(abs(result.strengths[0] - truth.strengths[0]).max() < 0.03)
+    True
     """
     series = as_series(X)
     shape = series.centred.shape

@@ -8,7 +8,9 @@ function download(suffix, type, content) {
 }
 
 function downloadCsv() {
-  download("csv", "text/csv", DATA.csv);
+  // Excel misreads UTF-8 without a byte-order mark, which other readers may not expect.
+  const mark = /[^\x00-\x7f]/.test(DATA.csv) ? "\ufeff" : "";
+  download("csv", "text/csv", mark + DATA.csv);
 }
 
 function downloadGeoJson() {

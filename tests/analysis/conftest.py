@@ -1,0 +1,17 @@
+import numpy as np
+import pytest
+
+from pipeline import tlc
+from pipeline.options import Cut
+from pipeline.tensor import Tensor, load_tensor, save_tensor
+
+
+@pytest.fixture(scope="session")
+def paper_shaped(nights_dir, tmp_path_factory):
+    """Real nights drawn at random onto the paper's 1248 dates: its shape, not its data."""
+    nights = load_tensor(nights_dir / "tensor.npz")
+    dates = Cut.parse(None, "non-business", "paper", "manhattan", False).dates(*tlc.PAPER_MONTHS)
+    drawn = np.random.default_rng(0).integers(114, size=len(dates))
+    path = tmp_path_factory.mktemp("paper") / "tensor.npz"
+    save_tensor(Tensor(2 * nights.counts[drawn], dates, nights.zone_ids, nights.meta), path)
+    return path

@@ -1,0 +1,87 @@
+"""Rank, intervals and the simulator."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from factor_strength import _simulate, confidence_intervals, estimate_rank, fit, simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
+
+
+def test_the_rank_of_the_real_nights_is_the_r_package_s(expected_nights):
+    estimate = estimate_rank(expected_nights["counts"])
+    assert (estimate.rank, estimate.eigenvalue_ratio) == ((2, 1), (1, 1))
+    assert [sum(tally.values()) for tally in estimate.votes] == [50, 50]
+
+
+@pytest.mark.parametrize("shape", [(200, 30, 25), (25, 60, 50), (200, 20, 20, 20)])
+def test_rank_with_empty_series_and_short_samples(shape):
+    data = simulate(shape, (1, 0.8), seed=1).data
+    data[:, :3] = 0
+    data[:, :, -1] = 0.1
+    assert estimate_rank(data).rank == (2,) * (len(shape) - 1)
+
+
+@pytest.mark.parametrize(("length", "size"), [(400, 100), (60, 300)])
+@pytest.mark.parametrize("noise", [0, 1])
+def test_vector_rank_sees_weak_factors(length, size, noise):
+    rng = np.random.default_rng(2)
+    loadings = rng.standard_normal((3, size)) * size ** np.array([[0], [-0.2], [-0.25]])
+    data = rng.standard_normal((length, 3)) @ loadings + noise * rng.standard_normal((length, size))
+    assert estimate_rank(data).rank == (3,)
+
+
+@pytest.mark.parametrize("shape", [(3, 2), (3, 2, 2), (5, 3), (30, 2, 3), (4, 2, 2, 2), (80, 30)])
+def test_the_smallest_inputs_and_pure_noise_work_throughout(shape):
+    data = np.random.default_rng(0).standard_normal(shape)
+    result = fit(data)
+    assert all(np.isfinite(bounds).all() for bounds in confidence_intervals(data, result))
+
+
+@pytest.mark.parametrize("strengths", [(1, 0.6), (0.8, 0.6)])
+def test_intervals_cover_the_realised_strength_and_are_not_idle(strengths):
+    covered, widths, errors = [], [], []
+    for seed in range(150):
+        truth = simulate((400, 100), strengths, seed=seed)
+        result = fit(truth.data, 2)
+        lower, upper = confidence_intervals(truth.data, result)[0].T
+        covered.append((lower <= truth.strengths[0]) & (truth.strengths[0] <= upper))
+        widths.append(upper - lower)
+        errors.append(result.strengths[0] - truth.strengths[0])
+    assert np.mean(covered) >= 0.9
+    assert np.mean(widths) < 1.3 * 2 * 1.96 * np.std(errors)
+
+
+def test_intervals_are_repeatable_nested_and_hold_the_estimate():
+    data = simulate((150, 12, 10)).data
+    for result in (fit(data, 2), fit(data, directions=[np.eye(12)[:, :2], np.eye(10)[:, :2]])):
+        wide, narrow = (np.array(confidence_intervals(data, result, p)) for p in (0.95, 0.5))
+        assert_array_equal(wide, confidence_intervals(data, result))
+        ends = [wide[..., 0], narrow[..., 0], result.strengths, narrow[..., 1], wide[..., 1]]
+        assert (np.diff(ends, axis=0) > 0).all()
+
+
+def test_intervals_refuse_other_data_and_bad_options():
+    data = simulate((60, 10)).data
+    result = fit(data, 1)
+    with pytest.raises(ValueError, match="not the data"):
+        confidence_intervals(2 * data, result)
+    with pytest.raises(ValueError, match="level is 95"):
+        confidence_intervals(data, result, 95)
+    with pytest.raises(ValueError, match="at most 20"):
+        confidence_intervals(data, result, block_length=30)
+
+
+@pytest.mark.parametrize("coefficients", [_simulate.FACTOR_AR, _simulate.OWN_NOISE_AR])
+def test_autoregressions_are_stationary_with_their_coefficients(coefficients):
+    values = _simulate.autoregression(coefficients, 12, [40_000], np.random.default_rng(0))
+    assert_allclose(values.var(axis=1), 1, atol=0.03)
+    lagged = values[-2 : -2 - len(coefficients) : -1].T
+    assert_allclose(np.linalg.lstsq(lagged, values[-1])[0], coefficients, atol=0.03)
+
+
+def test_simulated_noise_has_the_stated_variance():
+    truth = simulate((3000, 20, 15), signal_to_noise=2)
+    noise = truth.data - truth.loadings[0] @ truth.factors @ truth.loadings[1].T
+    assert noise.var() == pytest.approx(0.25, rel=0.05)

@@ -1,0 +1,108 @@
+"""Each fast kernel against its literal formula, and against the authors' R package."""
+
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import factor_strength
+from factor_strength import _algebra, _checks, _directions, _intervals, _rank
+from tests.factor_strength import literal
+
+pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
+SHAPES = [(60, 12, 9), (7, 20, 18), (40, 6, 7, 5), (30, 4, 5, 4, 4)]
+
+
+def centred(shape):
+    data = factor_strength.simulate(shape, seed=3).data
+    return data - data.mean(axis=0)
+
+
+def assert_same_up_to_sign(ours, theirs, tolerance=1e-10):
+    theirs = np.asarray(theirs)
+    assert_allclose(ours * np.sign((ours * theirs).sum(axis=0)), theirs, atol=tolerance, rtol=0)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("block", [_algebra.BLOCK, 100])
+def test_pre_averaging(shape, block, monkeypatch):
+    monkeypatch.setattr(_algebra, "BLOCK", block)
+    data = centred(shape)
+    for mode in range(data.ndim - 1):
+        indicators = _directions.draw_subsets(shape[1:], mode, np.random.default_rng(0))[:30]
+        halves = np.prod([d // 2 for k, d in enumerate(shape[1:]) if k != mode])
+        assert (indicators.sum(axis=1) == halves).all()
+        expected = literal.pre_average(data, [*map(np.flatnonzero, indicators)], mode)
+        assert_same_up_to_sign(_directions.pre_average(data, indicators, mode), expected)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_projection(shape):
+    data, rng = centred(shape), np.random.default_rng(0)
+    leading = [rng.standard_normal(d) for d in shape[1:]]
+    for mode in range(len(leading)):
+        assert_allclose(
+            _algebra.projected_covariance(data, leading, mode),
+            literal.projected_covariance(data, leading, mode),
+            atol=1e-9,
+        )
+
+
+@pytest.mark.parametrize("center", [True, False])
+@pytest.mark.parametrize(
+    ("shape", "rank"),
+    [((80, 15), (3,)), ((9, 40), (2,)), ((60, 12, 9), (3, 2)), ((40, 6, 7, 5), (2, 1, 2))],
+)
+def test_whole_fit(shape, rank, center):
+    data = factor_strength.simulate(shape, seed=4).data + 0.5
+    ours = factor_strength.fit(data, rank, center).strengths
+    assert_allclose(np.hstack(ours), np.hstack(literal.fit(data, rank, center)), atol=1e-7)
+
+
+@pytest.mark.parametrize("shape", [(60, 12, 9), (40, 6, 7, 5)])
+def test_rank_votes(shape):
+    data = centred(shape)
+    data[:, 0] = 0
+    projection = _directions.find_projection(data, np.random.default_rng(0), 100)
+    fibres = data[0].size // shape[1]
+    drawn = np.random.default_rng(5).multinomial(fibres, np.full(fibres, 1 / fibres), size=50)
+    votes = _rank._votes(data, projection, 0, np.random.default_rng(5))
+    assert votes == literal.rank_votes(data, projection.leading, 0, drawn)
+
+
+@pytest.mark.parametrize("center", [True, False])
+@pytest.mark.parametrize("shape", [(90, 7), (90, 7, 6), (90, 5, 6, 4)])
+def test_a_weighted_refit_equals_fitting_the_resample(shape, center):
+    data = factor_strength.simulate(shape, seed=6).data + 0.3
+    result = factor_strength.fit(data, 2, center)
+    weights = _intervals.block_weights(90, 9, 3, np.random.default_rng(0))
+    energies = _intervals.resampled_energies(_checks.as_series(data), result, weights)
+    for draw, row in enumerate(weights):
+        resample = np.repeat(data, np.rint(row * 90).astype(int), axis=0)
+        directions = factor_strength.fit(resample, 2, center).directions
+        expected = literal.moments(resample - center * resample.mean(axis=0), directions)
+        for ours, theirs in zip(energies, expected, strict=True):
+            assert_allclose(ours[draw], np.diag(theirs), rtol=2e-3)
+
+
+def test_against_the_r_package(shared, expected_nights):
+    theirs = json.loads((shared / "expected/tensorpreave.json").read_text())
+    data = _checks.as_series(expected_nights["counts"]).centred
+    start = []
+    for mode, name in enumerate(["pickup", "dropoff"]):
+        indicators = np.zeros((200, 69))
+        np.put_along_axis(indicators, np.array(theirs["subsets"][name]), 1, axis=1)
+        start.append(_directions.pre_average(data, indicators, mode))
+        assert_same_up_to_sign(start[mode], theirs["pre_averaging_direction"][name])
+    covariances = _directions.project(data, start, max_iter=1).covariances
+    for covariance, name in zip(covariances, ["pickup", "dropoff"], strict=True):
+        directions = _algebra.eigen(covariance)[1][:, :3]
+        assert_same_up_to_sign(directions, theirs["one_step_directions"][name])
+
+
+def test_projection_escapes_a_swap_between_two_answers():
+    data = np.zeros((50, 4, 4))
+    data[:, 0, 0], data[:, 1, 1] = np.random.default_rng(0).standard_normal((2, 50))
+    crossed = [np.eye(4)[0], np.eye(4)[1]]
+    assert _directions.project(data, crossed, 100).converged
