@@ -2,7 +2,7 @@
 
 import json
 import webbrowser
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -101,7 +101,7 @@ def demo(data_dir: Path, seed: int, open_page: bool) -> None:
 
 def _trend(
     name: str,
-    compute: Any,
+    compute: Callable[[Tensor, Choices], trends.Trend],
     tensor: Path | None,
     data_dir: Path,
     plot: Path | None,

@@ -44,7 +44,7 @@ def loading_figure(tensor: Tensor, found: Study, geography: Geography, mode: int
     figure = Figure((max(3 * columns, 5), (height + 1.3) * rows + 0.9), layout="constrained")
     drawn = np.isin(tensor.zone_ids, zones.index)
     outlines = np.array([_outline(zones[i]) for i in tensor.zone_ids[drawn]])
-    busy = matrices(tensor).any(axis=(0, 2 - mode))[drawn]
+    busy = matrices(tensor).sum(axis=(0, 2 - mode))[drawn] > 0
     for factor in range(rank):
         axes, loading = (
             figure.add_subplot(rows, columns, factor + 1),

@@ -17,7 +17,7 @@ def write_maps(tensor: Tensor, found: Study, data_dir: Path, page: Path) -> list
     if geography.schematic:
         warn(
             f"{data_dir} keeps no polygons for these zones, so the maps are a schematic. "
-            "For real ones, build with --zone-file taxi_zones.zip."
+            "For real ones, build with --zone-file taxi_zones.zip, or from a server with --refresh."
         )
     outputs = {page: render_page(tensor, found, geography).encode()}
     for mode in range(len(MODES)):

@@ -203,7 +203,7 @@ def as_table(table: int, results: Sequence[Result]) -> Table:
         [
             "Each cell is our mean (standard deviation) | the paper's.",
             f"{sum(cell.agrees for cell in cells)} of {len(cells)} means are within {TOLERANCE} or "
-            f"{STANDARD_ERRORS} combined standard errors of the paper's; any other is marked *. The "
+            f"{STANDARD_ERRORS} combined standard errors of the paper's; * marks any other. The "
             f"largest gap is {worst.mean - worst.paper_mean:+.3f}, at d = "
             f"{' × '.join(map(str, worst.sizes))}, T = {worst.T}, mode {worst.mode}, "
             f"factor {worst.factor}.",

@@ -95,9 +95,13 @@ def matrices(tensor: Tensor) -> NDArray:
 
 
 def usual_rank(tensor: Tensor) -> tuple[int, ...]:
-    """The paper's rank, or as much of it as a very small tensor allows."""
-    most = max(min(len(tensor.zone_ids), len(tensor.dates) - 1), 1)
-    return tuple(min(rank, most) for rank in paper.RANK)
+    """The paper's rank, or as much of it as a tensor of few days or busy zones allows."""
+    pairs = matrices(tensor).sum(axis=0)
+    busy = (int(np.count_nonzero(pairs.sum(axis=other))) for other in (1, 0))
+    return tuple(
+        max(min(rank, zones, len(tensor.dates) - 1), 1)
+        for rank, zones in zip(paper.RANK, busy, strict=True)
+    )
 
 
 def interval_note(length: int) -> str:

@@ -58,9 +58,9 @@ class Table5:
         outcome = "converged" if fit.converged else "had NOT converged"
         notes = [
             comparison_note(self.tensor, self.differences),
-            f"Rank {fit.rank}, {'centred' if fit.center else 'uncentred'}; the projection {outcome} "
-            f"after {fit.iterations} round(s). The factors explain {fit.explained_variance:.1%} "
-            "of the variance.",
+            f"Rank {fit.rank}, {'centred' if fit.center else 'uncentred'}; the projection "
+            f"{outcome} after {fit.iterations} round(s). The factors explain "
+            f"{fit.explained_variance:.1%} of the variance.",
             *str(self.rank_estimate)
             .replace("mode 1", "pickup")
             .replace("mode 2", "drop-off")

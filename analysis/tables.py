@@ -50,8 +50,8 @@ class Table:
         heading, label = (["data"], ["synthetic"]) if self.synthetic else ([], [])
         buffer = io.StringIO()
         writer = csv.writer(buffer, lineterminator="\n")
-        for row in ([*self.columns, *heading], *([*row, *label] for row in self.rows)):
-            writer.writerow(map(_not_a_formula, row))
+        writer.writerow(map(_not_a_formula, [*self.columns, *heading]))
+        writer.writerows([*map(_not_a_formula, row), *label] for row in self.rows)
         return buffer.getvalue()
 
     def markdown(self) -> str:

@@ -50,7 +50,7 @@ class Trend:
                 "adjusted" if adjusted else "as counted",
                 *point.labels.values(),
                 round(point.trips_a_day),
-                *("{:z.2f} ({:z.2f}, {:z.2f})".format(*point.band(*at, adjusted)) for at in places),
+                *("{:.2f} ({:.2f}, {:.2f})".format(*point.band(*at, adjusted)) for at in places),
             ]
             for adjusted in (False, True)
             for point in self.points

@@ -74,7 +74,7 @@ def build_tensor(
     store, kept = Store(data_dir), KeptZones(data_dir)
     conventions = Conventions(date_order, utc, max_unreadable)
     limits = {"timeout": timeout, "patience": patience}
-    ingest = Ingest(store, kept, conventions, sources.server, refresh, scheduler, limits)
+    ingest = Ingest(store, kept, conventions, refresh, scheduler, limits)
     gatherer = Gatherer(sources, ingest, service, named=bool(given))
     with store.locked():
         _keep_zone_files(kept, [Path(path) for path in _listed(zone_file)], sources.zone_files)
@@ -155,8 +155,8 @@ def _notes(gathered: Gathered, cut: Cut, result: Slice) -> list[str]:
             f"{len(unseen)} of the {len(cut.zone_ids)} zones appear nowhere in the input. "
             "If it was limited to some zones, their zeros are not real."
         )
-    short = tlc.SHORT_MONTHS.get(gathered.service or "", {}).keys()
-    if short := short & {r.month for r in gathered.records if r.name.endswith(".parquet")}:
+    in_parquet = {record.month for record in gathered.records if record.name.endswith(".parquet")}
+    if short := tlc.SHORT_MONTHS.get(gathered.service or "", {}).keys() & in_parquet:
         notes.append(
             f"TLC's Parquet files for {some(sorted(short), 6)} have 3 to 13% fewer rows than the "
             "CSV files that older studies used."

@@ -73,8 +73,8 @@ def cut_store(store: Store, gathered: Gathered, cut: Cut, add_overlaps: bool) ->
                 totals[location] += int(trips.sum(dtype=np.int64))
     if not totals.total():
         raise PipelineError(
-            f"the selection is empty: no trip in hours {cut.hours_text} of {cut.days} days has both "
-            f"ends in --zones {cut.zones}. Widen --hours, --days or --zones."
+            f"the selection is empty: no trip in hours {cut.hours_text} of {cut.days} days has "
+            f"both ends in --zones {cut.zones}. Widen --hours, --days or --zones."
         )
     return Slice(counts, chosen[covered], list(map(str, chosen[~covered])), totals)
 
@@ -83,7 +83,7 @@ def _require_hours(owners: dict[str, list[Record]]) -> None:
     daily = {day[:7]: r.name for day, records in owners.items() for r in records if not r.hourly}
     if daily:
         raise PipelineError(
-            f"{next(iter(daily.values()))} holds counts by day ({months.spans(daily)}), which cannot "
-            "answer a question about hours.\n"
+            f"{next(iter(daily.values()))} holds counts by day ({months.spans(daily)}), which "
+            "cannot answer a question about hours.\n"
             "Give --hours 0-24 without --by-hour, or a source with times of day."
         )

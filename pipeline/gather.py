@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date
 from pathlib import Path
 
 from pipeline import locations, months, tlc
@@ -13,6 +12,8 @@ from pipeline.options import Cut
 from pipeline.read import parquet
 from pipeline.sources import Input, Sources
 from pipeline.store import Record
+
+MAX_MONTHS = 600
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,8 @@ class Gatherer:
         span = months.between(first, last)
         if held and not self.sources.server and not set(span) & {*held, *_months_of(self.departed)}:
             raise PipelineError(
-                f"the source has no month in the range asked for; it holds {months.spans(set(held))}."
-                " Change --from and --to."
+                f"the source has no month in the range asked for; it holds "
+                f"{months.spans(set(held))}. Change --from and --to."
             )
         dates = cut.dates(first, last)
         cut.shape(len(dates))
@@ -106,8 +107,8 @@ class Gatherer:
         last = last or end
         if first > last:
             raise UsageError(f"--from is {first} unless given, which is after {last}. Give --from.")
-        if last > months.shifted(str(date.today())[:7], 24):
-            raise UsageError(f"--to {last} is years in the future. Give a published month.")
+        if len(months.between(first, last)) > MAX_MONTHS:
+            raise UsageError(f"{first} to {last} is far more than TLC has. Check --from and --to.")
         return first, last
 
     def _count(self, inputs: list[Input]) -> list[Record]:
@@ -140,9 +141,7 @@ class Gatherer:
     def _fill(self, absent: list[str]) -> list[Record]:
         records = self._whole(self.departed, absent)
         if records:
-            say(
-                f"Using the stored counts of {plural(len(records), 'file')} no longer in the source."
-            )
+            say(f"Using stored counts of {plural(len(records), 'file')} no longer in the source.")
         absent = _absent(absent, records)
         if not absent or not (server := self.sources.server):
             return records

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pipeline import workers
+from pipeline import locations, workers
 from pipeline.console import Progress, plural, say, size_text, some, warn
 from pipeline.errors import PipelineError
 from pipeline.read.count import Conventions, count
@@ -32,7 +32,6 @@ class Ingest:
     store: Store
     zones: KeptZones
     conventions: Conventions
-    server: str | None = None
     refresh: bool = False
     scheduler: str | None = None
     limits: dict[str, Any] = field(default_factory=dict)
@@ -49,8 +48,9 @@ class Ingest:
     def run(self, inputs: Sequence[Input]) -> list[Record]:
         """A current record for each published input. A failure comes after the rest are kept."""
         failures: list[PipelineError] = []
+        stored = partial(self._stored, replace(self.conventions, shapes=self.zones.shapes()))
         with ThreadPoolExecutor(workers.cores()) as pool:
-            found = zip(inputs, pool.map(self._stored, inputs), strict=True)
+            found = zip(inputs, pool.map(stored, inputs), strict=True)
             records = {source: record for source, record in found if record}
         remotes = self._survey(
             [s for s in inputs if s.url and (self.refresh or s not in records)], failures
@@ -59,8 +59,8 @@ class Ingest:
             if source in records and records[source].identity != remote.identity:
                 say(f"{source.name} was replaced on the server; counting it again.")
                 del records[source]
-        if remotes and self.server:
-            self.zones.take_from(self.server, self._download_whole)
+        if url := next((r.url for r in remotes.values() if "/trip-data/" in r.url), None):
+            self.zones.take_from(locations.source_of(url), self._download_whole)
         if todo := [s for s in inputs if s not in records and (s.files or s in remotes)]:
             self._count_all(todo, remotes, records, failures)
         if failures:
@@ -69,13 +69,13 @@ class Ingest:
             raise PipelineError("\n".join(alike.values()) + kept_note(len(records)))
         return [records[source] for source in inputs if source in records]
 
-    def _stored(self, source: Input) -> Record | None:
+    def _stored(self, conventions: Conventions, source: Input) -> Record | None:
         record = self.store.find(source.location)
         if record is None:
             return None
         if source.files and record.identity != source.identity():
             say(f"{source.name} has changed; counting it again.")
-        elif replace(self.conventions, shapes=self.zones.shapes()).contradicts(record):
+        elif conventions.contradicts(record):
             say(f"{source.name} was read under other options or shapes; counting it again.")
         elif damaged := self.store.damaged_months(record):
             warn(f"the store's {some(damaged)} from {source.name} is damaged; counting it again.")
@@ -145,9 +145,10 @@ class Ingest:
             elif source.url:
                 from pipeline.jobs import fetch_and_count
 
+                folder = self.store.downloads(source.location)
                 counted = fetch_and_count(
-                    source, remotes[source], conventions, self._client,
-                    self.store.downloads(source.location), lambda size: report(shown + size), *slots,
+                    source, remotes[source], conventions, self._client, folder,
+                    lambda size: report(shown + size), *slots,
                 )  # fmt: skip
             else:
                 with slots[1]:

@@ -9,6 +9,9 @@ from pipeline.errors import PipelineError
 from pipeline.queries import Queries
 from pipeline.store import Record, Store
 
+# Counts by hour take the place of counts by day, unless they are only a part of them.
+ENOUGH_OF_A_DAY = 0.9
+
 
 def share_out(
     records: list[Record], days: Collection[str], store: Store, queries: Queries, add: bool
@@ -29,18 +32,23 @@ def share_out(
 
     def repeats(number: int, earlier: int, day: str) -> bool:
         this, that = records[number], records[earlier]
-        if add or this.hourly != that.hourly:
-            return this.checksums == that.checksums if add else True
-        mine, theirs = (
-            fingerprints(n, day[:7]).get(int(day[8:]), (0, 0)) for n in (number, earlier)
-        )
-        if mine != theirs and mine[0] & theirs[0]:
+        if add:
+            return this.checksums == that.checksums
+        if this.hourly != that.hourly:
+            same = that.days[day] >= ENOUGH_OF_A_DAY * this.days[day]
+            disjoint = False
+        else:
+            (my_hours, mine), (their_hours, theirs) = (
+                fingerprints(n, day[:7]).get(int(day[8:]), (0, 0)) for n in (number, earlier)
+            )
+            same, disjoint = mine == theirs, not my_hours & their_hours
+        if not (same or disjoint):
             raise PipelineError(
                 f"{that.location} and {this.location} both have trips in the same hours of {day}, "
                 "but not the same counts, so some may be the same trips.\n"
                 "Give only one of them as --source, or --add-overlaps if their trips all differ."
             )
-        return mine == theirs
+        return same
 
     chosen: dict[str, list[Record]] = {}
     repeated: Counter[tuple[int, int]] = Counter()

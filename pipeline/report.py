@@ -19,7 +19,8 @@ LEDGER_COLUMNS = {
 def ledger(inputs: list[dict[str, Any]]) -> str:
     entries = [item | item["ledger"] for item in inputs]
     keys = [key for key in LEDGER_COLUMNS if key in entries[0]]
-    total = {key: sum(entry[key] for entry in entries) for key in keys} | {"name": "total"}
+    total: dict[str, Any] = {key: sum(entry[key] for entry in entries) for key in keys}
+    total["name"] = "total"
     rows = [[entry["name"], *(f"{entry[key]:,}" for key in keys)] for entry in [*entries, total]]
     return aligned([["input", *(LEDGER_COLUMNS[key] for key in keys)], *rows])
 
@@ -71,7 +72,7 @@ def _source(source: dict[str, Any]) -> str:
     lines.append(ledger(source["inputs"]))
     lines += [f"Note: {item['name']}: {n}." for item in source["inputs"] for n in item["notes"]]
     lines += [
-        f"Known to be short: TLC's Parquet file for {month} has {share} fewer rows than its old CSV."
+        f"Known to be short: TLC's Parquet for {month} has {share} fewer rows than its old CSV."
         for month, share in source["known_short_months"].items()
     ]
     lines += [

@@ -1,5 +1,6 @@
 """From a panel's file to its series' names and a T × d array."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -50,16 +51,22 @@ def read_panel(
     order = list(range(len(grid.places)))
     if dated:
         cells = list(grid.columns[dated[0]])
-        order = times.row_order(cells, grid.places, grid.file, alone=len(labels) == 1)
-    elif labels:
-        _refuse_totals(grid, min(labels))
+        order = times.row_order(cells, grid.places, grid.file, alone=not _has_clock(grid, labels))
+    elif used[0] in labels:
+        _refuse_totals(grid, used[0])
     _refuse_gaps(grid, series)
     if labels:
         say(
-            f"Took {some(map(grid.name, labels))} as labels, and {plural(len(series), 'column')} as series."
+            f"Took {some(map(grid.name, sorted(labels)))} as labels, "
+            f"and {plural(len(series), 'column')} as series."
         )
     values = np.reshape(list(series.values()), (-1, len(order))).T
     return [grid.name(i) for i in series], values[order]
+
+
+def _has_clock(grid: Grid, labels: list[int]) -> bool:
+    """Whether a column of its own gives the time of day, so that dates may repeat."""
+    return len(labels) > 1 and any(text.squashed(grid.name(i)) in ("hour", "time") for i in labels)
 
 
 def _is_spacer(grid: Grid, column: int) -> bool:
@@ -73,8 +80,10 @@ def _is_text_label(grid: Grid, column: int, first: bool) -> bool:
         return False
     if grid.names and times.names_time(grid.names[column]):
         return bool(numbers.are_numbers(cells).mean() < 0.5)
-    # Row labels all differ, unlike a series whose numbers could not be read.
-    return first and len(set(cells)) == len(cells) and all(c[:1].isalpha() for c in cells)
+    # Remarks have no digits and row labels all differ, unlike numbers that could not be read.
+    filled = [cell for cell in cells if cell.lower() not in text.MISSING]
+    remarks = bool(filled) and not any(re.search(r"[\d#]", cell) for cell in filled)
+    return remarks or (first and len({c for c in cells if c[:1].isalpha()}) == len(cells))
 
 
 def _refuse_totals(grid: Grid, column: int) -> None:
@@ -139,6 +148,8 @@ def _from_text(path: Path, header: str | None) -> Grid:
     widths = Counter(_filled_width(fields) for _, fields in rows).most_common(1)
     width = widths[0][0] if widths else 0
     start = next((i for i, (_, f) in enumerate(rows) if _is_data(f, width)), len(rows))
+    while start and _is_data(rows[start - 1][1], 0):  # a broken first row is no header
+        start -= 1
     above = rows[start - 1][1] if start else []
     has_names = 2 * sum(map(bool, above)) > width or _filled_width(above) >= max(width - 1, 2)
     if not has_names and rows[start:] and _numeric_header(rows[start:], header, path.name):
@@ -167,11 +178,10 @@ def _filled_width(fields: list[str]) -> int:
 
 
 def _is_data(fields: list[str], width: int) -> bool:
-    """Mostly numbers, with gaps or not, or a date and at least one number."""
+    """At least half numbers, apart from gaps, or else beginning with a date."""
     filled = [field for field in fields if field.lower() not in text.MISSING]
-    count = int(numbers.are_numbers(filled).sum())
-    dated = len(filled) > 1 and times.is_time(filled[0])
-    return count > 0 and len(fields) >= width and (2 * count >= len(filled) or dated)
+    numeric = 2 * numbers.are_numbers(filled).sum() >= len(filled)
+    return len(fields) >= max(width, 1) and bool(numeric or times.is_time(filled[0]))
 
 
 def _numeric_header(rows: list[text.Row], header: str | None, file: str) -> bool:

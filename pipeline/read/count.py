@@ -1,9 +1,9 @@
 """An input's files → the months for the store, and a record of what became of every row."""
 
-import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -114,8 +114,9 @@ def _read(
     return read, {key: value for key, value in used.items() if value}
 
 
+@lru_cache(maxsize=1)
 def _digest(shapes: bytes | None) -> str | None:
-    return hashlib.sha256(shapes).hexdigest() if shapes else None
+    return store.checksum(shapes) if shapes else None
 
 
 def _check_rows(source: Input, read: Pass, max_percent: float) -> None:
@@ -125,7 +126,8 @@ def _check_rows(source: Input, read: Pass, max_percent: float) -> None:
     if read.unreadable > rows * max_percent / 100:
         raise PipelineError(
             f"{source.name}: {read.unreadable:,} of {plural(rows, 'row')} "
-            f"({read.unreadable / rows:.1%}) cannot be parsed, such as {'; '.join(read.examples)}.\n"
+            f"({read.unreadable / rows:.1%}) cannot be parsed, such as "
+            f"{'; '.join(read.examples)}.\n"
             f"The limit is {max_percent:g}%. Mend the file, or raise --max-unreadable."
         )
 

@@ -15,7 +15,7 @@ MAX_PENDING_KEYS = 20_000_000
 # Beyond these, a date is a placeholder or a typing error.
 EARLIEST_MONTH, LATEST_MONTH = np.datetime64("1971-01"), np.datetime64("2999-12")
 
-Keys = NDArray[np.uint32]
+Keys = NDArray[np.integer]  # 32 bits, unsigned
 Counts = NDArray[np.int64]
 
 
@@ -39,7 +39,7 @@ class Cells(NamedTuple):
         return self.keys & ZONE_MASK
 
     def where(self, keep: NDArray[np.bool_]) -> "Cells":
-        return self if keep.all() else Cells(*(column[keep] for column in self))
+        return self if keep.all() else Cells(self.keys[keep], self.rows[keep], self.trips[keep])
 
     def trips_by_day(self, days: int) -> list[int]:
         firsts = np.arange(days + 1, dtype=np.uint32) * 24 << HOUR_SHIFT

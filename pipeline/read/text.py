@@ -55,13 +55,13 @@ def squashed(name: str) -> str:
 
 
 @contextmanager
-def open_text(path: Path, name: str | None = None) -> Iterator[TextIO]:
+def open_text(path: Path, name: str | None = None) -> Iterator[io.TextIOWrapper]:
     with path.open("rb") as raw, decoded(raw, name or str(path)) as file:
         yield file
 
 
 @contextmanager
-def decoded(raw: IO[bytes], name: str) -> Iterator[TextIO]:
+def decoded(raw: IO[bytes], name: str) -> Iterator[io.TextIOWrapper]:
     """Plain or gzipped bytes as text, with every kind of line end turned into a newline."""
     zipped = raw.read(2) == b"\x1f\x8b"
     raw.seek(0)
@@ -70,7 +70,7 @@ def decoded(raw: IO[bytes], name: str) -> Iterator[TextIO]:
         encoding = _encoding(stream.read(4096), name)
         stream.seek(0)
         errors = "as_windows_1252" if encoding == "utf-8-sig" else "strict"
-        with io.TextIOWrapper(stream, encoding, errors) as file:  # type: ignore[type-var]
+        with io.TextIOWrapper(stream, encoding, errors) as file:
             yield file
     except (EOFError, gzip.BadGzipFile, zlib.error, UnicodeError) as error:
         raise UnreadableError(
@@ -93,6 +93,16 @@ def _encoding(head: bytes, name: str) -> str:
     if even or odd:
         raise UnreadableError(f"{name} is neither text nor Parquet. Download or save it again.")
     return "utf-8-sig"
+
+
+def encoding_is_guessed(path: Path) -> bool:
+    with open_text(path) as file:
+        file.reconfigure(errors="strict")
+        try:
+            file.read()
+        except UnicodeDecodeError:
+            return True
+    return False
 
 
 def read_line(file: TextIO, name: str) -> str:

@@ -69,7 +69,8 @@ class Locator:
         step = 0.8 * np.linalg.norm(projected[1:] - projected[0], axis=1).min()
         rings = shapely.segmentize(shapely.get_rings(shapely.get_parts(self._shapes)), step)
         vertices, ring = shapely.get_coordinates(rings, return_index=True)
-        lon_lat = np.column_stack(self._project.transform(*vertices.T, direction="INVERSE"))
+        x, y = vertices.T
+        lon_lat = np.column_stack(self._project.transform(x, y, direction="INVERSE"))
         cells, joined = (lon_lat - self._origin) / self._cell, ring[1:] == ring[:-1]
         # A segment is shorter than a cell, so its box touches at most two cells each way.
         low = (np.minimum(cells[1:], cells[:-1])[joined] - SAFETY_MARGIN).astype(np.intp)

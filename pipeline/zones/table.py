@@ -8,6 +8,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
 
+from pipeline.console import warn
 from pipeline.errors import PipelineError, UsageError
 from pipeline.read import text
 
@@ -57,8 +58,8 @@ def select(wanted: str) -> list[int]:
             }
         if not found or not found <= builtin().keys():
             raise UsageError(
-                f"--zones has {item.strip()!r}, which is no zone. Give manhattan, brooklyn, queens, "
-                f"bronx, staten-island, ewr, all, or ids from 1 to {LAST_ID} such as 79,148,230."
+                f"--zones has {item.strip()!r}, which is no zone. Give manhattan, brooklyn, "
+                f"queens, bronx, staten-island, ewr, all, or ids from 1 to {LAST_ID}: 79,148,230."
             )
         ids |= found
     return sorted(ids)
@@ -87,5 +88,9 @@ def read_lookup(path: Path) -> dict[int, str]:
             )
         # The lookups call 264 and 265 N/A, NV or NA, which say less than the built-in names.
         if row.get("zone", "") not in ("", "N/A", "NA", "NV"):
-            found[int(number[1])] = row["zone"]
+            found[int(number[1])] = " ".join(row["zone"].split())
+    if not found:
+        raise PipelineError(f"{path} names no zone. Use TLC's taxi_zone_lookup.csv.")
+    if text.encoding_is_guessed(path):
+        warn(f"{path} was read as Windows-1252. If its names look wrong, save it as UTF-8.")
     return found

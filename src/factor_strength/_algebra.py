@@ -80,7 +80,7 @@ def eigen(symmetric: Array) -> tuple[Array, Array]:
 
 
 def spectrum(symmetric: Array) -> Array:
-    return np.linalg.eigvalsh(symmetric)[..., ::-1]
+    return np.asarray(np.linalg.eigvalsh(symmetric)[..., ::-1], np.float64)
 
 
 def numerical_rank(values: Array) -> NDArray[np.intp]:
@@ -92,4 +92,5 @@ def numerical_rank(values: Array) -> NDArray[np.intp]:
 def fix_signs(directions: Array) -> Array:
     """Make the entry of largest magnitude in each column positive."""
     heaviest = np.abs(directions).argmax(axis=0)
-    return directions * np.sign(directions[heaviest, np.arange(directions.shape[1])]) + 0.0
+    signs: Array = np.sign(directions[heaviest, np.arange(len(heaviest))])
+    return directions * signs

@@ -123,6 +123,18 @@ def test_other_overlaps_need_the_user_s_word(quarter, clean, folder):
     assert_same(every_hour(folder, folder.parent, add_overlaps=True), clean)
 
 
+def test_hours_take_the_place_of_daily_counts_only_if_they_are_whole(quarter, folder):
+    days = quarter.assign(**{TIME: quarter[TIME].dt.date}).value_counts().rename("trips")
+    days.reset_index().to_parquet(folder / "daily.parquet")
+    quarter.to_parquet(folder / "trips.parquet")
+    assert every_hour(
+        folder, folder.parent, zones="all", by_hour=False, hours="0-24"
+    ).counts.sum() == len(quarter)
+    quarter[::9].to_parquet(folder / "trips.parquet")
+    with pytest.raises(PipelineError, match="some may be the same trips"):
+        every_hour(folder, folder.parent)
+
+
 def test_a_month_as_csv_and_parquet_and_a_copy(shared, folder):
     original = shared / "tlc/trip-data/green_tripdata_2022-01.parquet"
     shutil.copy(original, folder / "green_tripdata_2022-01 (1).parquet")

@@ -37,6 +37,13 @@ def test_lookups(shared, tmp_path, name):
     assert table.read_lookup(tmp_path / "lookup.csv") == names
 
 
+def test_a_guessed_code_page_is_warned_of(tmp_path, capsys):
+    for encoding in ("utf-8", "cp1252"):
+        (tmp_path / "lookup.csv").write_text("LocationID,Zone\n4,Café\n", encoding)
+        assert table.read_lookup(tmp_path / "lookup.csv") == {4: "Café"}
+        assert ("Windows-1252" in capsys.readouterr().err) == (encoding == "cp1252")
+
+
 @pytest.mark.parametrize("form", ["zip", "nested zip", "shapefile", "geojson", "no objectid"])
 def test_each_form_of_shapes_gives_all_263_ids(shared, official, tmp_path, form):
     path = shared / (
