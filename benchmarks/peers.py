@@ -72,7 +72,7 @@ def with_pandas(files: list[str], holidays: list[date], zones: list[int]) -> int
         trips = trips[trips[TIME].between(*month_of(file), inclusive="left")]
         trips = trips[trips[PICKUP].isin(zones) & trips[DROPOFF].isin(zones)]
         trips = trips.assign(night=trips[TIME].dt.date, hour=trips[TIME].dt.hour)
-        off = (trips[TIME].dt.dayofweek >= 5) | trips["night"].isin(holidays)
+        off = (trips[TIME].dt.day_of_week >= 5) | trips["night"].isin(holidays)
         total += trips[off & (trips["hour"] >= 22)].groupby(["night", PICKUP, DROPOFF]).size().sum()
     return total
 

@@ -101,7 +101,7 @@ def encode(*columns: NDArray[np.integer]) -> bytes:
         sink,
         compression="zstd",
         use_dictionary=False,
-        column_encoding="DELTA_BINARY_PACKED",
+        column_encoding="BYTE_STREAM_SPLIT",
         write_statistics=False,
     )
     return sink.getvalue().to_pybytes()

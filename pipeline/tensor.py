@@ -19,6 +19,7 @@ from pipeline.zones import table
 FORMAT_VERSION = 1
 DEFAULT_NAME = "tensor.npz"
 MAX_CELLS = 1_000_000_000
+MAX_COMPRESSED = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +60,11 @@ def save_tensor(tensor: Tensor, path: Path) -> None:
         "meta": np.array(json.dumps(tensor.meta)),
     }
     # numpy.savez_compressed has no fast setting, and would take longer than the cut itself.
+    # For the largest tensors even the fastest one would.
+    method = zipfile.ZIP_DEFLATED if tensor.counts.size <= MAX_COMPRESSED else zipfile.ZIP_STORED
     with (
         atomic.replacing(path) as file,
-        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        zipfile.ZipFile(file, "w", method, compresslevel=1) as archive,
     ):
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:

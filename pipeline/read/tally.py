@@ -61,15 +61,19 @@ class Tally:
     def add(self, hours: Hours, pickup: Keys, dropoff: Keys, weights: Counts | None) -> None:
         self.rows += len(hours)
         pairs = pickup << ZONE_BITS | dropoff
-        wanted = (hours >= _start(self._first)) & (hours < _start(self._last + 1))
-        if not wanted.all():
+        start, stop = _start(self._first), _start(self._last + 1)
+        if hours.min(initial=start) < start or hours.max(initial=start) >= stop:
+            wanted = (hours >= start) & (hours < stop)
             timeless = np.count_nonzero(hours == NO_TIME)
             self.timeless += int(timeless)
             self.outside += len(hours) - int(np.count_nonzero(wanted) + timeless)
             hours, pairs = hours[wanted], pairs[wanted]
             weights = None if weights is None else weights[wanted]
         for month, rows in self._by_month(hours):
-            keys = (hours[rows] - _start(month)).astype(np.uint32) << HOUR_SHIFT | pairs[rows]
+            keys = hours[rows].astype(np.uint32)
+            keys -= _start(month)
+            keys <<= HOUR_SHIFT
+            keys |= pairs[rows]
             if weights is None:
                 self._pending[month].append(keys)
             else:
