@@ -39,6 +39,8 @@ def maps(
     if out.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"--out {out} does not end in .html. Name the page like maps.html.")
     trips, choices = _open(tensor, data_dir, **flags)
+    if tensor and (tensor.parent / "zones").is_dir() and not (data_dir / "zones").is_dir():
+        data_dir = tensor.parent
     _announce(write_maps(trips, study(matrices(trips), choices), data_dir, out), open_page)
 
 
@@ -125,6 +127,10 @@ def _trend(
 
 def _open(path: Path | None, data_dir: Path, rank: Any, **flags: Any) -> tuple[Tensor, Choices]:
     tensor = load_tensor(path or data_dir / DEFAULT_NAME)
+    if len(tensor.zone_ids) < 2:
+        raise PipelineError(
+            "the tensor has one zone; a strength needs two. Build with more --zones."
+        )
     return tensor, _choices(rank or usual_rank(tensor), **flags)
 
 

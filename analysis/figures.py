@@ -41,7 +41,7 @@ def loading_figure(tensor: Tensor, found: Study, geography: Geography, mode: int
     west, south, east, north = zones.total_bounds if len(zones) else geography.backdrop.total_bounds
     stretch = 1 / np.cos(np.radians(south))
     height = float(np.clip(2.7 * stretch * (north - south) / (east - west), 1.8, 5))
-    figure = Figure((max(3 * columns, 5), (height + 1.3) * rows + 0.9), layout="constrained")
+    figure = Figure((max(3 * columns, 5), (height + 1.05) * rows + 0.85), layout="constrained")
     drawn = np.isin(tensor.zone_ids, zones.index)
     outlines = np.array([_outline(zones[i]) for i in tensor.zone_ids[drawn]])
     busy = matrices(tensor).sum(axis=(0, 2 - mode))[drawn] > 0

@@ -12,6 +12,7 @@ from pipeline.console import aligned
 Cell = str | int | float | None
 
 WIDTH = 100
+LONG_CELL = 40
 LATEX = {
     **{mark: rf"\{mark}" for mark in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -24,6 +25,7 @@ LATEX = {
     "]": "{]}",
     "*": "{*}",
     "×": r"$\times$",
+    "d^α": r"$d^\alpha$",
     "α": r"$\alpha$",
 }
 
@@ -65,18 +67,24 @@ class Table:
 
     def latex(self) -> str:
         def escaped(text: str) -> str:
-            return "".join(LATEX.get(mark, mark) for mark in text)
+            return re.sub(r"d\^α|.", lambda found: LATEX.get(found[0], found[0]), text)
 
-        kinds = "".join("l" if self._is_text(i) else "r" for i in range(len(self.columns)))
+        def kind(column: int) -> str:
+            if max(len(row[column]) for row in self._shown()) > LONG_CELL:
+                return r"p{0.4\linewidth}"
+            return "l" if self._is_text(column) else "r"
+
+        kinds = "".join(map(kind, range(len(self.columns))))
         head, *body = (" & ".join(map(escaped, r)) + r" \\" for r in [self.columns, *self._shown()])
         lines = [
             r"\begin{table}[ht]",
-            r"\centering\small",
-            rf"\caption{{{escaped(self.title)}}}",
+            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+            rf"\caption{{{escaped(self.title)}}}\medskip",
             rf"\begin{{tabular}}{{{kinds}}}",
             *(r"\hline", head, r"\hline", *body, r"\hline"),
             r"\end{tabular}",
-            *(rf"\par\noindent{{\footnotesize {escaped(note)}}}" for note in self.notes),
+            r"\par\smallskip\raggedright",
+            *(rf"{escaped(note)}\par" for note in self.notes),
             r"\end{table}",
         ]
         return "\n".join(lines) + "\n"

@@ -12,6 +12,7 @@ from pipeline import atomic, locations, months, tlc
 from pipeline.console import plural, some, warn
 from pipeline.cutting import Slice, cut_store
 from pipeline.errors import UsageError
+from pipeline.fetch.client import Limits
 from pipeline.gather import Gathered, Gatherer
 from pipeline.ingest import Ingest
 from pipeline.options import Cut, check_choice, check_months
@@ -73,8 +74,7 @@ def build_tensor(
 
     store, kept = Store(data_dir), KeptZones(data_dir)
     conventions = Conventions(date_order, utc, max_unreadable)
-    limits = {"timeout": timeout, "patience": patience}
-    ingest = Ingest(store, kept, conventions, refresh, scheduler, limits)
+    ingest = Ingest(store, kept, conventions, Limits(timeout, patience), refresh, scheduler)
     gatherer = Gatherer(sources, ingest, service, named=bool(given))
     with store.locked():
         _keep_zone_files(kept, [Path(path) for path in _listed(zone_file)], sources.zone_files)

@@ -5,21 +5,18 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from pipeline import locations, workers
+from pipeline import jobs, locations, workers
 from pipeline.console import Progress, plural, say, size_text, some, warn
 from pipeline.errors import PipelineError
+from pipeline.fetch.client import Client, Limits, NotPublishedError, TryAgain
+from pipeline.fetch.download import Remote, download, survey
 from pipeline.read.count import Conventions, count
 from pipeline.sources import Input
 from pipeline.store import Counted, Record, Store
 from pipeline.zones.kept import KeptZones
-
-if TYPE_CHECKING:
-    from pipeline.fetch.client import Client
-    from pipeline.fetch.download import Remote
 
 CONNECTIONS = 3
 # Each month in progress holds a few hundred MB.
@@ -32,26 +29,20 @@ class Ingest:
     store: Store
     zones: KeptZones
     conventions: Conventions
-    refresh: bool = False
-    scheduler: str | None = None
-    limits: dict[str, Any] = field(default_factory=dict)
+    limits: Limits
+    refresh: bool
+    scheduler: str | None
     # Why each of these could not be had from the server.
     unpublished: dict[Input, str] = field(default_factory=dict, init=False)
-    _stop: threading.Event = field(default_factory=threading.Event, init=False)
 
-    @cached_property
-    def _client(self) -> "Client":
-        from pipeline.fetch.client import Client, Limits
-
-        return Client(Limits(**self.limits), self._stop)
+    def __post_init__(self) -> None:
+        self._stop = threading.Event()
+        self._client = Client(self.limits, self._stop)
 
     def run(self, inputs: Sequence[Input]) -> list[Record]:
         """A current record for each published input. A failure comes after the rest are kept."""
         failures: list[PipelineError] = []
-        stored = partial(self._stored, replace(self.conventions, shapes=self.zones.shapes()))
-        with ThreadPoolExecutor(workers.cores()) as pool:
-            found = zip(inputs, pool.map(stored, inputs), strict=True)
-            records = {source: record for source, record in found if record}
+        records = self._stored(inputs)
         remotes = self._survey(
             [s for s in inputs if s.url and (self.refresh or s not in records)], failures
         )
@@ -59,41 +50,43 @@ class Ingest:
             if source in records and records[source].identity != remote.identity:
                 say(f"{source.name} was replaced on the server; counting it again.")
                 del records[source]
-        if url := next((r.url for r in remotes.values() if "/trip-data/" in r.url), None):
+        url = next((remote.url for remote in remotes.values() if "/trip-data/" in remote.url), None)
+        if url and not failures:
             self.zones.take_from(locations.source_of(url), self._download_whole)
         if todo := [s for s in inputs if s not in records and (s.files or s in remotes)]:
             self._count_all(todo, remotes, records, failures)
         if failures:
-            messages = dict.fromkeys(str(failure) for failure in failures)
-            alike = {message.partition(": ")[2] or message: message for message in messages}
-            raise PipelineError("\n".join(alike.values()) + kept_note(len(records)))
+            raise PipelineError(_one_per_cause(failures) + kept_note(len(records)))
         return [records[source] for source in inputs if source in records]
 
-    def _stored(self, conventions: Conventions, source: Input) -> Record | None:
-        record = self.store.find(source.location)
-        if record is None:
-            return None
-        if source.files and record.identity != source.identity():
-            say(f"{source.name} has changed; counting it again.")
-        elif conventions.contradicts(record):
-            say(f"{source.name} was read under other options or shapes; counting it again.")
-        elif damaged := self.store.damaged_months(record):
-            warn(f"the store's {some(damaged)} from {source.name} is damaged; counting it again.")
-        else:
-            return record
-        return None
+    def _stored(self, inputs: Sequence[Input]) -> dict[Input, Record]:
+        """The records that need not be counted again."""
+        conventions = replace(self.conventions, shapes=self.zones.shapes())
+        records = {s: record for s in inputs if (record := self.store.find(s.location))}
 
-    def _survey(self, inputs: list[Input], failures: list[PipelineError]) -> dict[Input, "Remote"]:
+        def why_stale(source: Input) -> str | None:
+            if source.files and records[source].identity != source.identity():
+                return "changed"
+            if conventions.contradicts(records[source]):
+                return "read under other options or shapes"
+            return "damaged in the store" if self.store.damaged_months(records[source]) else None
+
+        with ThreadPoolExecutor(workers.cores()) as pool:
+            reasons = dict(zip(records, pool.map(why_stale, records), strict=True))
+        for reason in sorted(set(filter(None, reasons.values()))):
+            say(
+                f"{some((s.name for s in records if reasons[s] == reason), 3)}: {reason}; counting again."
+            )
+        return {source: record for source, record in records.items() if not reasons[source]}
+
+    def _survey(self, inputs: list[Input], failures: list[PipelineError]) -> dict[Input, Remote]:
         if not inputs:
             return {}
-        from pipeline.fetch.client import NotPublishedError
-        from pipeline.fetch.download import survey
-
-        client, remotes = self._client, {}
+        remotes = {}
 
         def look(source: Input) -> None:
             try:
-                remotes[source] = survey(client, source.url or "")
+                remotes[source] = survey(self._client, source.url or "")
             except NotPublishedError as error:
                 if not self.unpublished:
                     warn(f"{source.name} is not published ({error}).")
@@ -106,19 +99,15 @@ class Ingest:
         return remotes
 
     def _download_whole(self, url: str, folder: Path) -> Path:
-        from pipeline.fetch.client import Client
-        from pipeline.fetch.download import Remote, download
-
-        # The trips can be counted without zone files, so these get little patience.
-        limits = self._client.limits
-        client = Client(replace(limits, patience=7 * limits.first_wait), self._stop)
+        # A client of its own, as giving up on a zone file must not end the patience for trips.
+        client = Client(self.limits, self._stop)
         unknown = {"bytes": None, "etag": None, "last_modified": None}
         return download(client, Remote(url, unknown), folder)
 
     def _count_all(
         self,
         inputs: list[Input],
-        remotes: dict[Input, "Remote"],
+        remotes: dict[Input, Remote],
         records: dict[Input, Record],
         failures: list[PipelineError],
     ) -> None:
@@ -143,10 +132,8 @@ class Ingest:
             if dask:
                 counted = self._count_on(dask, source, remotes.get(source), conventions)
             elif source.url:
-                from pipeline.jobs import fetch_and_count
-
                 folder = self.store.downloads(source.location)
-                counted = fetch_and_count(
+                counted = jobs.fetch_and_count(
                     source, remotes[source], conventions, self._client, folder,
                     lambda size: report(shown + size), *slots,
                 )  # fmt: skip
@@ -171,12 +158,10 @@ class Ingest:
             failures += self._each(count_one, inputs, threads)
 
     def _count_on(
-        self, dask: Any, source: Input, remote: "Remote | None", conventions: Conventions
+        self, dask: Any, source: Input, remote: Remote | None, conventions: Conventions
     ) -> Counted:
-        from pipeline import jobs
-
         if remote:
-            job = (jobs.fetch_on_worker, source, remote, conventions, self._client.limits)
+            job = (jobs.fetch_on_worker, source, remote, conventions, self.limits)
             return dask.submit(*job, pure=False).result()
         identity, contents = source.identity(), [file.read_bytes() for file in source.files]
         return dask.submit(
@@ -208,12 +193,21 @@ class Ingest:
         return [failures[source] for source in inputs if source in failures]
 
 
+def _one_per_cause(failures: list[PipelineError]) -> str:
+    """With no network, every file fails alike, and one of them says enough."""
+    first: dict[object, PipelineError] = {}
+    for failure in failures:
+        from_network = isinstance(failure.__cause__, TryAgain)
+        first.setdefault(str(failure.__cause__) if from_network else failure, failure)
+    return "\n".join(map(str, first.values()))
+
+
 def kept_note(stored: int) -> str:
     verb = "is" if stored == 1 else "are"
     return f"\nThe {plural(stored, 'file')} already counted {verb} kept." if stored else ""
 
 
-def _announcement(noun: str, sizes: dict[Input, int], remotes: dict[Input, "Remote"]) -> str:
+def _announcement(noun: str, sizes: dict[Input, int], remotes: dict[Input, Remote]) -> str:
     fetched = [remotes[source] for source in sizes if source.url]
     if not fetched:
         return f"Counting {plural(len(sizes), noun)}, {size_text(sum(sizes.values()))}."

@@ -1,11 +1,14 @@
 """A location is an absolute path or an HTTP address."""
 
+import re
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 
 def is_url(location: str) -> bool:
-    return location.lower().startswith(("http://", "https://"))
+    return bool(
+        re.match(r"(?i)https?://([^/@]*@)?(\[[0-9a-f:]+\]|[\w.-]+)(:\d+)?([/?]|$)", location)
+    )
 
 
 def name_of(location: str) -> str:

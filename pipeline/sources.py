@@ -141,7 +141,9 @@ def _is_zone_file(path: Path) -> bool:
 
 def _may_hold_trips(path: Path) -> bool:
     name = path.name.lower()
-    return name.endswith(TRIP_SUFFIXES) or (not path.suffix and bool(PART_NAME.match(name)))
+    if path.suffix:
+        return name.endswith(TRIP_SUFFIXES)
+    return bool(PART_NAME.match(name)) or parquet.is_parquet(path, name)
 
 
 def _table_of(file: Path) -> Path:

@@ -21,6 +21,7 @@ from pipeline.store import Counted, Ledger, Record
 from pipeline.zones.table import LAST_ID
 
 NOTEWORTHY_SHARE = 0.05
+BUSY_DAY = 500
 # Spreadsheets drop the clock from midnight. More than this share of such rows cannot be that.
 MAX_MIDNIGHT_SHARE = 1 / 12
 
@@ -86,7 +87,7 @@ def count(
         days=days,
         zones=np.flatnonzero(seen).tolist(),
         checksums={month: store.checksum(content) for month, content in encoded.items()},
-        notes=_notes(read, used, ledger),
+        notes=_notes(read, used, ledger) + _unfinished_days(cells, days),
     )
     return Counted(record, encoded)
 
@@ -175,6 +176,22 @@ def _is_hourly(source: Input, read: Pass, days: int) -> bool:
     # Dates saved as timestamps all fall at midnight.
     by_day = read.weighted or (timed > 100 and days > 1)
     return clock.rows_off_midnight or not by_day or "hour" in squashed(read.time_column)
+
+
+def _unfinished_days(cells: dict[str, Cells], days: dict[str, int]) -> list[str]:
+    """A busy file whose first or last day lacks hours that the day beside it has."""
+    busy = [day for day, trips in days.items() if trips]
+    if len(busy) < 2:
+        return []
+    notes = []
+    for edge, day, beside in (("first", busy[0], busy[1]), ("last", busy[-1], busy[-2])):
+        own, usual = (cells[d[:7]].hours_of(int(d[8:])).astype(int) for d in (day, beside))
+        lacking = own[0] - usual[0] if edge == "first" else usual[-1] - own[-1]
+        if days[beside] >= BUSY_DAY and lacking > 1:
+            notes.append(
+                f"its {edge} day, {day}, has trips only from {own[0]}:00 to {own[-1] + 1}:00"
+            )
+    return notes
 
 
 def _notes(read: Pass, used: dict[str, str], ledger: Ledger) -> list[str]:

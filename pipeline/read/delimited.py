@@ -20,6 +20,10 @@ BLOCK_CHARACTERS = 8 << 20
 MAX_LINES_IN_A_VALUE = 20
 BLANK_ROWS = re.compile(r'\n(?:[ \t,;|"\x1a\u00a0]*\n)+')
 
+SHORT_ROWS = "some rows have fewer fields than the header; the last columns were taken as empty"
+LONG_ROWS = "every row has values beyond the header's last column; they were ignored"
+NO_LAST_LINE_END = "its last line has no line end, so check that it was not cut short"
+
 
 def layout_of(path: Path, name: str) -> Layout:
     with text.open_text(path, name) as file:
@@ -36,6 +40,8 @@ def batches(path: Path, name: str) -> Iterator[Batch]:
                 _check_last_row(rows, layout, delimiter, name)
             if rows := BLANK_ROWS.sub("\n", rows if block.endswith("\n") else rows + "\n")[1:]:
                 batch = _parse(rows, layout, delimiter, name)
+                if not block.endswith("\n") and len(layout.names) - 1 in layout.positions.values():
+                    batch.notes.add(NO_LAST_LINE_END)
                 batch.share_read = raw.tell() / path.stat().st_size
                 yield batch
 
@@ -126,10 +132,6 @@ def _parse(rows: str, layout: Layout, delimiter: str, name: str) -> Batch:
         extra = pa.array([fields[at] for fields in kept], pa.string())
         batch.columns[role] = pa.concat_arrays([*table[str(at)].chunks, extra])
     return batch
-
-
-SHORT_ROWS = "some rows have fewer fields than the header; the last columns were taken as empty"
-LONG_ROWS = "every row has values beyond the header's last column; they were ignored"
 
 
 def _lines_up(fields: list[str], layout: Layout) -> bool:

@@ -41,6 +41,11 @@ class Cells(NamedTuple):
     def where(self, keep: NDArray[np.bool_]) -> "Cells":
         return self if keep.all() else Cells(self.keys[keep], self.rows[keep], self.trips[keep])
 
+    def hours_of(self, day: int) -> Keys:
+        """The hour of day of each cell on a day of the month, counted from 1."""
+        bounds = np.array([day - 1, day], np.uint32) * 24 << HOUR_SHIFT
+        return (self.keys[slice(*np.searchsorted(self.keys, bounds))] >> HOUR_SHIFT) % 24
+
     def trips_by_day(self, days: int) -> list[int]:
         firsts = np.arange(days + 1, dtype=np.uint32) * 24 << HOUR_SHIFT
         parts = np.split(self.trips, np.searchsorted(self.keys, firsts))

@@ -32,7 +32,7 @@ def write_page(folder, *flags):
 
 @pytest.fixture(scope="module")
 def nights_page(nights_dir, tmp_path_factory):
-    return write_page(tmp_path_factory.mktemp("page"), "--data-dir", nights_dir)
+    return write_page(tmp_path_factory.mktemp("page"), "--tensor", nights_dir / "tensor.npz")
 
 
 @pytest.fixture(scope="module")
@@ -106,6 +106,7 @@ def shown(value):
 
 def test_69_zones_and_what_data_they_show(page, expected_nights):
     counts, ids = expected_nights["counts"], expected_nights["zone_ids"]
+    expect(page.locator("footer")).to_contain_text("Zone shapes: NYC")
     for mode, other_axis in (("pickup", 2), ("dropoff", 1)):
         assert [i for i, _ in fills(page, mode)] == ids.tolist()
         hatched = [i for i, fill in fills(page, mode) if "no-trips" in fill]

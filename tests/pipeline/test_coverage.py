@@ -97,6 +97,16 @@ def test_part_of_a_month_is_not_padded_with_zeros(quarter, clean, folder):
     assert np.array_equal(tensor.counts, clean.counts[9:36])
 
 
+def test_a_file_cut_short_in_its_last_value_is_warned_of(quarter, folder, capsys):
+    content = quarter[quarter[TIME] < "2022-01-18 13:30"].to_csv(index=False)
+    (folder / "cut.csv").write_text(content[:-2])
+    every_hour(folder, folder.parent)
+    warnings = capsys.readouterr().err
+    assert "no line end" in warnings
+    assert "its last day, 2022-01-18, has trips only from 0:00 to 14:00" in warnings
+    assert "first day" not in warnings
+
+
 def test_a_month_absent_inside_a_file_is_missing(quarter, folder):
     quarter[quarter[TIME].dt.month != 2].to_parquet(folder / "some.parquet")
     with pytest.raises(PipelineError, match="2022-02 is missing"):

@@ -1,5 +1,6 @@
 """A real local server that does everything TLC's does wrong."""
 
+import re
 import shutil
 import socket
 import ssl
@@ -11,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from pipeline import PipelineError, build_tensor, load_tensor
-from pipeline.fetch import client
+from pipeline.fetch.client import Limits
 from tests.server import Server
 from tests.support import assert_same
 
@@ -21,7 +22,7 @@ FEBRUARY = "/trip-data/green_tripdata_2022-02.parquet"
 
 @pytest.fixture(autouse=True)
 def short_waits(monkeypatch):
-    monkeypatch.setattr(client, "Limits", partial(client.Limits, first_wait=0.002))
+    monkeypatch.setattr("pipeline.build.Limits", partial(Limits, first_wait=0.002))
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +54,8 @@ def test_only_needed_bytes_over_few_connections_with_the_size_told(shared, serve
     build()
     assert needed_bytes(shared) <= server.sent() <= 1.1 * needed_bytes(shared)
     assert 1 < server.most_active <= 3
-    assert f"Fetching {needed_bytes(shared) / 1e6:.1f} MB of the 4.3 MB" in capsys.readouterr().err
+    told = re.search(r"Fetching (.*) MB of the 4\.3 MB in 3 months", capsys.readouterr().err)
+    assert float(told[1]) == pytest.approx(server.sent() / 1e6, abs=0.1)
 
 
 @pytest.mark.parametrize("during_data", [False, True])

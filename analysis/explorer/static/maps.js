@@ -80,6 +80,7 @@ function drawMaps() {
     ramp.style.background = `linear-gradient(to right, ${DATA.colours.join(", ")})`;
     lowest.textContent = formatValue(-limit, 2);
     highest.textContent = `+${formatValue(limit, 2)}`;
+    byId(`flow-key-${mode}`).hidden = !view.zone?.geometry;
     marks.clearLayers();
     if (view.zone?.geometry) markZone(view.zone, mode, marks);
   }
