@@ -105,10 +105,11 @@ def usual_rank(tensor: Tensor) -> tuple[int, ...]:
 
 
 def interval_note(length: int) -> str:
-    note = "Intervals are 95% block-bootstrap intervals, and assume a stationary series."
-    if length < LONG_ENOUGH:
-        note += f" With {length} time points (under {LONG_ENOUGH}) they may be too narrow."
-    return note
+    lowest = 87 if length >= LONG_ENOUGH else 80  # from benchmarks/calibration.py
+    return (
+        "Intervals are 95% block-bootstrap intervals, and assume a stationary series. "
+        f"In simulation their coverage was near that on average, and {lowest}% at worst."
+    )
 
 
 def describe(tensor: Tensor) -> str:

@@ -12,6 +12,7 @@ from benchmarks.measure import show
 
 SEED = 1  # not the seed of `simulate`, nor of the draws that the interval was developed on
 REPETITIONS = {"vector": 200, "matrix": 100}
+PLAIN_REPETITIONS = 50
 
 
 def examine(design: Design) -> tuple[np.ndarray, list[tuple[int, ...]], list[tuple[int, ...]]]:
@@ -28,6 +29,18 @@ def examine(design: Design) -> tuple[np.ndarray, list[tuple[int, ...]], list[tup
         bounds = np.array(factor_strength.confidence_intervals(truth.data, result))
         covered.append((bounds[..., 0] <= truth.strengths) & (truth.strengths <= bounds[..., 1]))
     return np.array(covered), ranks, ratios
+
+
+def rank_with_plain_noise() -> None:
+    """The vector designs again, without the two factors that the paper's noise has of its own."""
+    rng, right = np.random.default_rng(SEED), defaultdict(list)
+    for design in monte_carlo.designs([1, 2]):
+        for repetition in range(PLAIN_REPETITIONS):
+            truth = design.draw(SEED, repetition)
+            data = truth.factors @ truth.loadings[0].T + rng.normal(0, 0.5, design.shape)
+            right[design.shape[0]].append(factor_strength.estimate_rank(data).rank == (2,))
+    shares = [f"{np.mean(outcomes):.0%}" for outcomes in right.values()]
+    show("Rank recovered, with independent noise", [["T", *right], ["vectors", *shares]])
 
 
 def main() -> None:
@@ -66,3 +79,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    rank_with_plain_noise()

@@ -10,7 +10,7 @@ from pipeline import load_tensor
 from pipeline.calendars import Calendar
 from pipeline.zones import table
 
-ROUNDS = 3
+ROUNDS = 5
 
 
 def build(source: Path) -> Cost:

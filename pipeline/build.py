@@ -149,11 +149,13 @@ def _notes(gathered: Gathered, cut: Cut, result: Slice) -> list[str]:
         )
     if len(empty := result.dates[~result.counts.reshape(len(result.dates), -1).any(axis=1)]):
         notes.append(f"the tensor has no trip on {plural(len(empty), 'day')}: {some(empty)}.")
-    unseen = set(cut.zone_ids).difference(*(record.zones for record in gathered.records))
-    if len(unseen) > len(cut.zone_ids) / 4:
+    pairs = result.counts.any(axis=0).reshape(len(cut.zone_ids), len(cut.zone_ids), -1)
+    busy = np.array(cut.zone_ids)[pairs.any(axis=(0, 2)) | pairs.any(axis=(1, 2))].tolist()
+    chosen, reached = ({table.builtin()[i].borough for i in ids} for ids in (cut.zone_ids, busy))
+    if unreached := sorted(chosen - reached - {""}):
         notes.append(
-            f"{len(unseen)} of the {len(cut.zone_ids)} zones appear nowhere in the input. "
-            "If it was limited to some zones, their zeros are not real."
+            f"the tensor has no trip in {some(unreached)}. "
+            "If the input was limited to other zones, those zeros are not real."
         )
     in_parquet = {record.month for record in gathered.records if record.name.endswith(".parquet")}
     if short := tlc.SHORT_MONTHS.get(gathered.service or "", {}).keys() & in_parquet:

@@ -44,27 +44,28 @@ def cut_store(store: Store, gathered: Gathered, cut: Cut, add_overlaps: bool) ->
     if cut.needs_hours:
         _require_hours({day: owners[day] for span in kept for day in span})
 
-    # A slot is a day's position in the tensor and an hour's position in the window.
-    slots: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
+    bound = 2 * max(sum(r.days[day] for r in records) for day, records in owners.items())
+    counts = np.zeros(cut.shape(len(kept)), np.int32 if bound < 2**31 else np.int64)
+    day_step, row, column = (stride // counts.itemsize for stride in counts.strides[:3])
+
+    first_cells: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
     for position, span in enumerate(kept):
         for offset, hour in enumerate(cut.hours):
             day = span[hour // 24]
+            hour_of_month = (int(day[8:]) - 1) * 24 + hour % 24
+            first_cell = position * day_step + (offset if cut.by_hour else 0)
             for record in owners[day]:
-                hour_of_month = (int(day[8:]) - 1) * 24 + hour % 24
-                slots[record.location, day[:7]][hour_of_month] = position * 24 + offset
+                first_cells[record.location, day[:7]][hour_of_month] = first_cell
 
     by_location = {record.location: record for record in gathered.records}
-    bound = 2 * max(sum(r.days[day] for r in records) for day, records in owners.items())
-    counts = np.zeros(cut.shape(len(kept)), np.int32 if bound < 2**31 else np.int64)
 
-    def select(key: tuple[str, str]) -> tuple[NDArray[np.intp], NDArray[np.integer]]:
-        cells = queries.cells(store.path(by_location[key[0]], key[1]), slots[key], cut.zone_ids)
-        position, offset = np.divmod(cells["slot"], 24)
-        index = (position, cells["pickup"], cells["dropoff"], offset)[: counts.ndim]
-        return np.ravel_multi_index(index, counts.shape), cells["trips"].astype(counts.dtype)
+    def select(key: tuple[str, str]) -> tuple[NDArray[np.integer], NDArray[np.integer]]:
+        path = store.path(by_location[key[0]], key[1])
+        cells, trips = queries.cells(path, first_cells[key], cut.zone_ids, row, column)
+        return cells, trips.astype(counts.dtype)
 
     totals: Counter[str] = Counter()
-    keys, at_once = list(slots), min(workers.cores(), MAX_QUERIES_AT_ONCE)
+    keys, at_once = list(first_cells), min(workers.cores(), MAX_QUERIES_AT_ONCE)
     with ThreadPoolExecutor(at_once) as pool:
         for start in range(0, len(keys), 2 * at_once):
             group = keys[start : start + 2 * at_once]

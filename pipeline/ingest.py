@@ -74,9 +74,8 @@ class Ingest:
         with ThreadPoolExecutor(workers.cores()) as pool:
             reasons = dict(zip(records, pool.map(why_stale, records), strict=True))
         for reason in sorted(set(filter(None, reasons.values()))):
-            say(
-                f"{some((s.name for s in records if reasons[s] == reason), 3)}: {reason}; counting again."
-            )
+            names = [source.name for source in records if reasons[source] == reason]
+            say(f"{some(names, 3)}: {reason}; counting again.")
         return {source: record for source, record in records.items() if not reasons[source]}
 
     def _survey(self, inputs: list[Input], failures: list[PipelineError]) -> dict[Input, Remote]:

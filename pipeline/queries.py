@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 # Lists travel as text, which DuckDB takes many times faster than Python lists.
 CELLS = """
-WITH slots AS (
-    SELECT unnest($hours::INTEGER[]) AS hour, unnest($slots::INTEGER[]) AS slot
+WITH hours AS (
+    SELECT unnest($hours::INTEGER[]) AS hour, unnest($firsts::BIGINT[]) AS first_cell
 ), zones AS (
     SELECT unnest($zones::INTEGER[]) AS id, unnest(range(len($zones::INTEGER[]))) AS position
 )
-SELECT slot, origin.position AS pickup, destination.position AS dropoff, trips
+SELECT first_cell + origin.position * $row + destination.position * $column AS cell, trips
 FROM read_parquet($path, hive_partitioning = false) AS month
-JOIN slots USING (hour)
+JOIN hours USING (hour)
 JOIN zones AS origin ON origin.id = month.pickup
 JOIN zones AS destination ON destination.id = month.dropoff
 """
@@ -34,13 +34,20 @@ class Queries:
     def __init__(self) -> None:
         self._database = duckdb.connect(config={"autoinstall_known_extensions": False})
 
-    def cells(self, path: Path, slots: dict[int, int], zones: list[int]) -> dict[str, NDArray]:
-        """The trips among `zones` in the hours that are keys of `slots`, by position."""
-        lists = {"hours": list(slots), "slots": list(slots.values()), "zones": zones}
-        values = {name: str(items) for name, items in lists.items()} | {"path": _literal(path)}
+    def cells(
+        self, path: Path, first_cells: dict[int, int], zones: list[int], row: int, column: int
+    ) -> tuple[NDArray, NDArray]:
+        """Positions in a flat tensor, and their trips.
+
+        `first_cells` has each wanted hour's position for the first pair of zones. The next pickup
+        zone lies `row` further on, and the next drop-off zone `column`.
+        """
+        lists = {"hours": list(first_cells), "firsts": list(first_cells.values()), "zones": zones}
+        values = {name: str(items) for name, items in lists.items()}
+        values["path"] = _literal(path)
         with self._database.cursor() as cursor:
-            columns = cursor.execute(CELLS, values).fetchnumpy()
-        return {name: np.asarray(column) for name, column in columns.items()}
+            found = cursor.execute(CELLS, values | {"row": row, "column": column}).fetchnumpy()
+        return np.asarray(found["cell"]), np.asarray(found["trips"])
 
     def day_fingerprints(self, path: Path) -> dict[int, tuple[int, int]]:
         """For each day of the month with trips: its hours as bits, and a hash of its counts."""

@@ -60,7 +60,6 @@ class Record:
     hourly: bool
     synthetic: bool
     days: dict[str, int]  # trips on each day covered
-    zones: list[int]  # those that any trip touches
     checksums: dict[str, str]  # by month
     notes: list[str]
 
@@ -100,6 +99,7 @@ def encode(*columns: NDArray[np.integer]) -> bytes:
         pa.Table.from_arrays(arrays, schema=SCHEMA),
         sink,
         compression="zstd",
+        compression_level=-1,  # a little larger than the default, and faster
         use_dictionary=False,
         column_encoding="BYTE_STREAM_SPLIT",
         write_statistics=False,

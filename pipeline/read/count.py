@@ -18,7 +18,6 @@ from pipeline.read.tally import Cells
 from pipeline.read.text import squashed
 from pipeline.sources import Input
 from pipeline.store import Counted, Ledger, Record
-from pipeline.zones.table import LAST_ID
 
 NOTEWORTHY_SHARE = 0.05
 BUSY_DAY = 500
@@ -54,7 +53,7 @@ def count(
     covered = set(months.days_of(source.month) if source.month else _covered(cells))
 
     days: dict[str, int] = {}
-    encoded, seen = {}, np.zeros(LAST_ID + 1, bool)
+    encoded = {}
     in_range = counted = 0
     for month, every in cells.items():
         of_month = months.days_of(month)
@@ -66,9 +65,7 @@ def count(
         in_range, counted = in_range + int(within.rows.sum()), counted + int(kept.rows.sum())
         totals = zip(of_month, kept.trips_by_day(len(of_month)), strict=True)
         days |= {day: trips for day, trips in totals if day in covered}
-        pickup, dropoff = kept.pickup, kept.dropoff
-        seen[pickup] = seen[dropoff] = True
-        encoded[month] = store.encode(kept.hour, pickup, dropoff, kept.trips)
+        encoded[month] = store.encode(kept.hour, kept.pickup, kept.dropoff, kept.trips)
 
     rows, unusable = read.tally.rows, read.tally.timeless + in_range - counted
     left_out = sum(int(every.rows.sum()) for every in cells.values()) - in_range
@@ -85,7 +82,6 @@ def count(
         hourly=_is_hourly(source, read, len(days)),
         synthetic=read.synthetic,
         days=days,
-        zones=np.flatnonzero(seen).tolist(),
         checksums={month: store.checksum(content) for month, content in encoded.items()},
         notes=_notes(read, used, ledger) + _unfinished_days(cells, days),
     )

@@ -11,9 +11,9 @@ from pipeline.read.times import NO_TIME, Hours
 ZONE_BITS = 9
 ZONE_MASK = (1 << ZONE_BITS) - 1
 HOUR_SHIFT = 2 * ZONE_BITS
-MAX_PENDING_KEYS = 20_000_000
+MAX_GATHERED, MAX_UNMERGED = 20_000_000, 4_000_000
 # Beyond these, a date is a placeholder or a typing error.
-EARLIEST_MONTH, LATEST_MONTH = np.datetime64("1971-01"), np.datetime64("2999-12")
+EARLIEST_MONTH, LATEST_MONTH = "1971-01", "2999-12"
 
 Keys = NDArray[np.integer]  # 32 bits, unsigned
 Counts = NDArray[np.int64]
@@ -56,77 +56,98 @@ class Tally:
     """Trips per key and month. With `month` given, the rows of any other are only counted."""
 
     def __init__(self, month: str | None) -> None:
-        self._first = np.datetime64(month) if month else EARLIEST_MONTH
-        self._last = np.datetime64(month) if month else LATEST_MONTH
-        self._pending: dict[np.datetime64, list[Keys]] = defaultdict(list)
+        self._one_month = np.datetime64(month) if month else None
+        self._start = _start(np.datetime64(month or EARLIEST_MONTH))
+        self._stop = _start(np.datetime64(month or LATEST_MONTH) + 1)
         self._cells: dict[np.datetime64, list[Cells]] = defaultdict(list)
-        self._waiting = 0
+        self._unmerged = 0
+        # The usual file, one month of single trips, is gathered here and sorted in one go.
+        self._keys, self._filled = np.empty(MAX_GATHERED if month else 0, np.uint32), 0
         self.rows = self.outside = self.timeless = 0
 
     def add(self, hours: Hours, pickup: Keys, dropoff: Keys, weights: Counts | None) -> None:
         self.rows += len(hours)
-        pairs = pickup << ZONE_BITS | dropoff
-        start, stop = _start(self._first), _start(self._last + 1)
-        if hours.min(initial=start) < start or hours.max(initial=start) >= stop:
-            wanted = (hours >= start) & (hours < stop)
-            timeless = np.count_nonzero(hours == NO_TIME)
-            self.timeless += int(timeless)
-            self.outside += len(hours) - int(np.count_nonzero(wanted) + timeless)
+        pairs = pickup << ZONE_BITS
+        pairs |= dropoff
+        if len(hours) and (hours.min() < self._start or hours.max() >= self._stop):
+            wanted = (hours >= self._start) & (hours < self._stop)
+            timeless = int(np.count_nonzero(hours == NO_TIME))
+            self.timeless += timeless
+            self.outside += len(hours) - int(np.count_nonzero(wanted)) - timeless
             hours, pairs = hours[wanted], pairs[wanted]
             weights = None if weights is None else weights[wanted]
-        for month, rows in self._by_month(hours):
-            keys = hours[rows].astype(np.uint32)
-            keys -= _start(month)
-            keys <<= HOUR_SHIFT
-            keys |= pairs[rows]
+        if weights is None and len(hours) <= len(self._keys):
+            if self._filled + len(hours) > len(self._keys):
+                self._count_gathered()
+            _pack(hours, self._start, pairs, self._keys[self._filled : self._filled + len(hours)])
+            self._filled += len(hours)
+            return
+        for month in _months_in(hours):
+            rows = (hours >= _start(month)) & (hours < _start(month + 1))
+            keys = np.empty(np.count_nonzero(rows), np.uint32)
+            _pack(hours[rows], _start(month), pairs[rows], keys)
             if weights is None:
-                self._pending[month].append(keys)
+                self._keep(month, _counted(keys))
             else:
-                self._cells[month].append(Cells(keys, np.ones(len(keys), np.int64), weights[rows]))
-        self._waiting += len(hours) * (1 if weights is None else 5)
-        if self._waiting > MAX_PENDING_KEYS:
-            self._compact()
+                self._keep(
+                    month, _merged([Cells(keys, np.ones_like(weights[rows]), weights[rows])])
+                )
 
     def months(self) -> dict[str, Cells]:
-        self._compact()
+        self._count_gathered()
+        self._merge()
         return {str(month): parts[0] for month, parts in sorted(self._cells.items())}
 
-    def _by_month(self, hours: Hours) -> list[tuple[np.datetime64, slice | NDArray[np.bool_]]]:
-        if not len(hours):
-            return []
-        if self._first == self._last:
-            return [(self._first, slice(None))]
-        earliest = hours.min() // 24
-        days = np.flatnonzero(np.bincount(hours // 24 - earliest)) + earliest
-        present = np.unique(days.astype("M8[D]").astype("M8[M]"))
-        return [
-            (month, (hours >= _start(month)) & (hours < _start(month + 1))) for month in present
-        ]
+    def _count_gathered(self) -> None:
+        if self._one_month is not None and self._filled:
+            self._keep(self._one_month, _counted(self._keys[: self._filled]))
+            self._filled = 0
 
-    def _compact(self) -> None:
-        self._waiting = 0
-        while self._pending:
-            month, parts = self._pending.popitem()
-            keys = np.concatenate(parts)
-            parts.clear()
-            keys.sort()
-            firsts = _run_starts(keys)
-            counts = np.diff(firsts, append=len(keys))
-            self._cells[month].append(Cells(keys[firsts], counts, counts))
-        for month, cells in self._cells.items():
-            if len(cells) > 1 or not (cells[0].keys[1:] > cells[0].keys[:-1]).all():
-                self._cells[month] = [_merged(cells)]
+    def _keep(self, month: np.datetime64, cells: Cells) -> None:
+        self._cells[month].append(cells)
+        self._unmerged += len(cells.keys)
+        if self._unmerged > MAX_UNMERGED:
+            self._merge()
+
+    def _merge(self) -> None:
+        self._unmerged = 0
+        for month, parts in self._cells.items():
+            if len(parts) > 1:
+                self._cells[month] = [_merged(parts)]
+
+
+def _pack(hours: Hours, start: int, pairs: Keys, keys: Keys) -> None:
+    keys[:] = hours
+    keys -= start
+    keys <<= HOUR_SHIFT
+    keys |= pairs
+
+
+def _months_in(hours: Hours) -> NDArray[np.datetime64]:
+    earliest = hours.min() // 24 if len(hours) else 0
+    days = np.flatnonzero(np.bincount(hours // 24 - earliest)) + earliest
+    return np.unique(days.astype("M8[D]").astype("M8[M]"))
+
+
+def _counted(keys: Keys) -> Cells:
+    keys.sort()
+    edges = _run_edges(keys)
+    counts = np.diff(edges)
+    return Cells(keys[edges[:-1]], counts, counts)
 
 
 def _merged(parts: list[Cells]) -> Cells:
     keys, rows, trips = (np.concatenate(column) for column in zip(*parts, strict=True))
     order = np.argsort(keys, kind="stable")
-    firsts = _run_starts(keys[order])
+    firsts = _run_edges(keys[order])[:-1]
     return Cells(keys[order[firsts]], *(np.add.reduceat(c[order], firsts) for c in (rows, trips)))
 
 
-def _run_starts(keys: Keys) -> NDArray[np.intp]:
-    return np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
+def _run_edges(keys: Keys) -> NDArray[np.intp]:
+    """Where each run of equal keys starts, and then where the last one ends."""
+    edge = np.ones(len(keys) + 1, bool)
+    np.not_equal(keys[1:], keys[:-1], out=edge[1:-1])
+    return np.flatnonzero(edge)
 
 
 def _start(month: np.datetime64) -> int:

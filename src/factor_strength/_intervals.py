@@ -41,8 +41,8 @@ def confidence_intervals(
     Blocks of consecutive time points are resampled and the model is fitted again. The interval
     is α̂ ± t · (the resamples' root mean square deviation), stretched for two biases that no
     resample shows: α̂ counts some noise as signal, and takes the loadings to be exactly
-    orthogonal. It assumes a stationary series, and is too narrow for short ones: the method page
-    gives the measured coverage.
+    orthogonal. It assumes a stationary series. Coverage in the paper's designs is near the level
+    on average, but lower in a few: docs/method.md has the figures.
 
     Args:
         X: The data that `result` was fitted to.

@@ -132,6 +132,8 @@ def test_counts_by_day_answer_only_whole_days(shared, nights_dir, tmp_path):
         build_tensor(tmp_path / "daily.parquet", data_dir=tmp_path)
     tensor = build_tensor(tmp_path / "daily.parquet", hours="0-24", days="all", data_dir=tmp_path)
     assert tensor.counts.sum() == days["trips"].to_numpy().sum()
+    wider = build_tensor(tmp_path / "daily.parquet", hours="0-24", zones="4,7", data_dir=tmp_path)
+    assert "no trip in Queens" in wider.meta["notes"][-1]
 
 
 @pytest.fixture

@@ -41,6 +41,14 @@ def test_covered_days(real, strays):
     assert covered_days(real | strays) == sorted(real)
 
 
+@pytest.mark.parametrize("room", [10, 150_000])
+def test_a_month_larger_than_the_buffer(quarter, clean, folder, monkeypatch, room):
+    monkeypatch.setattr(tally, "MAX_GATHERED", room)
+    monkeypatch.setattr(tally, "MAX_UNMERGED", room)
+    pd.concat([quarter] * 4).to_parquet(folder / "green_tripdata_2022-01.parquet")
+    assert np.array_equal(every_hour(folder, folder.parent).counts, 4 * clean.counts[:31])
+
+
 def test_a_sparse_file_covers_its_empty_days():
     assert covered_days(run("2019-06-01", 1, 3) | run("2019-06-30", 1, 2)) == sorted(JUNE)
 

@@ -252,6 +252,17 @@ def test_parquet_with_nulls_and_far_strays(tmp_path):
         every_hour(path, tmp_path)
 
 
+def test_one_flipped_bit_in_a_needed_column_is_noticed(shared, tmp_path):
+    original = shared / f"tlc/trip-data/{NAME}.parquet"
+    times = pq.read_metadata(original).row_group(0).column(1)
+    for offset in range(1000, times.total_compressed_size, 50_000):
+        content = bytearray(original.read_bytes())
+        content[times.dictionary_page_offset + offset] ^= 1
+        (tmp_path / original.name).write_bytes(content)
+        with pytest.raises(PipelineError, match="truncated or damaged"):
+            every_hour(tmp_path / original.name, tmp_path)
+
+
 def test_dates_saved_as_midnights_are_counts_by_day(month, tmp_path):
     daily = as_counts(with_times(month, month[TIME].dt.floor("D")))
     daily.to_parquet(tmp_path / "daily.parquet")
