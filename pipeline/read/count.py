@@ -83,7 +83,7 @@ def count(
         synthetic=read.synthetic,
         days=days,
         checksums={month: store.checksum(content) for month, content in encoded.items()},
-        notes=_notes(read, used, ledger) + _unfinished_days(cells, days),
+        notes=_notes(read, used, ledger) + ([] if source.month else _unfinished_days(cells, days)),
     )
     return Counted(record, encoded)
 
