@@ -65,7 +65,7 @@ class Sensitivity:
     def closest(self) -> str | None:
         if not self.base.comparable:
             return None
-        return min((v for v in self.variants if v.distance is not None), key=_distance).choice
+        return min((v.distance, v.choice) for v in self.variants if v.distance is not None)[1]
 
     def table(self) -> Table:
         base, compare = self.base, self.base.comparable
@@ -95,10 +95,6 @@ class Sensitivity:
             ],
             "closest": self.closest,
         }
-
-
-def _distance(variant: Variant) -> float:
-    return variant.distance or 0.0
 
 
 def _plans(

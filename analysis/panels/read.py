@@ -19,6 +19,8 @@ from pipeline.tensor import MAX_CELLS
 Values = NDArray[np.float64]
 Column = list[str] | Values
 
+TOTAL_LABELS = ("", "nan", "total", "totals", "grandtotal", "sum", "mean", "average")
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -88,16 +90,7 @@ def _is_text_label(grid: Grid, column: int, first: bool) -> bool:
 
 def _refuse_totals(grid: Grid, column: int) -> None:
     last = str(grid.columns[column][-1])
-    if text.squashed(last) in (
-        "",
-        "total",
-        "totals",
-        "grandtotal",
-        "sum",
-        "mean",
-        "average",
-        "nan",
-    ):
+    if text.squashed(last) in TOTAL_LABELS:
         raise PipelineError(
             f"{grid.file}, {grid.places[-1]}: the last row, labelled {last!r}, looks like a total "
             "and not a time. Remove it."

@@ -32,7 +32,7 @@ LONGEST_WAIT = 300.0
 class Limits:
     timeout: float = 30.0
     patience: float | None = None
-    first_wait: float = 1.0
+    first_wait: float = 1.0  # later waits and the usual patience are multiples of it
 
 
 class NotPublishedError(PipelineError):

@@ -100,9 +100,10 @@ class Pass:
         self, columns: dict[str, pa.Array], end: str, faults: dict[str, numbers.Mask], name: str
     ) -> Keys:
         """Zone ids where the row has them, and otherwise the zone of its coordinates."""
-        zones = np.zeros(len(columns["time"]), np.uint32) if end not in columns else None
-        if zones is None:
+        if end in columns:
             zones, faults[end] = numbers.as_zones(columns[end])
+        else:
+            zones = np.zeros(len(columns["time"]), np.uint32)
         if f"{end}_lon" not in columns or zones.all():
             return zones
         lon, faults[f"{end}_lon"] = numbers.as_floats(columns[f"{end}_lon"])

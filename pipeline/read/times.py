@@ -53,7 +53,6 @@ class Clock:
                 column = column.cast(pa.timestamp("s"))
             ticks, per_hour = raw_values(column, "i8"), PER_HOUR[column.type.unit]
             hours, zone = ticks // per_hour, column.type.tz
-            self.rows_off_midnight = self.rows_off_midnight or bool((hours % 24).any())
             if column.null_count:
                 hours[nulls(column)] = NO_TIME
             if zone in UTC_NAMES or from_int96:
@@ -65,6 +64,8 @@ class Clock:
                 f"{self.file} has pickup times of type {kind}, which do not say their unit or "
                 "zone. Save them as timestamps or as YYYY-MM-DD HH:MM:SS."
             )
+        if not self.rows_off_midnight:
+            self.rows_off_midnight = bool((hours[hours != NO_TIME] % 24).any())
         return hours, unreadable
 
     def shown_date_order(self, month: str | None) -> str | None:
@@ -110,9 +111,7 @@ class Clock:
             hours[rest] = self._from_spellings(
                 given.gather(rest), None if weights is None else weights[rest]
             )
-        known = hours != NO_TIME
-        self.rows_off_midnight = self.rows_off_midnight or bool((hours[known] % 24).any())
-        return hours, given.is_not_null().to_numpy() & ~known
+        return hours, given.is_not_null().to_numpy() & (hours == NO_TIME)
 
     def _from_spellings(self, given: "pl.Series", weights: Hours | None) -> Hours:
         import polars as pl

@@ -263,8 +263,10 @@ def test_one_flipped_bit_in_a_needed_column_is_noticed(shared, tmp_path):
             every_hour(tmp_path / original.name, tmp_path)
 
 
-def test_dates_saved_as_midnights_are_counts_by_day(month, tmp_path):
+@pytest.mark.parametrize("zone", [None, NEW_YORK])
+def test_dates_saved_as_midnights_are_counts_by_day(month, tmp_path, zone):
     daily = as_counts(with_times(month, month[TIME].dt.floor("D")))
+    daily[TIME] = daily[TIME].dt.tz_localize(zone)
     daily.to_parquet(tmp_path / "daily.parquet")
     with pytest.raises(PipelineError, match="counts by day"):
         every_hour(tmp_path / "daily.parquet", tmp_path)

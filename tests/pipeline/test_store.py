@@ -4,6 +4,7 @@ import json
 import os
 import resource
 import shutil
+import threading
 import time
 from pathlib import Path
 
@@ -30,14 +31,15 @@ def stored(folder):
 
 def test_kill_9_at_many_moments(server, clean, tmp_path):
     """Each run is killed a few requests further on, so the kills fall all through the work."""
+    server.fault = lambda request: "slow"
     rng, kills = np.random.default_rng(0), 0
     while True:
         finished, server.requests = stored(tmp_path), []
         build = start("pipeline", "build", "--source", server.url, "--data-dir", tmp_path, *FLAGS)
-        allowed = 2 * (8 - len(finished)) + kills
+        allowed = 2 * (8 - len(finished)) + kills // 2
         while build.poll() is None and len(server.requests) < max(allowed, 1):
             time.sleep(0.001)
-        time.sleep(rng.uniform(0, 0.03))
+        time.sleep(rng.uniform(0, 0.15))
         build.kill()
         errors = build.communicate()[1]
         assert not any(month in request.path for month in finished for request in server.requests)
@@ -65,11 +67,15 @@ def test_a_full_disk(server, clean, tmp_path, limit):
 
 
 def test_two_builds_at_once_fetch_each_month_once(server, clean, tmp_path):
-    server.fault = lambda request: "slow"
+    both_running = threading.Event()
+    server.fault = lambda request: not both_running.wait(25)
     common = "build", "--source", server.url, "--data-dir", tmp_path, *FLAGS
     builds = [start("pipeline", *common, "--out", tmp_path / f"{n}.npz") for n in (1, 2)]
-    errors = "".join(build.communicate()[1] for build in builds)
-    assert "waiting for it" in errors
+    first_lines = "".join(build.stderr.readline() for build in builds)
+    both_running.set()
+    assert "waiting for it" in first_lines
+    for build in builds:
+        build.communicate()
     for n in (1, 2):
         assert_same(load_tensor(tmp_path / f"{n}.npz"), clean)
     fetched = [(request.path, request.range) for request in server.requests]
