@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 import factor_strength
-from analysis import monte_carlo, paper
-from analysis.monte_carlo import TABLES, Design
+from analysis.runs import monte_carlo
+from analysis.studies import paper
+from analysis.studies.simulation import TABLES, Design
 from benchmarks.measure import show
 
 SEED = 1  # not the seed of `simulate`, nor of the draws that the interval was developed on

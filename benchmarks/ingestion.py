@@ -7,8 +7,7 @@ from pathlib import Path
 from benchmarks.measure import Cost, python, show
 from benchmarks.peers import PEERS
 from pipeline import load_tensor
-from pipeline.calendars import Calendar
-from pipeline.zones import table
+from pipeline.places import Calendar, new_york
 
 ROUNDS = 5
 
@@ -22,7 +21,11 @@ def build(source: Path) -> Cost:
 
 def main(source: Path) -> None:
     files = sorted(source.glob("trip-data/yellow_tripdata_2019-*.parquet"))
-    days, zones = Calendar("paper").holidays([2019]), table.select("manhattan")
+    place = new_york()
+    days, zones = (
+        Calendar("paper", place.calendars).holidays([2019]),
+        place.zones.select("manhattan"),
+    )
     lists = " ".join(map(str, days)), " ".join(map(str, zones))
     rounds = [
         {"build": build(source)}

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from pipeline.console import aligned
+from pipeline.runtime import aligned
 
 
 class Cost(NamedTuple):

@@ -36,20 +36,21 @@ def join(shared: Path) -> None:
     import numpy as np
     import pandas as pd
 
-    from pipeline.zones import shapes
-    from pipeline.zones.locate import Locator
+    from pipeline.places import LON_LAT, new_york
+    from pipeline.places.locate import Locator
 
     # Real pickups lie on streets, as borders do, so they are harder than uniform points.
     real = pd.read_csv(shared / "samples/yellow_tripdata_2015-01.csv").filter(like="itude")
     rng = np.random.default_rng(0)
     ends = rng.choice(real.to_numpy().reshape(-1, 2), POINTS)
     lon, lat = (ends + rng.normal(0, 0.0002, ends.shape)).T.copy()
+    shapes = new_york().shapes
     zones = shapes.unpack(shapes.pack(shared / "tlc/misc/taxi_zones.zip"))
 
     start = time.perf_counter()
     ours = Locator(zones).locate(lon, lat)
     middle = time.perf_counter()
-    points = geopandas.GeoDataFrame(geometry=geopandas.points_from_xy(lon, lat), crs=shapes.LON_LAT)
+    points = geopandas.GeoDataFrame(geometry=geopandas.points_from_xy(lon, lat), crs=LON_LAT)
     points = points.to_crs(zones.crs)
     ready = time.perf_counter()
     joined = geopandas.sjoin(points, zones.to_frame("geometry"), how="left", predicate="within")

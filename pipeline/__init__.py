@@ -1,21 +1,14 @@
 """Trip records → hourly store → tensor. Rows are pickups, columns drop-offs, time comes first."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from pipeline.errors import PipelineError
-
-if TYPE_CHECKING:
-    from pipeline.build import build_tensor
-    from pipeline.tensor import Tensor, load_tensor
+from pipeline.runtime.errors import PipelineError
+from pipeline.runtime.lazy import on_first_use
 
 __all__ = ["PipelineError", "Tensor", "build_tensor", "load_tensor"]
 
-_HOMES = {"build_tensor": "build", "Tensor": "tensor", "load_tensor": "tensor"}
-
-
-def __getattr__(name: str) -> Any:
-    # Imported on first use, so that --help does not wait for NumPy and Arrow.
-    if name not in _HOMES:
-        raise AttributeError(f"module 'pipeline' has no attribute {name!r}")
-    return getattr(import_module(f"pipeline.{_HOMES[name]}"), name)
+if TYPE_CHECKING:
+    from pipeline.build import build_tensor
+    from pipeline.cut.tensor import Tensor, load_tensor
+else:
+    __getattr__ = on_first_use(__name__, __all__, "cut.tensor", "build")

@@ -1,18 +1,56 @@
-"""The options that describe a cut, checked before any work is done."""
+"""A build's options as a few records, checked before any work is done."""
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pipeline import months
-from pipeline.calendars import Calendar, Days
-from pipeline.errors import PipelineError, UsageError
-from pipeline.tensor import MAX_CELLS
-from pipeline.zones import table
+from pipeline.files.arrays import MAX_CELLS
+from pipeline.places import Calendar, Place, Publisher, new_york
+from pipeline.records import Record, checksum
+from pipeline.runtime import PipelineError, UsageError
+from pipeline.runtime.choices import DATE_ORDERS, DAY_KINDS, UTC_RULES, check_choice
 
-DAY_KINDS = ("non-business", "business", "all")
+
+@dataclass(frozen=True)
+class Wanted:
+    """Which trips to gather. None means as the source shows."""
+
+    service: str | None
+    first: str | None
+    last: str | None
+    allow_missing: bool
+
+    def check(self, publisher: Publisher) -> None:
+        for flag, month in (("--from", self.first), ("--to", self.last)):
+            if month is not None and not re.fullmatch(r"(19|2\d)\d\d-(0[1-9]|1[0-2])", month):
+                raise UsageError(f"{flag} {month} is not a month. Write it as YYYY-MM: 2019-01.")
+        if self.first and self.last and self.first > self.last:
+            raise UsageError(f"--from {self.first} is after --to {self.last}. Swap them.")
+        check_choice("--service", self.service, publisher.services)
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """How to read what a file leaves open. None means as the file itself shows."""
+
+    place: Place
+    date_order: str | None = None
+    utc: str | None = None
+    max_unreadable: float = 1.0  # per cent of the rows
+    shapes: bytes | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("--date-order", self.date_order, DATE_ORDERS)
+        check_choice("--utc", self.utc, UTC_RULES)
+
+    def contradicts(self, record: Record) -> bool:
+        """Whether reading the input under these would differ from how it was read."""
+        given = {"date_order": self.date_order, "utc": self.utc, "shapes": digest(self.shapes)}
+        return any(given[key] not in (None, used) for key, used in record.conventions.items())
 
 
 @dataclass(frozen=True)
@@ -27,10 +65,20 @@ class Cut:
     by_hour: bool
 
     @classmethod
-    def parse(cls, hours: str | None, days: str, calendar: str, zones: str, by_hour: bool) -> "Cut":
+    def parse(
+        cls,
+        hours: str | None,
+        days: str,
+        calendar: str,
+        zones: str,
+        by_hour: bool,
+        place: Place | None = None,
+    ) -> "Cut":
+        place = place or new_york()
         check_choice("--days", days, DAY_KINDS)
         window = parse_hours(hours or ("0-24" if by_hour else "22-24"))
-        return cls(window, days, Calendar(calendar), zones, table.select(zones), by_hour)
+        holidays = Calendar(calendar, place.calendars)
+        return cls(window, days, holidays, zones, place.zones.select(zones), by_hour)
 
     @property
     def crosses_midnight(self) -> bool:
@@ -44,11 +92,8 @@ class Cut:
     def hours_text(self) -> str:
         return f"{self.hours.start}-{(self.hours.stop - 1) % 24 + 1}"
 
-    def dates(self, first: str, last: str) -> Days:
-        every = np.arange(first, months.shifted(last, 1), dtype="M8[D]")
-        if self.days == "all":
-            return every
-        return every[self.calendar.is_business(every) == (self.days == "business")]
+    def dates(self, first: str, last: str) -> NDArray[np.datetime64]:
+        return self.calendar.days(self.days, first, last)
 
     def shape(self, days: int) -> tuple[int, ...]:
         size = len(self.zone_ids)
@@ -88,14 +133,13 @@ def parse_hours(text: str) -> range:
     return range(start, stop if stop > start else stop + 24)
 
 
-def check_months(first: str | None, last: str | None) -> None:
-    for flag, month in (("--from", first), ("--to", last)):
-        if month is not None and not re.fullmatch(r"(19|2\d)\d\d-(0[1-9]|1[0-2])", month):
-            raise UsageError(f"{flag} {month} is not a month. Write it as YYYY-MM: 2019-01.")
-    if first and last and first > last:
-        raise UsageError(f"--from {first} is after --to {last}. Swap them.")
+def check_limits(max_unreadable: float, timeout: float, patience: float | None) -> None:
+    if not (0 <= max_unreadable <= 100 and 0 < timeout < 1e6 and (patience or 0) >= 0):
+        raise UsageError(
+            "--max-unreadable must be from 0 to 100, --timeout above 0, and --patience at least 0."
+        )
 
 
-def check_choice(flag: str, value: str | None, choices: tuple[str, ...]) -> None:
-    if value is not None and value not in choices:
-        raise UsageError(f"{flag} {value} is not known. Choose {', '.join(choices)}.")
+@lru_cache(maxsize=1)
+def digest(shapes: bytes | None) -> str | None:
+    return checksum(shapes) if shapes else None

@@ -3,7 +3,7 @@
 import pytest
 from distributed import LocalCluster
 
-from analysis import monte_carlo
+from analysis.runs import monte_carlo
 from pipeline import PipelineError, build_tensor
 from tests.support import assert_same
 

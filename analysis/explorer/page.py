@@ -9,9 +9,10 @@ import jinja2
 from xstatic.pkg import leaflet
 
 from analysis.explorer.payload import payload
-from analysis.geography import Geography
-from analysis.study import MODES, Study, describe, interval_note
-from pipeline.tensor import Tensor
+from analysis.show.geography import Geography
+from analysis.show.wording import describe, interval_note
+from analysis.studies.study import MODES, Study
+from pipeline import Tensor
 
 SCRIPTS = ("base.js", "view.js", "chart.js", "maps.js", "panels.js", "downloads.js", "main.js")
 

@@ -8,11 +8,11 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from numpy.typing import NDArray
 
-from analysis.figures import COLOUR_MAP
-from analysis.geography import Geography
-from analysis.study import MODES, Study, matrices
-from analysis.tables import Cell, Table
-from pipeline.tensor import Tensor
+from analysis.show.figures import COLOUR_MAP
+from analysis.show.geography import Geography
+from analysis.show.tables import Cell, Table
+from analysis.studies.study import MODES, Study, matrices
+from pipeline import Tensor
 
 MAIN_FLOWS = 6
 COLOUR_STOPS = 11

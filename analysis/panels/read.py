@@ -9,12 +9,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from analysis.panels import numbers, times
-from pipeline.console import plural, say, some
-from pipeline.errors import PipelineError
-from pipeline.read import parquet, text
-from pipeline.read.numbers import as_floats
-from pipeline.tensor import MAX_CELLS
+from analysis.panels import times
+from pipeline import PipelineError, files
+from pipeline.runtime import plural, say, some
 
 Values = NDArray[np.float64]
 Column = list[str] | Values
@@ -37,7 +34,7 @@ class Grid:
 def read_panel(
     path: Path, header: str | None = None, decimal: str | None = None
 ) -> tuple[list[str], Values]:
-    grid = _from_parquet(path) if parquet.is_parquet(path, path.name) else _from_text(path, header)
+    grid = _from_parquet(path) if files.is_parquet(path, path.name) else _from_text(path, header)
     if not grid.places:
         raise PipelineError(f"{grid.file} has no rows of numbers. Give one row per time.")
     used = [i for i in range(len(grid.columns)) if not _is_spacer(grid, i)]
@@ -68,7 +65,7 @@ def read_panel(
 
 def _has_clock(grid: Grid, labels: list[int]) -> bool:
     """Whether a column of its own gives the time of day, so that dates may repeat."""
-    return len(labels) > 1 and any(text.squashed(grid.name(i)) in ("hour", "time") for i in labels)
+    return len(labels) > 1 and any(files.squashed(grid.name(i)) in ("hour", "time") for i in labels)
 
 
 def _is_spacer(grid: Grid, column: int) -> bool:
@@ -81,16 +78,16 @@ def _is_text_label(grid: Grid, column: int, first: bool) -> bool:
     if not isinstance(cells, list):
         return False
     if grid.names and times.names_time(grid.names[column]):
-        return bool(numbers.are_numbers(cells).mean() < 0.5)
+        return bool(files.are_numbers(cells).mean() < 0.5)
     # Remarks have no digits and row labels all differ, unlike numbers that could not be read.
-    filled = [cell for cell in cells if cell.lower() not in text.MISSING]
+    filled = [cell for cell in cells if cell.lower() not in files.MISSING]
     remarks = bool(filled) and not any(re.search(r"[\d#]", cell) for cell in filled)
     return remarks or (first and len({c for c in cells if c[:1].isalpha()}) == len(cells))
 
 
 def _refuse_totals(grid: Grid, column: int) -> None:
     last = str(grid.columns[column][-1])
-    if text.squashed(last) in TOTAL_LABELS:
+    if files.squashed(last) in TOTAL_LABELS:
         raise PipelineError(
             f"{grid.file}, {grid.places[-1]}: the last row, labelled {last!r}, looks like a total "
             "and not a time. Remove it."
@@ -100,7 +97,7 @@ def _refuse_totals(grid: Grid, column: int) -> None:
 def _as_numbers(grid: Grid, columns: list[int], decimal: str | None) -> dict[int, Values]:
     written = [i for i in columns if isinstance(grid.columns[i], list)]
     cells = [str(cell) for i in written for cell in grid.columns[i]]
-    parsed = numbers.parse(cells, decimal, grid.usual_mark, grid.file)
+    parsed = files.parse_numbers(cells, decimal, grid.usual_mark, grid.file)
     read = dict(zip(written, parsed.reshape(-1, len(grid.places)), strict=True))
     return {i: np.asarray(read.get(i, grid.columns[i])) for i in columns}
 
@@ -109,7 +106,7 @@ def _refuse_gaps(grid: Grid, series: dict[int, Values]) -> None:
     for column, values in series.items():
         if len(rows := np.flatnonzero(~np.isfinite(values))):
             cell = str(grid.columns[column][rows[0]])
-            what = "missing (NaN)" if cell.lower() in text.MISSING else repr(cell[:40])
+            what = "missing (NaN)" if cell.lower() in files.MISSING else repr(cell[:40])
             raise PipelineError(
                 f"{grid.file}, {grid.places[rows[0]]}: {grid.name(column)} is {what}, where a "
                 "finite number is needed. Write one, or remove that row or column."
@@ -117,15 +114,17 @@ def _refuse_gaps(grid: Grid, series: dict[int, Values]) -> None:
 
 
 def _from_parquet(path: Path) -> Grid:
-    with parquet.opened(path, path.name) as file:
-        if (cells := file.metadata.num_rows * file.metadata.num_columns) > MAX_CELLS:
-            raise PipelineError(f"{path.name} has {cells:,} cells; the limit is {MAX_CELLS:,}.")
+    with files.open_parquet(path, path.name) as file:
+        if (cells := file.metadata.num_rows * file.metadata.num_columns) > files.MAX_CELLS:
+            raise PipelineError(
+                f"{path.name} has {cells:,} cells; the limit is {files.MAX_CELLS:,}."
+            )
         table = file.read()
 
     def column(values: pa.ChunkedArray) -> Column:
         kinds = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean
         if any(is_kind(values.type) for is_kind in kinds) and len(values):
-            return as_floats(values.combine_chunks())[0]
+            return files.as_floats(values.combine_chunks())[0]
         return ["" if value is None else str(value).strip() for value in values.to_pylist()]
 
     places = [f"row {row + 1}" for row in range(len(table))]
@@ -133,8 +132,8 @@ def _from_parquet(path: Path) -> Grid:
 
 
 def _from_text(path: Path, header: str | None) -> Grid:
-    delimiter = text.find_delimiter(path)
-    rows = [row for row in text.iter_rows(path, delimiter) if not row[1][0].startswith("#")]
+    delimiter = files.find_delimiter(path)
+    rows = [row for row in files.iter_rows(path, delimiter) if not row[1][0].startswith("#")]
     if all(len(fields) == 1 for _, fields in rows):  # as numpy.savetxt writes
         rows = [(line, fields[0].split()) for line, fields in rows]
         delimiter = ","
@@ -172,12 +171,12 @@ def _filled_width(fields: list[str]) -> int:
 
 def _is_data(fields: list[str], width: int) -> bool:
     """At least half numbers, apart from gaps, or else beginning with a date."""
-    filled = [field for field in fields if field.lower() not in text.MISSING]
-    numeric = 2 * numbers.are_numbers(filled).sum() >= len(filled)
+    filled = [field for field in fields if field.lower() not in files.MISSING]
+    numeric = 2 * files.are_numbers(filled).sum() >= len(filled)
     return len(fields) >= max(width, 1) and bool(numeric or times.is_time(filled[0]))
 
 
-def _numeric_header(rows: list[text.Row], header: str | None, file: str) -> bool:
+def _numeric_header(rows: list[files.Row], header: str | None, file: str) -> bool:
     """Whether a first row of numbers names the columns, as zone ids or pandas' 0, 1, 2 do."""
     if header:
         return header == "yes"

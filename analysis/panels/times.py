@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipeline.console import say, warn
-from pipeline.errors import PipelineError
-from pipeline.read import dates
-from pipeline.read.text import squashed
+from pipeline import PipelineError
+from pipeline.files import day_part, parse_dates, readings, squashed
+from pipeline.runtime import say, warn
 
 TIME_NAMES = re.compile(
     r"|dates?|datum|datetime|time(stamp)?|t|day|week|month|quarter|year|hour|period"
@@ -24,8 +23,8 @@ def names_time(name: str) -> bool:
 
 
 def is_time(cell: str) -> bool:
-    day = dates.day_part(cell)
-    return not day.isdigit() and bool(any(dates.readings(day)) or PERIOD.fullmatch(day))
+    day = day_part(cell)
+    return not day.isdigit() and bool(any(readings(day)) or PERIOD.fullmatch(day))
 
 
 def mostly_times(cells: Sequence[str]) -> bool:
@@ -47,9 +46,7 @@ def counts_rows(values: np.ndarray) -> bool:
     """Whether numbers are 1, 2, 3 or the like, or dates written as 20190131."""
     if len(values) < 6 or not np.isfinite(values).all() or (values % 1).any():
         return False
-    return bool((np.diff(values) == 1).all()) or all(
-        any(dates.readings(f"{v:.0f}")) for v in values
-    )
+    return bool((np.diff(values) == 1).all()) or all(any(readings(f"{v:.0f}")) for v in values)
 
 
 def row_order(cells: Sequence[str], places: Sequence[str], file: str, alone: bool) -> list[int]:
@@ -67,11 +64,11 @@ def row_order(cells: Sequence[str], places: Sequence[str], file: str, alone: boo
             "per series: remove the copies, or pivot the table."
         )
     as_given = list(range(len(cells)))
-    days = [dates.day_part(cell) for cell in cells]
-    if not all(any(dates.readings(day)) for day in days):
+    days = [day_part(cell) for cell in cells]
+    if not all(any(readings(day)) for day in days):
         return as_given
     try:
-        parsed = dates.parse_all(days, file)
+        parsed = parse_dates(days, file)
     except PipelineError:
         warn(f"the dates in {file} could be day-first or month-first; its rows were kept in order.")
         return as_given

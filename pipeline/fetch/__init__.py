@@ -1,1 +1,1 @@
-"""Getting files from a server that throttles, stalls, errs and replaces them."""
+"""Stage 1. What --source points at → local bytes, even from a server that throttles and errs."""

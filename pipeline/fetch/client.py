@@ -12,9 +12,8 @@ from typing import TypeVar
 import requests
 import urllib3
 
-from pipeline import locations
-from pipeline.console import warn
-from pipeline.errors import PipelineError
+from pipeline.files import locations
+from pipeline.runtime import PipelineError, warn
 
 T = TypeVar("T")
 
@@ -26,6 +25,7 @@ REMEDIES = {
     "unreachable": "Check the address, the network and HTTPS_PROXY, or give a folder as --source.",
 }
 LONGEST_WAIT = 300.0
+CONNECTIONS = 3
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Client:
         self.limits, self.stop = limits, stop or threading.Event()
         self._local = threading.local()
         self._quiet_until = 0.0
-        self._answered = self._gave_up = False
+        self._answered = self._gave_up = self.met_unpublished = False
 
     def persist(self, url: str, attempt: Callable[[], T], progress: Callable[[], int] = int) -> T:
         """Repeat `attempt` with growing waits, which start afresh whenever `progress` grows."""

@@ -10,10 +10,12 @@ from typing import Any
 
 import requests
 
-from pipeline import locations, store
-from pipeline.errors import UnreadableError
 from pipeline.fetch.client import Client, StoppedError, TryAgain
-from pipeline.read import parquet
+from pipeline.files import locations, parquet
+from pipeline.formats.parquet import needed_ranges
+from pipeline.places import Columns
+from pipeline.records import checksum
+from pipeline.runtime import UnreadableError
 
 CHUNK = 1 << 18
 TAIL = 1 << 14  # holds the footer of any of TLC's files
@@ -50,7 +52,7 @@ class Remote:
         return sum(stop - start for start, stop in self.ranges) if self.ranges else self.size
 
 
-def survey(client: Client, url: str) -> Remote:
+def survey(client: Client, url: str, known: Columns) -> Remote:
     """Learn a file's version and which of its bytes are needed, in two small requests."""
     name = locations.name_of(url)
 
@@ -69,7 +71,7 @@ def survey(client: Client, url: str) -> Remote:
             return remote
         except ReplacedError as error:
             raise TryAgain("the file keeps changing on the server") from error
-        ranges = tuple(parquet.needed_ranges(footer, name))
+        ranges = tuple(needed_ranges(footer, name, known))
         return (
             replace(remote, ranges=ranges, footer=footer) if len(ranges) <= MAX_RANGES else remote
         )
@@ -80,7 +82,7 @@ def survey(client: Client, url: str) -> Remote:
 def download(client: Client, remote: Remote, folder: Path, report: Report = lambda n: None) -> Path:
     """A local file that reads like the remote one, with holes for the columns not needed."""
     version = json.dumps(remote.identity).encode() + remote.footer
-    here = folder / store.checksum(version)[:16]
+    here = folder / checksum(version)[:16]
     versioned = remote.identity["etag"] or remote.identity["last_modified"] or remote.footer
     for other in folder.glob("*"):
         if other.is_dir() and (other != here or not versioned):
@@ -108,6 +110,12 @@ def download(client: Client, remote: Remote, folder: Path, report: Report = lamb
         file.seek(remote.size - len(remote.footer))
         file.write(remote.footer)
     return assembled
+
+
+def download_whole(shared: Client, url: str, folder: Path) -> Path:
+    # A client of its own, as giving up on a zone file must not end the patience for trips.
+    unknown = {"bytes": None, "etag": None, "last_modified": None}
+    return download(Client(shared.limits, shared.stop), Remote(url, unknown), folder)
 
 
 def _fetch(

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from pipeline import tlc
+from pipeline.cut.tensor import Tensor, load_tensor, save_tensor
 from pipeline.options import Cut
-from pipeline.tensor import Tensor, load_tensor, save_tensor
+from pipeline.places.nyc import tlc
 
 
 @pytest.fixture(scope="session")

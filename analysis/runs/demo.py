@@ -1,0 +1,91 @@
+"""Synthetic trips with planted strengths, sent through the real pipeline and estimator."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from analysis.studies import paper
+from analysis.studies.study import MODES, Choices, Study, study
+from pipeline import PipelineError, Tensor, build_tensor
+from pipeline.files import SYNTHETIC_KEY, replacing
+from pipeline.places import between, new_york
+from pipeline.runtime import say
+
+PLANTED = (1.0, 0.8, 0.6)
+# Years with no real trips, so that these cannot be taken for any.
+FIRST, LAST = "2041-01", "2043-12"
+# Each factor is a bump on the map: the zone at its centre, and its width in degrees.
+BUMPS = {
+    "pickup": ((234, 0.03), (186, 0.008), (236, 0.008)),
+    "dropoff": ((170, 0.03), (148, 0.01), (239, 0.008)),
+}
+NOISE = 0.3
+# The mean count of a pair of zones, in standard deviations, so that few would fall below zero.
+HEADROOM = 3.5
+DISTRACTIONS = 5000
+AIRPORT = 132
+
+
+@dataclass(frozen=True)
+class Demo:
+    tensor: Tensor
+    study: Study
+
+
+def run_demo(folder: Path, seed: int) -> Demo:
+    rng = np.random.default_rng(seed)
+    dates, ids = paper.nights(FIRST, LAST), np.array(paper.zone_ids())
+    planted = _counts(len(dates), ids, rng)
+    say(f"Writing {planted.sum():,} synthetic night trips, with strengths {PLANTED}.")
+    for month in between(FIRST, LAST):
+        nights = dates.astype("M8[M]") == np.datetime64(month)
+        path = folder / "trip-data" / f"yellow_tripdata_{month}.parquet"
+        with replacing(path) as file:
+            pq.write_table(_trips(planted[nights], dates[nights], ids, rng), file)
+    tensor = build_tensor(folder / "trip-data", data_dir=folder)
+    if not np.array_equal(tensor.counts, planted):
+        raise PipelineError(f"the tensor is not the planted one. Remove {folder} and run again.")
+    return Demo(tensor, study(tensor.counts, Choices(len(PLANTED), seed=seed)))
+
+
+def _loadings(mode: str, ids: NDArray) -> NDArray:
+    """Orthogonal columns whose squared norms are exactly d^α."""
+    zones = new_york().zones.builtin()
+    centres = np.array([zones[i].centre for i in ids])
+    bumps = [
+        np.exp(-((centres - zones[zone].centre) ** 2).sum(axis=1) / (2 * width**2))
+        for zone, width in BUMPS[mode]
+    ]
+    return np.linalg.qr(np.column_stack(bumps))[0] * len(ids) ** (np.array(PLANTED) / 2)
+
+
+def _counts(nights: int, ids: NDArray, rng: np.random.Generator) -> NDArray:
+    rows, columns = (_loadings(mode, ids) for mode in MODES)
+    factors = rng.standard_normal((nights, len(PLANTED), len(PLANTED)))
+    values = rows @ factors @ columns.T + NOISE * rng.standard_normal((nights, len(ids), len(ids)))
+    spread = np.sqrt(np.outer((rows**2).sum(axis=1), (columns**2).sum(axis=1)) + NOISE**2)
+    return np.rint(values + HEADROOM * spread).clip(0).astype(np.int64)
+
+
+def _trips(counts: NDArray, dates: NDArray, ids: NDArray, rng: np.random.Generator) -> pa.Table:
+    """A row per trip, with others that the cut must drop: by day, to the airport, and a stray."""
+    night, pickup, dropoff = (np.repeat(i, counts[counts > 0]) for i in np.nonzero(counts))
+    seconds = rng.integers(22 * 3600, 24 * 3600, len(night))
+    when = dates[night].astype("M8[s]") + seconds
+    pickup, dropoff = ids[pickup], ids[dropoff]
+    like = rng.integers(len(night), size=DISTRACTIONS)
+    month = dates[0].astype("M8[M]")
+    noons = np.arange(month, month + 1, dtype="M8[D]") + np.timedelta64(12 * 3600, "s")
+    parts = [
+        (when, pickup, dropoff),
+        (noons[like % len(noons)], pickup[like], dropoff[like]),
+        (when[like], pickup[like], np.full(DISTRACTIONS, AIRPORT)),
+        (np.array(["2088-01-24T22:15"], "M8[s]"), ids[:1], ids[:1]),
+    ]
+    names = ["tpep_pickup_datetime", "PULocationID", "DOLocationID"]
+    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    return pa.table(columns, names=names, metadata={SYNTHETIC_KEY: b"true"})

@@ -1,0 +1,1 @@
+"""Tables, JSON and figures, made from the studies' results."""

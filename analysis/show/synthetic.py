@@ -1,0 +1,66 @@
+"""Results on synthetic data: Tables 1 to 4 beside the paper's, and the demo beside its truth."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from analysis.runs.demo import PLANTED, Demo
+from analysis.show.tables import Cell, Table
+from analysis.show.wording import describe
+from analysis.studies import paper
+from analysis.studies.simulation import SETTINGS, STANDARD_ERRORS, TABLES, TOLERANCE, Result
+from analysis.studies.study import MODES
+from pipeline.runtime import plural
+
+
+def simulation_table(table: int, results: Sequence[Result]) -> Table:
+    cells = [result for result in results if result.table == table]
+    rows: dict[tuple, list[Cell]] = {}
+    for cell in sorted(cells, key=lambda c: (c.mode, c.factor)):
+        spread = "" if cell.sd is None else f" ({cell.sd:.2f})"
+        label: list[Cell] = [cell.mode, cell.factor, " × ".join(map(str, cell.sizes))]
+        rows.setdefault(tuple(label), label).append(
+            f"{cell.mean:.2f}{spread} | {cell.paper_mean:.2f} ({cell.paper_sd:.2f})"
+            + ("" if cell.agrees else "*")
+        )
+    model, setting = TABLES[table]
+    worst = max(cells, key=lambda cell: abs(cell.mean - cell.paper_mean))
+    return Table(
+        f"Table {table}: synthetic {model} series, setting {setting}, true strengths "
+        f"{SETTINGS[setting]}, {plural(cells[0].reps, 'repetition')}",
+        ["mode", "factor", "d", *(f"T = {length}" for length in paper.SIMULATED_LENGTHS)],
+        list(rows.values()),
+        [
+            "Each cell is our mean (standard deviation) | the paper's.",
+            f"{sum(cell.agrees for cell in cells)} of {len(cells)} means are within {TOLERANCE} or "
+            f"{STANDARD_ERRORS} combined standard errors of the paper's; * marks any other. The "
+            f"largest gap is {worst.mean - worst.paper_mean:+.3f}, at d = "
+            f"{' × '.join(map(str, worst.sizes))}, T = {worst.T}, mode {worst.mode}, "
+            f"factor {worst.factor}.",
+        ],
+    )
+
+
+def simulation_json(results: Sequence[Result]) -> str:
+    return json.dumps({"synthetic": True, "cells": [*map(asdict, results)]}, indent=2)
+
+
+def demo_table(demo: Demo) -> Table:
+    rows: list[list[Cell]] = []
+    errors = []
+    for mode, factor in demo.study.factors():
+        strength, lower, upper, _ = demo.study.figures(mode, factor)
+        errors.append(strength - PLANTED[factor])
+        label = list(MODES.values())[mode]
+        rows.append([label, factor + 1, PLANTED[factor], strength, lower, upper, errors[-1]])
+    return Table(
+        f"Demo on {describe(demo.tensor)}",
+        ["mode", "factor", "planted", "estimate", "lower", "upper", "error"],
+        rows,
+        [
+            "The pipeline's tensor equals the planted counts, cell for cell. "
+            f"The largest error is {max(map(abs, errors)):.3f}.",
+            "These trips are made up. For real ones, run `python -m pipeline build`.",
+        ],
+        synthetic=True,
+    )

@@ -1,0 +1,72 @@
+"""What Chen and Lam published, and whether a tensor is the one that they used."""
+
+import tomllib
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline import Tensor
+from pipeline.places import Calendar, new_york, spans
+from pipeline.runtime import plural
+
+HOURS, RANK = "22-24", (3, 3)
+TABLE_5 = {"pickup": (1.39, 0.65, 0.50), "dropoff": (1.40, 0.82, 0.63)}
+SIMULATED_LENGTHS = (50, 100, 200, 400, 800)
+
+# The 132 yellow files, as TLC listed them after replacing them in 2022.
+TLC_BYTES = 17_701_101_479
+
+
+@cache
+def _simulation_tables() -> dict:
+    tables = files("analysis.studies").joinpath("paper_tables.toml")
+    return tomllib.loads(tables.read_text("utf-8"))
+
+
+def simulated_sizes(table: int) -> list[tuple[int, ...]]:
+    return [tuple(map(int, sizes.split("x"))) for sizes in _simulation_tables()[str(table)]]
+
+
+def simulated(table: int, shape: tuple[int, ...], mode: int, factor: int) -> tuple[float, float]:
+    """The published mean and standard deviation. Modes and factors count from 1."""
+    cells = _simulation_tables()[str(table)]["x".join(map(str, shape[1:]))]
+    return tuple(cells[str(mode)][str(factor)][SIMULATED_LENGTHS.index(shape[0])])
+
+
+def nights(first: str, last: str) -> NDArray[np.datetime64]:
+    return Calendar("paper", new_york().calendars).days("non-business", first, last)
+
+
+def zone_ids() -> list[int]:
+    return new_york().zones.select("manhattan")
+
+
+def differences(tensor: Tensor) -> list[str]:
+    """How this tensor's definition differs from the paper's; empty if it does not."""
+    dates, ids = nights(*new_york().publisher.usual_months), zone_ids()
+    options = tensor.meta.get("options", {})
+    found = ["its trips are synthetic"] if tensor.synthetic else []
+    if not options:
+        found.append("it does not record its service or hours")
+    elif options.get("service") != "yellow":
+        found.append(f"its service is {options.get('service') or 'unknown'}, not yellow")
+    if options and options.get("hours") != HOURS:
+        found.append(f"its hours are {options.get('hours')}, not {HOURS}")
+    if not np.array_equal(tensor.dates, dates):
+        found.append(
+            f"it has {plural(len(tensor.dates), 'day')} from {tensor.dates[0]} to "
+            f"{tensor.dates[-1]}, not the {len(dates)} non-business days of 2011 to 2021"
+        )
+    if missing := tensor.meta.get("missing_months"):
+        found.append(f"it lacks {spans(missing)}")
+    if tensor.zone_ids.tolist() != ids:
+        found.append(f"its {len(tensor.zone_ids)} zones are not Manhattan's {len(ids)}")
+    return found
+
+
+def from_published_files(tensor: Tensor) -> bool:
+    sizes = (item["identity"].get("bytes") or 0 for item in tensor.meta.get("inputs", []))
+    server = new_york().publisher.server
+    return tensor.meta.get("sources") == [server] or sum(sizes) == TLC_BYTES

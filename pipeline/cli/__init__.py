@@ -1,0 +1,97 @@
+"""python -m pipeline. What does the work is imported on use, so that --help is instant."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pipeline.places import new_york
+from pipeline.runtime import Flag, Parser, add_data_dir, choices, flags_of, run
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return run(parser(), argv)
+
+
+def parser() -> Parser:
+    root = Parser("python -m pipeline", "Turn New York's taxi trip records into a tensor.")
+    commands = root.add_subparsers(required=True, metavar="COMMAND")
+
+    about = "count trips into the store and cut a tensor; with no flags, the paper's"
+    build = commands.add_parser("build", help=about, description=about)
+    build.set_defaults(run=_build)
+    _source_flags(flags_of(build.add_argument_group("which trips")))
+    _cut_flags(flags_of(build.add_argument_group("which tensor")))
+    _reading_flags(flags_of(build.add_argument_group("reading unusual files")))
+    _running_flags(flags_of(build.add_argument_group("network and cluster")))
+
+    about = "show the store's coverage, gaps, ledgers and suspicious days"
+    status = commands.add_parser("status", help=about, description=about)
+    status.set_defaults(run=_status)
+    add_data_dir(flag := flags_of(status))
+    flag("--json", "print JSON", action="store_true", dest="as_json")
+    return root
+
+
+def _source_flags(flag: Flag) -> None:
+    about = "trips or counts, as Parquet or CSV; may be repeated (default: TLC's server)"
+    flag("--source URL|DIR|FILE", about, action="append")
+    services = new_york().publisher.services
+    flag("--service", f"default: the one in the source, or {services[0]}", choices=services)
+    about = "the {0} month (default: a local source's {0}, or {1})"
+    flag("--from YYYY-MM", about.format("first", "2011-01"), dest="first")
+    flag("--to YYYY-MM", about.format("last", "2021-12"), dest="last")
+    flag("--allow-missing", "leave out missing months; do not fail", action="store_true")
+    about = "sum files that cover the same hours, because they hold different trips"
+    flag("--add-overlaps", about, action="store_true")
+    flag("--refresh", "count again the files that the server replaced", action="store_true")
+
+
+def _cut_flags(flag: Flag) -> None:
+    about = "the pickup window; 22-2 crosses midnight (default: 22-24, or 0-24 with --by-hour)"
+    flag("--hours H-H", about)
+    about = "which days to keep (default: non-business)"
+    flag("--days", about, choices=choices.DAY_KINDS, default="non-business")
+    about = "the holidays that join weekends as non-business days (default: paper)"
+    flag(f"--calendar {'|'.join(new_york().calendars)}|FILE", about, default="paper")
+    about = "such as brooklyn,queens or 79,148,161-164 (default: manhattan)"
+    flag("--zones BOROUGH|all|IDS", about, default="manhattan")
+    flag("--by-hour", "keep hours apart, on a last axis", action="store_true")
+    add_data_dir(flag)
+    flag("--out FILE.npz", "default: tensor.npz in the data folder", type=Path)
+
+
+def _reading_flags(flag: Flag) -> None:
+    about = "zone shapes (.zip, .shp, .geojson) or a lookup of names (.csv); may be repeated"
+    flag("--zone-file FILE", about, action="append")
+    about = "how to read 03/04/2022 (default: as the file's other dates show)"
+    flag("--date-order", about, choices=choices.DATE_ORDERS)
+    about = "whether times marked UTC really are (default: as the daily rhythm shows)"
+    flag("--utc", about, choices=choices.UTC_RULES)
+    about = "stop if more of a file's rows cannot be parsed (default: 1)"
+    flag("--max-unreadable PERCENT", about, type=float, default=1.0)
+
+
+def _running_flags(flag: Flag) -> None:
+    about = "silence after which a connection counts as stalled (default: 30)"
+    flag("--timeout SECONDS", about, type=float, default=30.0)
+    about = "how long to retry without progress (default: 1800 if throttled, otherwise 60)"
+    flag("--patience SECONDS", about, type=float)
+    flag("--scheduler ADDRESS", "count months on this Dask cluster")
+
+
+def _build(**options: Any) -> None:
+    from pipeline.build import build_tensor
+    from pipeline.cli import report
+    from pipeline.cut.tensor import output_path
+
+    tensor, data_dir = build_tensor(**options), options["data_dir"]
+    print(report.built(tensor, output_path(data_dir, options["out"]), data_dir))
+
+
+def _status(data_dir: Path, as_json: bool) -> None:
+    from pipeline.cli import report
+    from pipeline.store.status import store_status
+
+    state = store_status(data_dir, new_york().publisher)
+    print(json.dumps(state, indent=2) if as_json else report.status(state))

@@ -1,0 +1,68 @@
+"""What a tensor says of itself: its options, its inputs, and what to doubt in it."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from pipeline.cut.cutting import Slice
+from pipeline.cut.tensor import FORMAT_VERSION, Tensor
+from pipeline.options import Cut
+from pipeline.places import KeptZones, Place, months
+from pipeline.records import Gathered, Record
+from pipeline.runtime import plural, some, warn
+
+
+def described(result: Slice, gathered: Gathered, cut: Cut, kept: KeptZones) -> Tensor:
+    records = sorted(gathered.records, key=lambda record: (min(record.days), record.location))
+    span = {"service": gathered.service, "from": gathered.first, "to": gathered.last}
+    meta = {
+        "format_version": FORMAT_VERSION,
+        "options": span | cut.described(),
+        "synthetic": any(record.synthetic for record in records),
+        "hours_of_day": [hour % 24 for hour in cut.hours],
+        "zone_names": kept.place.zones.names(cut.zone_ids, kept.names()),
+        "missing_months": gathered.missing,
+        "days_left_out": result.left_out,
+        "sources": sorted({kept.place.publisher.source_of(record.location) for record in records}),
+        "inputs": [
+            record.summary() | {"trips_in_tensor": result.trips_by_input[record.location]}
+            for record in records
+        ],
+        "notes": _notes(gathered, cut, result, kept.place),
+    }
+    return Tensor(result.counts, result.dates, np.array(cut.zone_ids), meta)
+
+
+def warn_of(records: list[Record], notes: list[str]) -> None:
+    files = defaultdict(list)
+    for record in records:
+        for note in record.notes:
+            files[note].append(record.name)
+    for note in [*(f"{some(names, 2)}: {note}." for note, names in files.items()), *notes]:
+        warn(note)
+
+
+def _notes(gathered: Gathered, cut: Cut, result: Slice, place: Place) -> list[str]:
+    notes = []
+    if gathered.missing:
+        notes.append(f"the days of {months.spans(gathered.missing)} are missing, and left out.")
+    if uncovered := [day for day in result.left_out if day[:7] not in gathered.missing]:
+        notes.append(
+            f"left out {plural(len(uncovered), 'day')} whose hours the source does not cover: "
+            f"{some(uncovered)}."
+        )
+    if len(empty := result.dates[~result.counts.reshape(len(result.dates), -1).any(axis=1)]):
+        notes.append(f"the tensor has no trip on {plural(len(empty), 'day')}: {some(empty)}.")
+    pairs = result.counts.any(axis=0).reshape(len(cut.zone_ids), len(cut.zone_ids), -1)
+    busy = np.array(cut.zone_ids)[pairs.any(axis=(0, 2)) | pairs.any(axis=(1, 2))].tolist()
+    zones = place.zones.builtin()
+    chosen, reached = ({zones[i].borough for i in ids} for ids in (cut.zone_ids, busy))
+    if unreached := sorted(chosen - reached - {""}):
+        notes.append(
+            f"the tensor has no trip in {some(unreached)}. "
+            "If the input was limited to other zones, those zeros are not real."
+        )
+    in_parquet = {record.month for record in gathered.records if record.name.endswith(".parquet")}
+    if short := place.publisher.short_months.get(gathered.service or "", {}).keys() & in_parquet:
+        notes.append(place.publisher.short_note.format(months=some(sorted(short), 6)))
+    return notes

@@ -1,0 +1,24 @@
+"""Files as people save them, for trips, panels, calendars and lookups alike; and atomic writes."""
+
+from typing import TYPE_CHECKING
+
+from pipeline.runtime.lazy import on_first_use
+
+__all__ = [
+    "MAX_CELLS", "MISSING", "SYNTHETIC_KEY", "Row", "are_numbers", "array_names", "as_floats",
+    "day_part", "find_delimiter", "is_parquet", "iter_rows", "open_parquet", "parse_dates",
+    "parse_numbers", "read_arrays", "readings", "replacing", "squashed", "write",
+]  # fmt: skip
+
+if TYPE_CHECKING:
+    from pipeline.files.arrays import MAX_CELLS, array_names, read_arrays
+    from pipeline.files.atomic import replacing, write
+    from pipeline.files.columns import as_floats
+    from pipeline.files.dates import day_part, parse_dates, readings
+    from pipeline.files.numbers import are_numbers, parse_numbers
+    from pipeline.files.parquet import SYNTHETIC_KEY, is_parquet, open_parquet
+    from pipeline.files.text import MISSING, Row, find_delimiter, iter_rows, squashed
+else:
+    __getattr__ = on_first_use(
+        __name__, __all__, "atomic", "text", "dates", "arrays", "parquet", "columns", "numbers"
+    )

@@ -1,0 +1,52 @@
+"""NumPy's own files, opened without pickle."""
+
+import math
+import zipfile
+import zlib
+from contextlib import suppress
+from pathlib import Path
+from typing import IO
+
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from pipeline.runtime import PipelineError, UnreadableError
+
+MAX_CELLS = 1_000_000_000
+
+
+def array_names(path: Path) -> set[str]:
+    """The names in an .npz file, with no array read. Any other file has none."""
+    with suppress(zipfile.BadZipFile, ValueError), zipfile.ZipFile(path) as archive:
+        return {name.removesuffix(".npy") for name in archive.namelist()}
+    return set()
+
+
+def read_arrays(path: Path) -> dict[str, NDArray]:
+    """The arrays in an .npz or .npy file, each one's size checked before it is loaded."""
+    try:
+        with path.open("rb") as file:
+            if file.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX:
+                return {path.stem: _read_array(file, path)}
+            with zipfile.ZipFile(file) as archive:
+                return {
+                    name.removesuffix(".npy"): _read_array(archive.open(name), path)
+                    for name in archive.namelist()
+                }
+    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError) as error:
+        raise UnreadableError(
+            f"{path} is not a whole NumPy file of plain arrays ({error}). Build or save it again."
+        ) from error
+
+
+def _read_array(file: IO[bytes], path: Path) -> NDArray:
+    file.seek(0)
+    old = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+    if math.prod(shape) * max(dtype.itemsize / 8, 1) > MAX_CELLS:
+        raise PipelineError(
+            f"{path} holds an array of shape {shape}; the limit is {MAX_CELLS:,} cells. "
+            "Use a part of it."
+        )
+    file.seek(0)
+    return npy.read_array(file, allow_pickle=False)

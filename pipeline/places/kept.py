@@ -1,0 +1,83 @@
+"""The zone names and shapes that a data folder keeps, taken from the source with the trips."""
+
+import json
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from pipeline.files import atomic
+from pipeline.places.place import Place
+from pipeline.runtime import PipelineError, warn
+
+SHAPE_SUFFIXES = (".zip", ".shp", ".geojson", ".json")
+
+
+class KeptZones:
+    def __init__(self, data_dir: Path, place: Place) -> None:
+        self.data_dir, self.place = data_dir, place
+        self._names = data_dir / "zones" / "names.json"
+        self._zip = data_dir / "zones" / f"{place.shapes.stem}.zip"
+        self._geojson = data_dir / "zones" / f"{place.shapes.stem}.geojson"
+
+    @classmethod
+    def near(cls, tensor: Path | None, data_dir: Path, place: Place) -> "KeptZones":
+        """The data folder's, or if it has none, those beside a tensor from another folder."""
+        if tensor and (tensor.parent / "zones").is_dir() and not (data_dir / "zones").is_dir():
+            data_dir = tensor.parent
+        return cls(data_dir, place)
+
+    def names(self) -> dict[int, str]:
+        try:
+            return {int(i): name for i, name in json.loads(self._names.read_bytes()).items()}
+        except (FileNotFoundError, ValueError):
+            return {}
+
+    def shapes(self) -> bytes | None:
+        return next((p.read_bytes() for p in (self._zip, self._geojson) if p.exists()), None)
+
+    def take(self, given: list[Path], found: list[Path]) -> None:
+        """One lookup and one set of shapes, with those of --zone-file before those found."""
+        shapes = self.place.shapes
+        for path in given:
+            if not path.is_file():
+                raise PipelineError(f"--zone-file {path} is not a file. {shapes.remedy}")
+            if is_shapes(path):
+                shapes.unpack(shapes.pack(path), path.name)
+            self._take(path)
+        for kind, path in {is_shapes(path): path for path in reversed(found)}.items():
+            try:
+                if kind not in map(is_shapes, given):
+                    self._take(path)
+            except PipelineError as error:  # most builds can do without what lay beside the trips
+                warn(f"left out a zone file: {error}")
+
+    def take_from(self, server: str, download: Callable[[str, Path], Path]) -> None:
+        """Fetch whichever of the server's zone files is not kept yet."""
+        publisher = self.place.publisher
+        names = [f"{publisher.zones_folder}/{name}" for name in publisher.zone_files]
+        for name, kept in zip(names, (self.names(), self.shapes()), strict=True):
+            if not kept:
+                with tempfile.TemporaryDirectory() as folder:
+                    try:
+                        fetched = download(f"{server}/{name}", Path(folder))
+                        self._take(fetched.rename(Path(folder, Path(name).name)))
+                    except PipelineError as error:
+                        warn(f"going on without {name}: {str(error).splitlines()[0]}")
+
+    def _take(self, path: Path) -> None:
+        if is_shapes(path):
+            content = self.place.shapes.pack(path)
+            zipped = content.startswith(b"PK")
+            target, other = (self._zip, self._geojson) if zipped else (self._geojson, self._zip)
+        else:
+            content = json.dumps(self.place.zones.read_lookup(path)).encode()
+            target, other = self._names, None
+        if not target.exists() or target.read_bytes() != content:
+            atomic.remove_leftovers(target)
+            atomic.write(target, content)
+        if other:
+            other.unlink(missing_ok=True)
+
+
+def is_shapes(path: Path) -> bool:
+    return path.suffix.lower() in SHAPE_SUFFIXES

@@ -1,0 +1,55 @@
+"""New York's facts. The city's are here, and those of its taxi records in `tlc`."""
+
+import csv
+from datetime import date
+from functools import cache
+from importlib import resources
+
+from pipeline.places.calendars import Holidays
+from pipeline.places.nyc import tlc
+from pipeline.places.place import Columns, LocalTime, Place
+from pipeline.places.shapes import ShapeFiles
+from pipeline.places.table import Zone, ZoneTable
+
+CALENDARS = {
+    # The exchange closed for President Bush's funeral. The paper's 1248 days need it left out.
+    "paper": Holidays("NYSE", market=True, but=(date(2018, 12, 5),)),
+    "nyse": Holidays("NYSE", market=True),
+    "federal": Holidays("US"),
+}
+
+
+def new_york() -> Place:
+    zones = ZoneTable(
+        _zones,
+        examples="manhattan, brooklyn, queens, bronx, staten-island, ewr, all, "
+        "or ids from 1 to 265: 79,148,230",
+        lookup="TLC's taxi_zone_lookup.csv",
+    )
+    shapes = ShapeFiles(
+        zones,
+        stem="taxi_zones",
+        id_columns=("LocationID", "location_i", "OBJECTID"),
+        # TLC's files give every polygon in each of these groups the group's first id.
+        shared_ids=((56, 57), (103, 104, 105)),
+        crs_in_feet="EPSG:2263",
+        credit="NYC Taxi & Limousine Commission",
+        usual_size="TLC's are under 2 MB",
+        remedy="Give TLC's taxi_zones.zip, its .shp, or the zones as GeoJSON with --zone-file.",
+    )
+    time = LocalTime("New York", "America/New_York", ("EST", "EDT", "ET"), hours_behind_utc=5)
+    columns = Columns(tlc.COLUMNS, tlc.SERVICE_MARKS)
+    return Place(time, CALENDARS, zones, shapes, columns, tlc.publisher())
+
+
+@cache
+def _zones() -> dict[int, Zone]:
+    lines = resources.files(__name__).joinpath("zones.csv").read_text("utf-8").splitlines()
+    return {
+        int(row["id"]): Zone(
+            row["name"],
+            row["borough"],
+            (float(row["lon"]), float(row["lat"])) if row["lon"] else None,
+        )
+        for row in csv.DictReader(lines)
+    }

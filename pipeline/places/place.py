@@ -1,0 +1,78 @@
+"""All that the stages know of a city. They are handed one of these, and name none themselves."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from pipeline.files import locations
+from pipeline.places.calendars import Holidays
+from pipeline.places.shapes import ShapeFiles
+from pipeline.places.table import ZoneTable
+
+
+class LocalTime(NamedTuple):
+    city: str
+    zone: str
+    marks: tuple[str, ...]  # what may follow a time that is already local
+    hours_behind_utc: int
+
+
+class Columns(NamedTuple):
+    roles: Mapping[str, tuple[str, ...]]  # names, best first
+    service_marks: Mapping[str, tuple[str, ...]]  # columns that only one service has
+
+
+@dataclass(frozen=True)
+class Publisher:
+    """Who serves the trips, a file per service and month, and how those files are named."""
+
+    name: str
+    server: str
+    trips_folder: str
+    file_stem: str  # with {service} and {month}
+    zones_folder: str
+    zone_files: tuple[str, str]  # the lookup and the shapes
+    first_months: Mapping[str, str]  # by service, the usual one first
+    usual_months: tuple[str, str]
+    short_months: Mapping[str, Mapping[str, str]]  # by service and month, how many rows they lack
+    short_note: str  # with {months}
+
+    @property
+    def services(self) -> list[str]:
+        return list(self.first_months)
+
+    def month_url(self, server: str, service: str, month: str) -> str:
+        stem = self.file_stem.format(service=service, month=month)
+        return f"{server}/{self.trips_folder}/{stem}.parquet"
+
+    def parse_name(self, name: str) -> tuple[str, str] | None:
+        """The service and month in one of the publisher's own file names."""
+        stem = self.file_stem.format(
+            service=f"(?P<service>{'|'.join(self.services)})",
+            month=r"(?P<month>\d{4}-(0[1-9]|1[0-2]))",
+        )
+        match = re.fullmatch(rf"{stem}(\.[a-z]+)*", name.lower())
+        return (match["service"], match["month"]) if match else None
+
+    def service_in(self, name: str) -> str | None:
+        words = set(re.findall("[a-z]+", name.lower())) & set(self.services)
+        return words.pop() if len(words) == 1 else None
+
+    def source_of(self, location: str) -> str:
+        """The server or folder that a file came from, as --source would name it."""
+        if locations.is_url(location):
+            return location.split("?")[0].rpartition("/")[0].removesuffix(f"/{self.trips_folder}")
+        folder = Path(location).parent
+        return str(folder.parent if folder.name == self.trips_folder else folder)
+
+
+@dataclass(frozen=True)
+class Place:
+    time: LocalTime
+    calendars: Mapping[str, Holidays]
+    zones: ZoneTable
+    shapes: ShapeFiles
+    columns: Columns
+    publisher: Publisher

@@ -1,0 +1,138 @@
+"""Zone polygons, from a shapefile, a zip of one, or GeoJSON."""
+
+import io
+import json
+import math
+import tempfile
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any, ClassVar
+
+from pipeline.files import text
+from pipeline.places.table import ZoneTable
+from pipeline.runtime import PipelineError, UnreadableError, size_text
+
+SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj")
+LON_LAT = "EPSG:4326"
+
+
+@dataclass(frozen=True)
+class ShapeFiles:
+    """How a place's files of polygons are read."""
+
+    zones: ZoneTable
+    stem: str  # of the file that a data folder keeps
+    id_columns: tuple[str, ...]
+    shared_ids: tuple[tuple[int, ...], ...]
+    crs_in_feet: str  # for files that name none, and for drawing
+    credit: str
+    usual_size: str
+    remedy: str
+
+    MAX_UNPACKED: ClassVar = 200_000_000
+
+    def pack(self, path: Path) -> bytes:
+        """The shapes as one piece, to keep or send: a zip of a shapefile, or GeoJSON in UTF-8."""
+        if path.suffix.lower() == ".shp":
+            siblings = (part for part in path.parent.iterdir() if part.stem == path.stem)
+            parts = [part for part in siblings if part.suffix.lower() in SHAPEFILE_PARTS]
+            self._check_size(sum(part.stat().st_size for part in parts), path.name)
+            buffer = io.BytesIO()
+            with zipfile.ZipFile(buffer, "w") as archive:
+                for part in sorted(parts):
+                    archive.writestr(zipfile.ZipInfo(part.name), part.read_bytes())
+            packed = buffer.getvalue()
+        else:
+            self._check_size(path.stat().st_size, path.name)
+            packed = path.read_bytes()
+        if packed.startswith(b"PK") or path.suffix.lower() == ".zip":
+            self._unzip(packed, path.name)
+            return packed
+        with text.open_text(path) as file:
+            content = file.read(self.MAX_UNPACKED + 1)
+        self._check_size(len(content), path.name)
+        return content.encode()
+
+    def unpack(self, packed: bytes, name: str = "the zone file") -> Any:
+        """A GeoSeries of one geometry per zone id, in the file's own coordinates."""
+        import geopandas
+        import pyogrio.errors
+        import shapely
+
+        try:
+            if packed.startswith(b"PK"):
+                with tempfile.TemporaryDirectory() as folder:
+                    for suffix, content in self._unzip(packed, name).items():
+                        Path(folder, f"zones{suffix}").write_bytes(content)
+                    frame = geopandas.read_file(Path(folder, "zones.shp"))
+            else:
+                document = json.loads(packed)
+                crs = (document.get("crs") or {}).get("properties", {}).get("name")
+                frame = geopandas.GeoDataFrame.from_features(document["features"], crs=crs)
+            frame = frame[frame.geom_type.isin(["Polygon", "MultiPolygon"])]
+            columns = {text.squashed(column): column for column in frame.columns}
+            keys = map(text.squashed, self.id_columns)
+            id_column = next((columns[key] for key in keys if key in columns), None)
+            if id_column is None or frame.empty:
+                raise PipelineError(
+                    f"{name} has {len(frame)} polygons with the fields {', '.join(frame.columns)}; "
+                    f"it needs polygons with a {self.id_columns[0]}. {self.remedy}"
+                )
+            ids = [int(float(value)) for value in frame[id_column]]
+        except (
+            AttributeError, KeyError, TypeError, ValueError, shapely.errors.ShapelyError,
+            pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError,
+        ) as error:  # fmt: skip
+            raise UnreadableError(
+                f"{name} holds no readable shapes ({error}). {self.remedy}"
+            ) from error
+        if not set(ids) <= (known := self.zones.builtin()).keys():
+            raise PipelineError(f"{name} has zone ids outside 1 to {max(known)}. {self.remedy}")
+
+        in_feet = abs(frame.total_bounds).max() > 360
+        shapes = frame.geometry.set_crs(frame.crs or (self.crs_in_feet if in_feet else LON_LAT))
+        pieces: dict[int, list[Any]] = {}
+        centres = shapes.representative_point().to_crs(LON_LAT)
+        for i, shape, centre in zip(ids, shapes, centres, strict=True):
+            pieces.setdefault(self._true_id(i, ids, (centre.x, centre.y)), []).append(shape)
+        merged = {
+            i: group[0] if len(group) == 1 else shapely.multipolygons(shapely.get_parts(group))
+            for i, group in sorted(pieces.items())
+        }
+        return geopandas.GeoSeries(merged, crs=shapes.crs)
+
+    def _true_id(self, given: int, ids: list[int], centre: tuple[float, float]) -> int:
+        group = next((shared for shared in self.shared_ids if shared[0] == given), (given,))
+        if ids.count(given) == 1 or any(other in ids for other in group[1:]):
+            return given
+        return min(group, key=lambda i: math.dist(centre, self.zones.builtin()[i].centre or centre))
+
+    def _unzip(self, packed: bytes, name: str) -> dict[str, bytes]:
+        try:
+            with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+                self._check_size(sum(member.file_size for member in archive.infolist()), name)
+                paths = {PurePosixPath(member.lower()): member for member in archive.namelist()}
+                main = [p for p in paths if p.suffix == ".shp" and not p.name.startswith(".")]
+                parts = {
+                    suffix: archive.read(paths[main[0].with_suffix(suffix)])
+                    for suffix in SHAPEFILE_PARTS
+                    if len(main) == 1 and main[0].with_suffix(suffix) in paths
+                }
+        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+            raise UnreadableError(
+                f"{name} is not a whole zip file ({error}). {self.remedy}"
+            ) from error
+        if not {".shp", ".shx", ".dbf"} <= parts.keys():
+            raise PipelineError(
+                f"{name} is not one shapefile with its .shx and .dbf. {self.remedy}"
+            )
+        return parts
+
+    def _check_size(self, size: int, name: str) -> None:
+        if size > self.MAX_UNPACKED:
+            raise PipelineError(
+                f"{name} unpacks to {size_text(size)} or more; the limit for zone shapes is "
+                f"{size_text(self.MAX_UNPACKED)}, and {self.usual_size}. {self.remedy}"
+            )

@@ -1,1 +1,0 @@
-"""A trip file of any era and format → trips per pickup hour and zone pair."""

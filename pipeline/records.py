@@ -1,0 +1,147 @@
+"""What the stages hand one another: an input, its counts as the store keeps them, and a span."""
+
+import hashlib
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from pipeline.files import locations
+from pipeline.places import Publisher
+
+STORE_VERSION = 1
+SCHEMA = pa.schema(
+    [
+        pa.field("hour", pa.int32(), nullable=False),  # since the month's first midnight
+        pa.field("pickup", pa.int32(), nullable=False),
+        pa.field("dropoff", pa.int32(), nullable=False),
+        pa.field("trips", pa.int64(), nullable=False),
+    ],
+    metadata={"format_version": str(STORE_VERSION)},
+)
+
+
+@dataclass(frozen=True)
+class Input:
+    """One table of trips: a file, a folder of parts, or an address."""
+
+    location: str
+    service: str | None = None
+    month: str | None = None
+    files: tuple[Path, ...] = ()
+    url: str | None = None  # the location, with any password
+
+    @classmethod
+    def remote(cls, url: str, publisher: Publisher) -> "Input":
+        service, month = publisher.parse_name(locations.name_of(url)) or (None, None)
+        return cls(locations.without_password(url), service, month, url=url)
+
+    @property
+    def name(self) -> str:
+        return locations.name_of(self.location)
+
+    @property
+    def file_names(self) -> list[str]:
+        if self.url or self.files == (Path(self.location),):
+            return [self.name]
+        return [f"{self.name}/{file.name}" for file in self.files]
+
+    def identity(self) -> dict[str, Any]:
+        """Enough to notice a change. A copy can keep its modification time, but not its ctime."""
+        stats = [file.stat() for file in self.files]
+        return {
+            "bytes": sum(stat.st_size for stat in stats),
+            "files": len(stats),
+            "modified_ns": max(stat.st_mtime_ns for stat in stats),
+            "changed_ns": max(stat.st_ctime_ns for stat in stats),
+        }
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """rows = counted + outside_month + unusable. The unreadable are a part of the unusable."""
+
+    rows: int
+    counted: int
+    outside_month: int
+    unusable: int
+    unreadable: int
+
+
+@dataclass(frozen=True)
+class Record:
+    """What one input held, and how it was read."""
+
+    location: str
+    service: str | None
+    month: str | None  # from the publisher's file name, if it has one
+    identity: dict[str, Any]
+    conventions: dict[str, str]
+    ledger: Ledger
+    hourly: bool
+    synthetic: bool
+    days: dict[str, int]  # trips on each day covered
+    checksums: dict[str, str]  # by month
+    notes: list[str]
+
+    @property
+    def name(self) -> str:
+        return locations.name_of(self.location)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "location": self.location,
+            "service": self.service,
+            "month": self.month,
+            "first_day": min(self.days),
+            "last_day": max(self.days),
+            "hourly": self.hourly,
+            "identity": self.identity,
+            "conventions": self.conventions,
+            "ledger": asdict(self.ledger),
+            "notes": self.notes,
+        }
+
+
+class Counted(NamedTuple):
+    record: Record
+    months: dict[str, bytes]
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """The stored inputs that a tensor is cut from, and the months that none of them has."""
+
+    service: str | None
+    first: str
+    last: str
+    records: list[Record]
+    missing: list[str]
+
+
+def encode(*columns: NDArray[np.integer]) -> bytes:
+    """A month's file, from its hours, pickups, drop-offs and trips."""
+    arrays = [
+        pa.Array.from_buffers(field.type, len(column), [None, pa.py_buffer(column)])
+        for field, column in zip(SCHEMA, columns, strict=True)
+    ]
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        pa.Table.from_arrays(arrays, schema=SCHEMA),
+        sink,
+        compression="zstd",
+        compression_level=-1,  # a little larger than the default, and faster
+        use_dictionary=False,
+        column_encoding="BYTE_STREAM_SPLIT",
+        write_statistics=False,
+    )
+    return sink.getvalue().to_pybytes()
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

@@ -1,0 +1,13 @@
+"""Errors, the console and workers. Nothing here is slow to import."""
+
+from pipeline.runtime.command import TENSOR_NAME, Flag, Parser, add_data_dir, flags_of, run
+from pipeline.runtime.console import Progress, say, warn, with_progress
+from pipeline.runtime.errors import PipelineError, UnreadableError, UsageError
+from pipeline.runtime.wording import aligned, plural, quoted, size_text, some
+from pipeline.runtime.workers import cluster, cores, try_each
+
+__all__ = [
+    "TENSOR_NAME", "Flag", "Parser", "PipelineError", "Progress", "UnreadableError", "UsageError",
+    "add_data_dir", "aligned", "cluster", "cores", "flags_of", "plural", "quoted", "run", "say",
+    "size_text", "some", "try_each", "warn", "with_progress",
+]  # fmt: skip

@@ -1,0 +1,72 @@
+"""How every command talks: messages and progress, on stderr."""
+
+import sys
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+from pipeline.runtime.wording import plural, size_text
+
+T = TypeVar("T")
+
+SECONDS_BETWEEN_LINES = 5
+
+
+def say(message: str) -> None:
+    clear_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
+    sys.stderr.write(f"{clear_bar}{message}\n")
+    sys.stderr.flush()
+
+
+def warn(message: str) -> None:
+    say(f"warning: {message}")
+
+
+class Progress:
+    """Items done, bytes and time left: a bar on a terminal, an occasional line elsewhere."""
+
+    def __init__(self, items: int, noun: str, work: float, *, in_bytes: bool = False) -> None:
+        from tqdm import tqdm
+
+        self._items, self._noun, self._work, self._in_bytes = items, noun, max(work, 1), in_bytes
+        self._finished, self._done = 0, 0.0
+        self._started = self._shown = time.monotonic()
+        self._lock = threading.Lock()
+        self._bar = tqdm(total=1, bar_format="{bar:20} {desc}", leave=False, disable=None)
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.close()
+
+    def advance(self, work: float = 0, items: int = 0) -> None:
+        with self._lock:
+            self._done = min(self._done + work, self._work)
+            self._finished += items
+            now, on_terminal = time.monotonic(), not self._bar.disable
+            last = items and self._finished == self._items
+            if last or now - self._shown >= (0.1 if on_terminal else SECONDS_BETWEEN_LINES):
+                self._shown = now
+                if on_terminal:
+                    self._bar.n = self._done / self._work
+                    self._bar.set_description_str(self._line(now))
+                else:
+                    say(self._line(now))
+
+    def _line(self, now: float) -> str:
+        parts = [f"{self._finished:,} of {plural(self._items, self._noun)}"]
+        if self._in_bytes:
+            parts.append(f"{size_text(self._done)} of {size_text(self._work)}")
+        if self._done:
+            left = (now - self._started) * (self._work - self._done) / self._done
+            parts.append(f"{self._bar.format_interval(left)} left")
+        return ", ".join(parts)
+
+
+def with_progress(items: Iterable[T], total: int, noun: str) -> Iterator[T]:
+    with Progress(total, noun, total) as progress:
+        for item in items:
+            yield item
+            progress.advance(1, items=1)

@@ -1,0 +1,81 @@
+"""Where work runs: on this machine's cores, or on a Dask cluster."""
+
+import os
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from pipeline.runtime.errors import PipelineError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+CONNECT_SECONDS = 10
+MAX_FAILURES = 3
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def try_each(
+    work: Callable[[T], R], items: Sequence[T], threads: int, stop: threading.Event
+) -> tuple[dict[T, R], list[PipelineError]]:
+    """Work on every item until a few have failed. Anything unexpected stops all at once."""
+    results: dict[T, R] = {}
+    failures: dict[T, PipelineError] = {}
+
+    def guarded(item: T) -> None:
+        try:
+            if len(failures) < MAX_FAILURES and not stop.is_set():
+                results[item] = work(item)
+        except PipelineError as error:
+            failures[item] = error
+        except BaseException:
+            stop.set()
+            raise
+
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            list(pool.map(guarded, items))
+        except BaseException:
+            stop.set()
+            raise
+    return results, [failures[item] for item in items if item in failures]
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Any]:
+    """A Dask client with at least one worker."""
+    try:
+        import distributed
+    except ImportError as error:
+        raise PipelineError(
+            "--scheduler needs Dask. Install this package with its extra: pip install '.[cluster]'"
+        ) from error
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise PipelineError(
+            f"no Dask scheduler answers at {address}. Start one with `dask scheduler`, "
+            "and give the address that it prints."
+        ) from error
+    with client, warnings.catch_warnings():
+        # Sending whole files is the point here, not a slip.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        try:
+            client.wait_for_workers(1, timeout=CONNECT_SECONDS)
+        except TimeoutError as error:
+            raise PipelineError(
+                f"the scheduler at {address} has no workers. Start some: dask worker {address}"
+            ) from error
+        try:
+            yield client
+        except (distributed.KilledWorker, distributed.CancelledError) as error:
+            raise PipelineError(
+                f"the cluster at {address} lost a job ({type(error).__name__}). Check that its "
+                "workers have this package and 2 GB each, then run the same command again."
+            ) from error

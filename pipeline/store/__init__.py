@@ -1,0 +1,1 @@
+"""Stage 3. Counts kept, verified, and never used twice."""

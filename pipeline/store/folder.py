@@ -1,0 +1,105 @@
+"""The store: a folder per input, with a Parquet file per month and a record that vouches for them.
+
+The record is written last and holds each file's checksum, so a month is whole or seen not to be.
+"""
+
+import json
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from pipeline.files import atomic, locations
+from pipeline.records import STORE_VERSION, Counted, Ledger, Record, checksum
+from pipeline.runtime import PipelineError, say
+
+RECORD_NAME = "record.json"
+
+
+class Store:
+    def __init__(self, data_dir: Path) -> None:
+        self.root = data_dir / "store"
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """One build at a time. The system frees the lock when its holder dies."""
+        self.root.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(self.root / ".lock")
+        try:
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            say(f"Another build is using {self.root}; waiting for it to finish.")
+            lock.acquire()
+        try:
+            for leftover in self.root.glob("*/.*.partial"):
+                leftover.unlink()
+            yield
+        finally:
+            lock.release()
+
+    def path(self, record: Record, month: str) -> Path:
+        return self._folder(record.location) / f"{month}.parquet"
+
+    def downloads(self, location: str) -> Path:
+        return self._folder(location) / "download"
+
+    def find(self, location: str) -> Record | None:
+        return _load(self._folder(location) / RECORD_NAME)
+
+    def records(self) -> list[Record]:
+        return [r for path in sorted(self.root.glob(f"*/{RECORD_NAME}")) if (r := _load(path))]
+
+    def damaged_records(self) -> list[str]:
+        paths = sorted(self.root.glob(f"*/{RECORD_NAME}"))
+        return [path.parent.name for path in paths if not _load(path)]
+
+    def damaged_months(self, record: Record) -> list[str]:
+        return [
+            month
+            for month, expected in record.checksums.items()
+            if not (path := self.path(record, month)).is_file()
+            or checksum(path.read_bytes()) != expected
+        ]
+
+    def put(self, counted: Counted) -> Record:
+        record, folder = counted.record, self._folder(counted.record.location)
+        for month, content in counted.months.items():
+            atomic.write(self.path(record, month), content)
+        fields = asdict(record)
+        document = {"format_version": STORE_VERSION, "checksum": _seal(fields), "record": fields}
+        atomic.write(folder / RECORD_NAME, json.dumps(document))
+        for path in folder.glob("*.parquet"):
+            if path.stem not in counted.months:
+                path.unlink()
+        shutil.rmtree(self.downloads(record.location), ignore_errors=True)
+        return record
+
+    def _folder(self, location: str) -> Path:
+        label = re.sub(r"[^A-Za-z0-9_-]+", "-", locations.name_of(location).split(".")[0])[:60]
+        return self.root / f"{label}-{checksum(location.encode(errors='replace'))[:12]}"
+
+
+def _seal(fields: dict[str, Any]) -> str:
+    return checksum(json.dumps(fields, sort_keys=True).encode())
+
+
+def _load(path: Path) -> Record | None:
+    """The record, or None if it is absent or damaged."""
+    try:
+        document = json.loads(path.read_bytes())
+        if document["format_version"] > STORE_VERSION:
+            raise PipelineError(
+                f"{path} has format version {document['format_version']}; this release reads up "
+                f"to {STORE_VERSION}. Upgrade the package, or choose another --data-dir."
+            )
+        fields = document["record"]
+        if _seal(fields) != document["checksum"]:
+            return None
+        return Record(**fields | {"ledger": Ledger(**fields["ledger"])})
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None

@@ -1,0 +1,48 @@
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import factor_strength
+from pipeline import Tensor
+from pipeline.cut.tensor import save_tensor
+
+pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
+
+
+def test_rolling_fits_each_window(command, nights_dir, expected_nights, tmp_path):
+    flags = "--data-dir", nights_dir, "--window", "50", "--step", "120", "--plot", "plot.png"
+    windows = json.loads(command("analysis", "rolling", *flags, "--json").out)["windows"]
+    counts, dates = expected_nights["counts"], expected_nights["dates"].astype(str)
+    assert [(w["from"], w["to"]) for w in windows] == [
+        (dates[i], dates[i + 49]) for i in (0, 120, 176)
+    ]
+    last = counts[176:]
+    scaled = last * counts.sum(axis=(1, 2)).mean() / last.sum(axis=(1, 2)).mean()
+    for key, data in (("strengths", last), ("adjusted_strengths", scaled)):
+        assert_allclose(
+            [*windows[2][key].values()], factor_strength.fit(data, 3).strengths, atol=1e-7
+        )
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+    assert "Lower --window" in command("analysis", "rolling", *flags[:2], "--window", "999").err
+    assert "--by-hour" in command("analysis", "hours", *flags[:2]).err
+
+
+def test_hours_that_differ_only_in_volume_have_equal_adjusted_strengths(
+    command, expected_nights, tmp_path
+):
+    counts, dates, ids = (expected_nights[key] for key in ("counts", "dates", "zone_ids"))
+    hourly = counts[:60, ..., None] * np.array([1, 0, 5])
+    save_tensor(Tensor(hourly, dates[:60], ids, {"hours_of_day": [23, 0, 1]}), tmp_path / "h.npz")
+    shown = command(
+        "analysis", "hours", "--tensor", "h.npz", "--out", "h.json", "--out", "h.csv"
+    ).out
+    quiet, busy = json.loads((tmp_path / "h.json").read_text())["hours"]
+    assert (quiet["hour"], busy["hour"]) == (23, 1)
+    assert "Left out the hour 0" in shown
+    gain = np.subtract(busy["strengths"]["pickup"], quiet["strengths"]["pickup"])
+    assert_allclose(gain, np.log(5) / np.log(69))
+    assert_allclose(busy["adjusted_intervals"]["pickup"], quiet["adjusted_intervals"]["pickup"])
+    assert len((tmp_path / "h.csv").read_text().splitlines()) == 1 + 2 * 6
+    assert (tmp_path / "data/hours.png").exists()

@@ -1,0 +1,31 @@
+"""What an import really loads, which import-linter cannot see past an `__init__`."""
+
+import pkgutil
+import subprocess
+import sys
+from importlib import import_module
+
+import pytest
+
+import pipeline.cut
+from tests.support import ROOT
+
+
+def loaded_by(*modules):
+    script = f"import sys, {', '.join(modules)}; print(*sys.modules)"
+    return set(subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split())
+
+
+def test_cutting_loads_nothing_that_fetches():
+    stage = [module.name for module in pkgutil.iter_modules(pipeline.cut.__path__, "pipeline.cut.")]
+    network = {"requests", "urllib3", "pipeline.fetch"}
+    assert "pipeline.cut.cutting" in stage
+    assert not (network | {"distributed"}) & loaded_by(*stage)
+    assert network <= loaded_by("pipeline.build")
+
+
+@pytest.mark.parametrize("name", ["pipeline", "pipeline.files"])
+def test_names_imported_on_first_use_are_all_there(name):
+    package = import_module(name)
+    assert all(hasattr(package, offered) for offered in package.__all__)
+    assert not hasattr(package, "Path")
