@@ -72,7 +72,7 @@ class Ledger:
     unreadable: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # so that a record can be a key
 class Record:
     """What one input held, and how it was read."""
 

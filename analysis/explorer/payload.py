@@ -69,11 +69,7 @@ def _geojson(shape: Any) -> dict[str, Any]:
 
 def _loadings(tensor: Tensor, found: Study) -> Table:
     values = np.hstack(found.fit.loadings).tolist()
-    rows: list[list[Cell]] = [
-        [zone, name, *loadings]
-        for zone, name, loadings in zip(
-            tensor.zone_ids.tolist(), tensor.zone_names, values, strict=True
-        )
-    ]
+    zones = zip(tensor.zone_ids.tolist(), tensor.zone_names, values, strict=True)
+    rows: list[list[Cell]] = [[zone, name, *loadings] for zone, name, loadings in zones]
     columns = [f"{list(MODES)[mode]}_{factor + 1}" for mode, factor in found.factors()]
     return Table("Loadings", ["zone_id", "zone", *columns], rows, synthetic=tensor.synthetic)

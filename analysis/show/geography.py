@@ -55,6 +55,5 @@ def _schematic(place: Place) -> Any:
     own = cells[shapely.contains(cells[:, None], points).argmax(axis=0)]
     second_nearest = np.sort(shapely.distance(points[:, None], points), axis=1)[:, 2]
     discs = shapely.buffer(points, np.minimum(0.72 * second_nearest, MAX_SCHEMATIC_RADIUS))
-    return geopandas.GeoSeries(
-        shapely.intersection(own, discs), index=centres.index, crs=centres.crs
-    )
+    land = shapely.intersection(own, discs)
+    return geopandas.GeoSeries(land, index=centres.index, crs=centres.crs)

@@ -89,9 +89,8 @@ class Tally:
             if weights is None:
                 self._keep(month, _counted(keys))
             else:
-                self._keep(
-                    month, _merged([Cells(keys, np.ones_like(weights[rows]), weights[rows])])
-                )
+                trips = weights[rows]
+                self._keep(month, _merged([Cells(keys, np.ones_like(trips), trips)]))
 
     def months(self) -> dict[str, Cells]:
         self._count_gathered()

@@ -159,8 +159,7 @@ def on_wall_clock(utc_hours: Hours, zone: str) -> Hours:
     import polars as pl
 
     sane = np.abs(utc_hours) < 24 * 366 * 8000
-    instants = pl.Series(np.where(sane, utc_hours, 0) * PER_HOUR["ms"]).cast(
-        pl.Datetime("ms", "UTC")
-    )
+    ticks = np.where(sane, utc_hours, 0) * PER_HOUR["ms"]
+    instants = pl.Series(ticks).cast(pl.Datetime("ms", "UTC"))
     local = instants.dt.convert_time_zone(zone).dt.replace_time_zone(None)
     return np.where(sane, local.cast(pl.Int64).to_numpy() // PER_HOUR["ms"], utc_hours)

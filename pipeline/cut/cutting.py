@@ -23,14 +23,13 @@ class Slice:
     counts: NDArray[np.integer]
     dates: NDArray[np.datetime64]
     left_out: list[str]  # days chosen, but not wholly covered
-    trips_by_input: Counter[str]
+    trips_by_input: Counter[Record]
 
 
 def cut_store(store: Store, gathered: Gathered, cut: Cut, add_overlaps: bool) -> Slice:
     queries, chosen = Queries(), cut.dates(gathered.first, gathered.last)
-    spans = [
-        [str(day + later) for later in range(1 + cut.crosses_midnight)] for day in chosen
-    ]  # the calendar days that each window touches
+    # The calendar days that each window touches.
+    spans = [[str(day + later) for later in range(1 + cut.crosses_midnight)] for day in chosen]
     needed = {day for span in spans for day in span}
     owners = share_out(gathered.records, needed, store, queries, add_overlaps)
     covered = np.array([all(day in owners for day in span) for span in spans], bool)
@@ -47,30 +46,27 @@ def cut_store(store: Store, gathered: Gathered, cut: Cut, add_overlaps: bool) ->
     counts = np.zeros(cut.shape(len(kept)), np.int32 if bound < 2**31 else np.int64)
     day_step, row, column = (stride // counts.itemsize for stride in counts.strides[:3])
 
-    first_cells: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
+    first_cells: dict[tuple[Record, str], dict[int, int]] = defaultdict(dict)
     for position, span in enumerate(kept):
         for offset, hour in enumerate(cut.hours):
             day = span[hour // 24]
             hour_of_month = (int(day[8:]) - 1) * 24 + hour % 24
             first_cell = position * day_step + (offset if cut.by_hour else 0)
             for record in owners[day]:
-                first_cells[record.location, day[:7]][hour_of_month] = first_cell
+                first_cells[record, day[:7]][hour_of_month] = first_cell
 
-    by_location = {record.location: record for record in gathered.records}
-
-    def select(key: tuple[str, str]) -> tuple[NDArray[np.integer], NDArray[np.integer]]:
-        path = store.path(by_location[key[0]], key[1])
-        cells, trips = queries.cells(path, first_cells[key], cut.zone_ids, row, column)
+    def select(key: tuple[Record, str]) -> tuple[NDArray[np.integer], NDArray[np.integer]]:
+        cells, trips = queries.cells(store.path(*key), first_cells[key], cut.zone_ids, row, column)
         return cells, trips.astype(counts.dtype)
 
-    totals: Counter[str] = Counter()
+    totals: Counter[Record] = Counter()
     keys, at_once = list(first_cells), min(cores(), MAX_QUERIES_AT_ONCE)
     with ThreadPoolExecutor(at_once) as pool:
         for start in range(0, len(keys), 2 * at_once):
             group = keys[start : start + 2 * at_once]
-            for (location, _), (index, trips) in zip(group, pool.map(select, group), strict=True):
+            for (record, _), (index, trips) in zip(group, pool.map(select, group), strict=True):
                 np.add.at(counts.reshape(-1), index, trips)
-                totals[location] += int(trips.sum(dtype=np.int64))
+                totals[record] += int(trips.sum(dtype=np.int64))
     if not totals.total():
         raise PipelineError(
             f"the selection is empty: no trip in hours {cut.hours_text} of {cut.days} days has "

@@ -25,7 +25,7 @@ def described(result: Slice, gathered: Gathered, cut: Cut, kept: KeptZones) -> T
         "days_left_out": result.left_out,
         "sources": sorted({kept.place.publisher.source_of(record.location) for record in records}),
         "inputs": [
-            record.summary() | {"trips_in_tensor": result.trips_by_input[record.location]}
+            record.summary() | {"trips_in_tensor": result.trips_by_input[record]}
             for record in records
         ],
         "notes": _notes(gathered, cut, result, kept.place),

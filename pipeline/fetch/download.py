@@ -5,6 +5,7 @@ import re
 import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -135,11 +136,9 @@ def _fetch(
         offset = start + have if stop or (have and length) else None
         with client.get(remote.url, offset, stop) as response:
             chunks = _body(client, remote, response, offset, whole_will_do=not stop)
-            first = next(chunks, b"")
+            first = next(chunks)  # checks the answer before the piece is touched
             with piece.open("ab" if response.status_code == 206 else "wb") as file:
-                file.write(first)
-                report(len(first))
-                for chunk in chunks:
+                for chunk in chain([first], chunks):
                     file.write(chunk)
                     report(len(chunk))
         if piece.stat().st_size < length:

@@ -136,9 +136,8 @@ def _local(path: Path, files: list[Path], place: Place) -> Input:
         return Input(str(path), *named, tuple(files))
     first = files[0]
     layout = formats.format_of(first, first.name).layout_of(first, first.name, place.columns)
-    return Input(
-        str(path), layout.service or place.publisher.service_in(path.name), None, tuple(files)
-    )
+    service = layout.service or place.publisher.service_in(path.name)
+    return Input(str(path), service, None, tuple(files))
 
 
 def _distinct_parts(files: list[Path]) -> list[Path]:

@@ -41,11 +41,11 @@ def batches(path: Path, name: str, known: Columns) -> Iterator[Batch]:
         for block in _blocks(file, name):
             # Files joined end to end repeat their header.
             rows = f"\n{block}".replace(f"\n{header}", "\n").replace(f"\n\ufeff{header}", "\n")
-            if not block.endswith("\n"):
+            if unended := not block.endswith("\n"):
                 _check_last_row(rows, layout, delimiter, name)
-            if rows := BLANK_ROWS.sub("\n", rows if block.endswith("\n") else rows + "\n")[1:]:
+            if rows := BLANK_ROWS.sub("\n", rows + "\n" if unended else rows)[1:]:
                 batch = _parse(rows, layout, delimiter, name)
-                if not block.endswith("\n") and len(layout.names) - 1 in layout.positions.values():
+                if unended and len(layout.names) - 1 in layout.positions.values():
                     batch.notes.add(NO_LAST_LINE_END)
                 batch.share_read = raw.tell() / path.stat().st_size
                 yield batch

@@ -59,9 +59,8 @@ def ingest(inputs: list[Input], intake: Intake) -> Ingested:
     """A current record for each published input. A failure comes after the rest are kept."""
     records = current(intake.store, inputs, intake.with_kept_shapes())
     asked = [s for s in inputs if s.url and (intake.refresh or s not in records)]
-    remotes, unpublished, failures = ask_about(
-        asked, intake.client, intake.conventions.place.columns
-    )
+    columns = intake.conventions.place.columns
+    remotes, unpublished, failures = ask_about(asked, intake.client, columns)
     for source, remote in remotes.items():
         if source in records and records[source].identity != remote.identity:
             say(f"{source.name} was replaced on the server; counting it again.")
@@ -80,9 +79,8 @@ def ingest(inputs: list[Input], intake: Intake) -> Ingested:
 def _fetch_zone_files(remotes: Iterable[Remote], intake: Intake) -> None:
     folder = f"/{intake.publisher.trips_folder}/"
     if url := next((remote.url for remote in remotes if folder in remote.url), None):
-        intake.zones.take_from(
-            intake.publisher.source_of(url), partial(download_whole, intake.client)
-        )
+        server = intake.publisher.source_of(url)
+        intake.zones.take_from(server, partial(download_whole, intake.client))
 
 
 def _count_all(
@@ -103,9 +101,9 @@ def _count_all(
             counted = run_here(job, client, store.downloads(source.location), slots, meter)
         if source.files and source.identity() != counted.record.identity:
             raise PipelineError(f"{source.name} changed while it was read. Run again.")
-        record = store.put(counted)
+        store.put(counted)
         meter.finish()
-        return record
+        return counted.record
 
     with (
         cluster(intake.scheduler) if intake.scheduler else nullcontext() as dask,

@@ -61,10 +61,9 @@ class Meter:
 def run_here(job: Job, client: Client, folder: Path, slots: Slots, meter: Meter) -> Counted:
     if job.remote:
         return _fetch_and_count(job, client, folder, slots, meter.add)
+    source = job.source
     with slots.processor:
-        return count(
-            job.source, job.source.files, job.source.identity(), job.conventions, meter.reach
-        )
+        return count(source, source.files, source.identity(), job.conventions, meter.reach)
 
 
 def run_on_cluster(job: Job, dask: Any, limits: Limits) -> Counted:

@@ -66,7 +66,7 @@ class Store:
             or checksum(path.read_bytes()) != expected
         ]
 
-    def put(self, counted: Counted) -> Record:
+    def put(self, counted: Counted) -> None:
         record, folder = counted.record, self._folder(counted.record.location)
         for month, content in counted.months.items():
             atomic.write(self.path(record, month), content)
@@ -77,7 +77,6 @@ class Store:
             if path.stem not in counted.months:
                 path.unlink()
         shutil.rmtree(self.downloads(record.location), ignore_errors=True)
-        return record
 
     def _folder(self, location: str) -> Path:
         label = re.sub(r"[^A-Za-z0-9_-]+", "-", locations.name_of(location).split(".")[0])[:60]

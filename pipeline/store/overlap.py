@@ -21,17 +21,16 @@ def share_out(
     Equal counts are the same trips, and counts in different hours are different trips.
     Anything between is refused, unless the user says to `add`.
     """
-    claims: dict[str, list[int]] = defaultdict(list)
-    for number, record in enumerate(records):
+    claims: dict[str, list[Record]] = defaultdict(list)
+    for record in sorted(records, key=lambda record: not record.hourly):
         for day in record.days.keys() & days:
-            claims[day].append(number)
+            claims[day].append(record)
 
     @cache
-    def fingerprints(number: int, month: str) -> dict[int, tuple[int, int]]:
-        return queries.day_fingerprints(store.path(records[number], month))
+    def fingerprints(record: Record, month: str) -> dict[int, tuple[int, int]]:
+        return queries.day_fingerprints(store.path(record, month))
 
-    def repeats(number: int, earlier: int, day: str) -> bool:
-        this, that = records[number], records[earlier]
+    def repeats(this: Record, that: Record, day: str) -> bool:
         if add:
             return this.checksums == that.checksums
         if this.hourly != that.hourly:
@@ -39,7 +38,7 @@ def share_out(
             disjoint = False
         else:
             (my_hours, mine), (their_hours, theirs) = (
-                fingerprints(n, day[:7]).get(int(day[8:]), (0, 0)) for n in (number, earlier)
+                fingerprints(record, day[:7]).get(int(day[8:]), (0, 0)) for record in (this, that)
             )
             same, disjoint = mine == theirs, not my_hours & their_hours
         if not (same or disjoint):
@@ -51,19 +50,14 @@ def share_out(
         return same
 
     chosen: dict[str, list[Record]] = {}
-    repeated: Counter[tuple[int, int]] = Counter()
-    for day, numbers in sorted(claims.items()):
-        kept: list[int] = []
-        for number in sorted(numbers, key=lambda n: not records[n].hourly):
-            twin = next((earlier for earlier in kept if repeats(number, earlier, day)), None)
-            if twin is None:
-                kept.append(number)
+    repeated: Counter[tuple[Record, Record]] = Counter()
+    for day in sorted(claims):
+        chosen[day] = []
+        for record in claims[day]:
+            if twin := next((kept for kept in chosen[day] if repeats(record, kept, day)), None):
+                repeated[record, twin] += 1
             else:
-                repeated[number, twin] += 1
-        chosen[day] = [records[number] for number in kept]
-    for (number, twin), count in repeated.items():
-        say(
-            f"{records[number].name} repeats {plural(count, 'day')} of {records[twin].name}; "
-            "they are counted once."
-        )
+                chosen[day].append(record)
+    for (record, twin), count in repeated.items():
+        say(f"{record.name} repeats {plural(count, 'day')} of {twin.name}; they are counted once.")
     return chosen
