@@ -1,7 +1,9 @@
-"""python -m benchmarks.calibration: interval coverage and rank recovery in the paper's designs."""
+"""python -m benchmarks.calibration: coverage, rank and false doubts in the paper's designs."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,20 +18,26 @@ REPETITIONS = {"vector": 200, "matrix": 100}
 PLAIN_REPETITIONS = 50
 
 
-def examine(design: Design) -> tuple[np.ndarray, list[tuple[int, ...]], list[tuple[int, ...]]]:
-    """Whether each interval covers, and the two estimates of the rank, in each repetition."""
+class Run(NamedTuple):
+    covered: np.ndarray
+    estimate: factor_strength.RankEstimate
+    doubts: list[str]
+
+
+def examine(design: Design) -> list[Run]:
     monte_carlo.prepare_worker()
-    covered, ranks, ratios = [], [], []
+    runs = []
     for repetition in range(REPETITIONS[TABLES[design.table][0]]):
         truth = design.draw(SEED, repetition)
         result = factor_strength.fit(truth.data, center=False)
-        ranks.append(result.rank)
-        ratios.append(result.rank_estimate.eigenvalue_ratio)
+        estimate = result.rank_estimate
         if set(result.rank) != {2}:
             result = factor_strength.fit(truth.data, 2, center=False)
         bounds = np.array(factor_strength.confidence_intervals(truth.data, result))
-        covered.append((bounds[..., 0] <= truth.strengths) & (truth.strengths <= bounds[..., 1]))
-    return np.array(covered), ranks, ratios
+        covered = (bounds[..., 0] <= truth.strengths) & (truth.strengths <= bounds[..., 1])
+        doubts = factor_strength.diagnose(truth.data, replace(result, rank_estimate=estimate))
+        runs.append(Run(covered, estimate, [doubt.kind for doubt in doubts]))
+    return runs
 
 
 def rank_with_plain_noise() -> None:
@@ -48,34 +56,33 @@ def main() -> None:
     designs = monte_carlo.designs(list(TABLES))
     with monte_carlo.executor(None) as pool:
         results = dict(zip(designs, pool.map(examine, designs), strict=True))
-    pooled = defaultdict(list)
-    for design, result in results.items():
-        pooled[design.table, design.shape[0]].append(result)
 
-    def by_length(title: str, cell: Callable[[list], str]) -> None:
+    def by_length(title: str, measure: Callable[[Run], object]) -> None:
+        def cell(table: int, length: int) -> str:
+            group = (
+                runs for d, runs in results.items() if (d.table, d.shape[0]) == (table, length)
+            )
+            shares = np.array([np.mean([*map(measure, runs)], axis=0) for runs in group])
+            return f"{shares.mean():.1%} ({shares.min():.1%})"
+
+        lengths = paper.SIMULATED_LENGTHS
         rows = [
-            [" ".join(TABLES[table]), *(cell(pooled[table, n]) for n in paper.SIMULATED_LENGTHS)]
-            for table in TABLES
+            [" ".join(name), *(cell(table, n) for n in lengths)] for table, name in TABLES.items()
         ]
-        show(title, [["T", *paper.SIMULATED_LENGTHS], *rows])
+        show(f"{title}: all cells (the lowest cell)", [["T", *lengths], *rows])
 
-    def coverage(group: list) -> str:
-        cells = np.array([covered.mean(axis=0) for covered, _, _ in group])
-        return f"{cells.mean():.1%} ({cells.min():.0%})"
-
-    def share_right(estimates: list[tuple[int, ...]]) -> str:
-        return f"{np.mean([set(rank) == {2} for rank in estimates]):.0%}"
-
-    by_length("Coverage of the 95% interval: all cells (the lowest cell)", coverage)
-    by_length("Rank recovered, by default", lambda g: share_right([r for x in g for r in x[1]]))
-    by_length("Rank recovered, by ratios", lambda g: share_right([r for x in g for r in x[2]]))
+    by_length("Coverage of the 95% interval", lambda run: run.covered)
+    by_length("Rank recovered, by default", lambda run: set(run.estimate.rank) == {2})
+    by_length("Rank recovered, by ratios", lambda run: set(run.estimate.eigenvalue_ratio) == {2})
+    by_length("No doubt at all", lambda run: not run.doubts)
+    by_length("A factor is seen", lambda run: "no-factor" not in run.doubts)
     for table, name in TABLES.items():
-        ranks = Counter(r for d, x in results.items() if d.table == table for r in x[1])
-        print(f"Commonest ranks, {' '.join(name)}: {ranks.most_common(4)} of {ranks.total()}")
-    long = {d: x[0].mean(axis=0) for d, x in results.items() if d.shape[0] >= 400}
-    low = {d: cells.round(3).tolist() for d, cells in long.items() if cells.min() < 0.9}
-    cells = np.concatenate([c.ravel() for c in long.values()])
-    print(f"At T ≥ 400, {np.sum(cells >= 0.9)} of {len(cells)} cells reach 90%. The others: {low}")
+        runs = [run for design, some in results.items() if design.table == table for run in some]
+        ranks = Counter(run.estimate.rank for run in runs)
+        kinds = Counter(kind for run in runs for kind in run.doubts)
+        print(
+            f"{' '.join(name)}, of {len(runs)}: ranks {ranks.most_common(4)}; {kinds.most_common()}"
+        )
 
 
 if __name__ == "__main__":

@@ -3,17 +3,22 @@
 Time is always the first axis. Every other axis is a *mode*, and results hold one entry per mode.
 """
 
+from factor_strength._diagnose import diagnose
 from factor_strength._fit import FactorStrengthWarning, estimate_rank, fit
 from factor_strength._intervals import confidence_intervals
-from factor_strength._results import Fit, RankEstimate
+from factor_strength._names import Names
+from factor_strength._results import Doubt, Fit, RankEstimate
 from factor_strength._simulate import Simulation, simulate
 
 __all__ = [
+    "Doubt",
     "FactorStrengthWarning",
     "Fit",
+    "Names",
     "RankEstimate",
     "Simulation",
     "confidence_intervals",
+    "diagnose",
     "estimate_rank",
     "fit",
     "simulate",

@@ -17,6 +17,11 @@ def others(per_mode: Sequence[Array], mode: int) -> list[Array]:
     return [item for k, item in enumerate(per_mode) if k != mode]
 
 
+def ratio(part: Array, whole: Array) -> Array:
+    """part / whole, and zero where the whole is."""
+    return np.divide(part, whole, out=np.zeros_like(part), where=whole > 0)
+
+
 def kron(vectors: Sequence[Array]) -> Array:
     """The Kronecker product along the last axis; leading axes are a batch."""
     return reduce(
@@ -38,6 +43,17 @@ def multiply_modes(series: Array, matrices: Sequence[Array]) -> Array:
     for mode, matrix in enumerate(matrices):
         series = mode_product(series, matrix, mode)
     return series
+
+
+def captured(series: Array, directions: Sequence[Array]) -> float:
+    """(1/T) Σ ‖X_t‖², after projecting every mode on its directions."""
+    core = multiply_modes(series, directions)
+    return float(np.vdot(core, core)) / len(core)
+
+
+def unfolded(series: Array, mode: int) -> Array:
+    """Every mode-k fibre as a row, in order of time."""
+    return np.moveaxis(series, mode + 1, -1).reshape(-1, series.shape[mode + 1])
 
 
 def projected_covariance(series: Array, leading: Sequence[Array], mode: int) -> Array:

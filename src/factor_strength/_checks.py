@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from factor_strength._algebra import Array
+from factor_strength._algebra import BLOCK, Array
 
 MIN_LENGTH = 3
 # Beyond this spread, or its inverse, sums of squares leave the range of a float.
@@ -15,13 +15,15 @@ MAX_SPREAD = 1e100
 
 
 class Series(NamedTuple):
-    """A private float copy of the data, split so that X_t = centred[t] + mean."""
+    """A private float copy of the data, split so that X_t = (centred[t] + mean) · scale."""
 
     centred: Array
     mean: Array
+    scale: Array
+    could_be_counts: bool
 
 
-def as_series(X: ArrayLike) -> Series:
+def as_series(X: ArrayLike, standardize: bool = False) -> Series:
     values = _as_floats(X)
     if values.ndim < 2:
         raise ValueError(
@@ -55,8 +57,19 @@ def as_series(X: ArrayLike) -> Series:
         )
     # A constant series must centre to exactly zero, which a rounded mean would not give.
     mean = np.where(low == high, low, values.mean(axis=0))
+    could_be_counts = bool(low.min() >= 0) and _all_whole(values)
     values -= mean
-    return Series(values, mean)
+    scale = np.ones_like(mean)
+    if standardize:
+        deviation = np.sqrt(np.einsum("t...,t...->...", values, values) / len(values))
+        scale = np.where(deviation > 0, deviation, 1)
+        values /= scale
+    return Series(values, mean / scale, scale, could_be_counts)
+
+
+def _all_whole(values: Array) -> bool:
+    blocks = np.array_split(values.ravel(), -(-16 * values.size // BLOCK))
+    return all((block == np.rint(block)).all() for block in blocks)
 
 
 def _as_floats(X: ArrayLike) -> Array:
@@ -86,6 +99,21 @@ def as_count(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} is {value!r}; give a whole number of at least {least}.")
     return int(value)
+
+
+def as_choice(name: str, value: Any, choices: Sequence[str | None]) -> Any:
+    if not isinstance(value, str | None) or value not in choices:
+        raise ValueError(f"{name} is {value!r}; choose one of {', '.join(map(repr, choices))}.")
+    return value
+
+
+def as_noise(noise: Any, series: Series) -> str | None:
+    if as_choice("noise", noise, (None, "poisson")) and not series.could_be_counts:
+        raise ValueError(
+            'noise="poisson" needs counts, but the data hold negative or fractional values. '
+            "Give the counts as they were counted, or leave the option out."
+        )
+    return noise
 
 
 def as_rank(rank: Any, shape: tuple[int, ...]) -> tuple[int, ...]:

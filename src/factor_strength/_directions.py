@@ -1,6 +1,7 @@
-"""Directions Q̂: principal components for vectors, pre-averaging and projection otherwise."""
+"""The paper's directions: principal components, pre-averaging and iterative projection."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import scipy.linalg
 
 from factor_strength._algebra import (
     Array,
+    captured,
     eigen,
     kron,
     numerical_rank,
@@ -21,6 +23,8 @@ SUBSETS = 200
 BEST_SUBSETS = 5
 TOLERANCE = 1e-9
 JOINT_ROUNDS = 30
+# Two rounds that end this much nearer their start than one does are a swap.
+SWAP_RATIO = 0.05
 
 
 class Projection(NamedTuple):
@@ -28,6 +32,8 @@ class Projection(NamedTuple):
     covariances: list[Array]
     rounds: int
     converged: bool
+    # The covariances of the round before, where rounds swap between two answers.
+    swaps_with: list[Array] | None = None
 
 
 def smaller_gram(data: Array) -> Array:
@@ -75,19 +81,39 @@ def _scores(spectra: Array) -> Array:
 
 
 def project(series: Array, start: Sequence[Array], max_iter: int) -> Projection:
-    """Iterate q_k ← the top eigenvector of cov(mat_k(X_t) q₋ₖ) until no q moves."""
-    leading = list(start)
+    """Iterate q_k ← the top eigenvector of cov(mat_k(X_t) q₋ₖ) until no q moves, or they swap."""
+    leading, previous, swapping = list(start), list(start), False
+    covariances: list[Array] = []
     for rounds in range(1, max_iter + 1):
-        previous, covariances = list(leading), []
-        # Updating all modes together can swap between two answers for ever. Updating them in
-        # turn has the same fixed points and always climbs, so it finishes the slow cases.
-        basis = previous if rounds <= JOINT_ROUNDS else leading
+        earlier, previous = previous, list(leading)
+        before, covariances = covariances, []
+        # Updating the modes in turn has the same fixed points and always climbs, so it finishes
+        # the slow cases. It would end a swap too, but on either answer, and without a word.
+        basis = previous if rounds <= JOINT_ROUNDS or swapping else leading
         for mode in range(len(leading)):
             covariances.append(projected_covariance(series, basis, mode))
             leading[mode] = eigen(covariances[mode])[1][:, 0]
-        if max(map(distance, previous, leading)) < TOLERANCE:
+        step, two_steps = (max(map(distance, old, leading)) for old in (previous, earlier))
+        if step < TOLERANCE:
             return Projection(leading, covariances, rounds, converged=True)
-    return Projection(leading, covariances, max_iter, converged=False)
+        swapping = two_steps < SWAP_RATIO * step
+        if swapping and two_steps < TOLERANCE * step:
+            break
+    return Projection(leading, covariances, rounds, False, before if swapping else None)
+
+
+def settle(series: Array, projection: Projection, ranks: Sequence[int]) -> Projection:
+    """Where the projection swaps, give each mode the side that explains most at these ranks."""
+    if projection.swaps_with is None:
+        return projection
+
+    def explained(covariances: Sequence[Array]) -> float:
+        vectors = [eigen(covariance)[1] for covariance in covariances]
+        return captured(series, [v[:, :rank] for v, rank in zip(vectors, ranks, strict=True)])
+
+    sides = zip(projection.covariances, projection.swaps_with, strict=True)
+    best = list(max(product(*sides), key=explained))
+    return projection._replace(leading=[eigen(c)[1][:, 0] for c in best], covariances=best)
 
 
 def distance(a: Array, b: Array) -> float:

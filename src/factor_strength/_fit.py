@@ -2,30 +2,33 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from factor_strength._algebra import Array, eigen, fix_signs, multiply_modes, numerical_rank
-from factor_strength._checks import Series, as_count, as_directions, as_rank, as_series
-from factor_strength._directions import find_projection, principal_components
-from factor_strength._rank import by_correlation_thresholding, by_edge_distribution
+from factor_strength._algebra import Array, eigen, fix_signs, numerical_rank
+from factor_strength._checks import (
+    as_choice,
+    as_count,
+    as_directions,
+    as_noise,
+    as_rank,
+    as_series,
+)
+from factor_strength._directions import Projection, find_projection, settle
+from factor_strength._doubts import Evidence, ordered, quick_doubts
+from factor_strength._measure import Found, measure
+from factor_strength._methods import METHODS, Axes, lagged, pca, subspace
+from factor_strength._noise_test import has_factor
+from factor_strength._rank import choose_rank
 from factor_strength._results import Fit, RankEstimate
-from factor_strength._strengths import as_strengths, energies, squared_norms, total_energy
 
 MAX_ITER = 100
 
 
 class FactorStrengthWarning(UserWarning):
     """The fit finished, but there is a reason to doubt it."""
-
-
-class _Found(NamedTuple):
-    directions: list[Array]
-    rank_estimate: RankEstimate | None = None
-    rounds: int = 0
-    converged: bool = True
 
 
 def fit(
@@ -36,6 +39,9 @@ def fit(
     max_iter: int = MAX_ITER,
     *,
     directions: Sequence[ArrayLike] | Array | None = None,
+    method: str = "projection",
+    standardize: bool = False,
+    noise: str | None = None,
 ) -> Fit:
     """Estimate the strength of each factor in X_t = A₁ F_t A₂ᵀ + E_t, or its like of any order.
 
@@ -48,18 +54,23 @@ def fit(
 
     Args:
         X: T × d, T × d₁ × d₂, or of higher order. It is never changed.
-        rank: Factors per mode; one number serves all modes. None estimates it.
+        rank: Factors per mode; one number serves all modes. None estimates it, and takes one
+            factor per mode where there seems to be none.
         center: Subtract each series' mean. Directions of matrices always use centred data.
         seed: For pre-averaging and the rank's bootstrap. The same seed gives the same bits.
-        max_iter: The most rounds of projection.
+        max_iter: The most rounds of `projection` or `subspace`.
         directions: Orthonormal d_k × r_k matrices, one per mode, to use in place of estimates.
+        method: How to find the directions: "projection" (the paper's), "subspace", "pca" or
+            "lagged". For vectors the first three are all principal components.
+        standardize: Divide each series by its standard deviation first.
+        noise: "poisson" takes counting noise out of Ŝ_k. A factor with nothing left has a
+            strength of NaN and a loading of zero.
 
     Raises:
         ValueError: For data, a rank or directions that cannot be used, naming the cause.
 
     Warns:
-        FactorStrengthWarning: If the projection did not converge, or a mode's weakest strength
-            is below half its strongest.
+        FactorStrengthWarning: For each of the result's `doubts`. `diagnose` looks for more.
 
     >>> import factor_strength
     >>> truth = factor_strength.simulate((2000, 60, 60), strengths=(1.0, 0.6))
@@ -67,25 +78,29 @@ def fit(
     >>> bool(abs(result.strengths[0] - truth.strengths[0]).max() < 0.03)
     True
     """
-    series = as_series(X)
+    series = as_series(X, bool(standardize))
     shape = series.centred.shape
     ranks = None if rank is None else as_rank(rank, shape)
     rng = np.random.default_rng(as_count("seed", seed, 0))
     max_iter = as_count("max_iter", max_iter, 1)
+    method, noise = as_choice("method", method, METHODS), as_noise(noise, series)
+    any_factor = has_factor(series.centred)
     if directions is not None:
-        found = _supplied(as_directions(directions, shape[1:]), ranks)
-    elif len(shape) == 2:
-        found = _by_components(series.centred + (0 if center else series.mean), ranks)
+        found = _supplied(as_directions(directions, shape[1:]), ranks, method)
     else:
-        found = _by_projection(series.centred, ranks, rng, max_iter)
-    result = _measure(series, found, bool(center), supplied=directions is not None)
-    for doubt in _doubts(result):
-        warnings.warn(doubt, FactorStrengthWarning, stacklevel=2)
-    return result
+        data = series.centred if center or len(shape) > 2 else series.centred + series.mean
+        found = _estimated(data, ranks, method, rng, max_iter, any_factor)
+    result, energy = measure(series, found, bool(center), bool(standardize), noise)
+    doubts = ordered(quick_doubts(Evidence(series, result, energy, any_factor)))
+    for doubt in doubts:
+        warnings.warn(doubt.message, FactorStrengthWarning, stacklevel=2)
+    return replace(result, doubts=doubts)
 
 
 def estimate_rank(X: ArrayLike, seed: int = 0) -> RankEstimate:
     """Estimate the number of factors per mode, as `fit(X, seed=seed)` does.
+
+    It is 0 in every mode where the series cannot be told from independent noise.
 
     >>> import factor_strength
     >>> truth = factor_strength.simulate((400, 40, 40), strengths=(1.0, 0.8))
@@ -94,92 +109,58 @@ def estimate_rank(X: ArrayLike, seed: int = 0) -> RankEstimate:
     """
     centred = as_series(X).centred
     rng = np.random.default_rng(as_count("seed", seed, 0))
-    if centred.ndim == 2:
-        return by_edge_distribution(centred)
-    return by_correlation_thresholding(centred, find_projection(centred, rng, MAX_ITER), rng)
+    return rank_of(centred, rng, has_factor(centred))
 
 
-def _supplied(directions: list[Array], ranks: tuple[int, ...] | None) -> _Found:
+def rank_of(centred: Array, rng: np.random.Generator, any_factor: bool) -> RankEstimate:
+    projection = find_projection(centred, rng, MAX_ITER) if centred.ndim > 2 else None
+    return choose_rank(centred, projection, rng, any_factor)
+
+
+def _supplied(directions: list[Array], ranks: tuple[int, ...] | None, method: str) -> Found:
     columns = tuple(q.shape[1] for q in directions)
     if ranks not in (None, columns):
         raise ValueError(f"rank is {ranks}, but directions have {columns} columns. Omit rank.")
-    return _Found(directions)
+    if method != METHODS[0]:
+        raise ValueError(f"method is {method!r}, but directions are given. Omit one of the two.")
+    return Found(directions, method=None)
 
 
-def _by_components(data: Array, ranks: tuple[int, ...] | None) -> _Found:
+def _estimated(
+    data: Array,
+    ranks: tuple[int, ...] | None,
+    method: str,
+    rng: np.random.Generator,
+    max_iter: int,
+    any_factor: bool,
+) -> Found:
+    projection: Projection | None = None
+    if data.ndim > 2 and (method == "projection" or ranks is None):
+        projection = find_projection(data, rng, max_iter)
     estimate = None
     if ranks is None:
-        estimate = by_edge_distribution(data)
-        ranks = estimate.rank
-    return _Found([_top(*principal_components(data, ranks[0]), ranks[0], mode=0)], estimate)
+        estimate = choose_rank(data, projection, rng, any_factor)
+        ranks = tuple(max(rank, 1) for rank in estimate.rank)
+
+    rounds, converged, cycled = 0, True, False
+    if projection and method == "projection":
+        axes = [Axes(*eigen(c)) for c in settle(data, projection, ranks).covariances]
+        rounds, converged = projection.rounds, projection.converged
+        cycled = projection.swaps_with is not None
+    elif data.ndim > 2 and method == "subspace":
+        axes, rounds, converged = subspace(data, ranks, max_iter)
+    else:
+        axes_of = lagged if method == "lagged" else pca
+        axes = [axes_of(data, mode, rank) for mode, rank in enumerate(ranks)]
+    directions = [_top(axes[mode], rank, mode) for mode, rank in enumerate(ranks)]
+    return Found(directions, method, estimate, rounds, converged, cycled)
 
 
-def _by_projection(
-    centred: Array, ranks: tuple[int, ...] | None, rng: np.random.Generator, max_iter: int
-) -> _Found:
-    projection, estimate = find_projection(centred, rng, max_iter), None
-    if ranks is None:
-        estimate = by_correlation_thresholding(centred, projection, rng)
-        ranks = estimate.rank
-    directions = [
-        _top(*eigen(covariance), ranks[mode], mode)
-        for mode, covariance in enumerate(projection.covariances)
-    ]
-    return _Found(directions, estimate, projection.rounds, projection.converged)
-
-
-def _top(values: Array, vectors: Array, rank: int, mode: int) -> Array:
-    available = int(numerical_rank(values))
+def _top(axes: Axes, rank: int, mode: int) -> Array:
+    available = int(numerical_rank(axes.values))
     if rank > available:
         raise ValueError(
             f"rank {rank} is too large for mode {mode + 1}, where the data vary in only "
             f"{available} independent direction(s). Lower the rank or give more data."
         )
-    return fix_signs(vectors[:, :rank])
-
-
-def _measure(series: Series, found: _Found, center: bool, supplied: bool) -> Fit:
-    sizes, directions = series.mean.shape, found.directions
-    energy = energies(series, directions, center)
-    for mode, values in enumerate(energy, start=1):
-        if not values.all():
-            raise ValueError(
-                f"X is constant along direction {values.argmin() + 1} of mode {mode}, "
-                "so that factor has no strength. Leave the direction out."
-            )
-    norms = squared_norms(energy, sizes)
-    whiteners = [q / np.sqrt(norm) for q, norm in zip(directions, norms, strict=True)]
-    factors = multiply_modes(series.centred, whiteners)
-    if not center:
-        factors += multiply_modes(series.mean[None], whiteners)
-    core = multiply_modes(factors, [np.diag(np.sqrt(norm)) for norm in norms])
-    return Fit(
-        strengths=as_strengths(norms, sizes),
-        loadings=tuple(q * np.sqrt(norm) for q, norm in zip(directions, norms, strict=True)),
-        directions=tuple(directions),
-        factors=factors,
-        mean=series.mean if center else np.zeros(sizes),
-        explained_variance=float(np.vdot(core, core)) / len(core) / total_energy(series, center),
-        center=center,
-        converged=found.converged,
-        iterations=found.rounds,
-        directions_supplied=supplied,
-        rank_estimate=found.rank_estimate,
-    )
-
-
-def _doubts(result: Fit) -> list[str]:
-    doubts = []
-    if not result.converged:
-        doubts.append(
-            f"The projection did not converge in {result.iterations} round(s), so the result "
-            "depends on the seed. Raise max_iter."
-        )
-    for mode, strengths in enumerate(result.strengths, start=1):
-        if len(strengths) > 1 and strengths.min() < strengths.max() / 2:
-            doubts.append(
-                f"In mode {mode} the weakest strength ({strengths.min():.2f}) is below half the "
-                f"strongest ({strengths.max():.2f}), where the theory gives no guarantee. "
-                "Read it with care, or lower the rank."
-            )
-    return doubts
+    return fix_signs(axes.vectors[:, :rank])

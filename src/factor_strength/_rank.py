@@ -1,6 +1,7 @@
 """How many factors each mode has."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,13 +13,28 @@ from factor_strength._algebra import (
     spectrum,
     weighted_covariances,
 )
-from factor_strength._directions import Projection, smaller_gram
+from factor_strength._directions import Projection, settle, smaller_gram
 from factor_strength._results import RankEstimate
 
 MAX_RANK = 10
 BOOTSTRAP_SAMPLES = 50
 CONSTANTS = np.arange(1, 1001) / 10
 EDGE_POINTS = 5
+
+
+def choose_rank(
+    data: Array, projection: Projection | None, rng: np.random.Generator, any_factor: bool
+) -> RankEstimate:
+    """By the estimator that suits the order; matrices and tensors bring their projection."""
+    if projection is None:
+        estimate = by_edge_distribution(data)
+    else:
+        # A swap is between two pairs of directions, so its sides are compared at rank 2.
+        settled = settle(data, projection, [2] * (data.ndim - 1))
+        estimate = by_correlation_thresholding(data, settled, rng)
+    if any_factor:
+        return estimate
+    return replace(estimate, rank=(0,) * len(estimate.rank), method="a test against shifted copies")
 
 
 def by_correlation_thresholding(

@@ -1,10 +1,39 @@
 """What the estimators return."""
 
+import textwrap
 from dataclasses import dataclass
 
 import numpy as np
 
 from factor_strength._algebra import Array, multiply_modes
+
+WIDTH = 100
+MEANING = (
+    "A factor has strength α when its squared loadings add up to d^α over the d series: near 1 it "
+    "moves them all, and lower it is weak. α depends on the data's units and can exceed 1; a "
+    "negative one means that they add up to less than one unit. Scale-free strengths take the "
+    "residual's root mean square as the unit, and so are the same in any units."
+)
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A reason not to take a fit at its word.
+
+    Attributes:
+        kind: A fixed name, such as "no-factor"; docs/doubts.md lists them.
+        message: The cause, the factors concerned, and what to do.
+        mode: The position of the mode concerned, from 0; None if it is about several, or the fit.
+        factor: Likewise, the position of the factor in that mode.
+    """
+
+    kind: str
+    message: str
+    mode: int | None = None
+    factor: int | None = None
+
+    def __str__(self) -> str:
+        return f"{self.kind}: {self.message}"
 
 
 @dataclass(frozen=True)
@@ -12,7 +41,7 @@ class RankEstimate:
     """The estimated number of factors in each mode.
 
     Attributes:
-        rank: One number per mode, at least 1.
+        rank: One number per mode; all 0 if the series cannot be told from independent noise.
         method: How it was found.
         votes: Per mode, {number of factors: bootstrap samples that gave it}. Empty for vectors.
         eigenvalue_ratio: A second opinion, which tends to count only the strongest factors.
@@ -25,8 +54,8 @@ class RankEstimate:
 
     def __str__(self) -> str:
         lines = [
-            f"Estimated rank {_spell(self.rank)}, by {self.method}; "
-            f"eigenvalue ratios give {_spell(self.eigenvalue_ratio)}."
+            f"Estimated rank {spell_rank(self.rank)}, by {self.method}; "
+            f"eigenvalue ratios give {spell_rank(self.eigenvalue_ratio)}."
         ]
         for mode, tally in enumerate(self.votes, start=1):
             if tally:
@@ -47,10 +76,16 @@ class Fit:
         mean: What was subtracted from each X_t; zeros if `center` was False.
         explained_variance: The share of Σ ‖X_t − mean‖² that the factors account for.
         center: Whether the moments were centred.
-        converged: Whether the projection stopped moving. True where none was needed.
-        iterations: Rounds of projection; 0 for vectors and for supplied directions.
+        converged: Whether the iteration stopped moving. True where none was needed.
+        iterations: Its rounds; 0 for vectors, `pca`, `lagged` and supplied directions.
         directions_supplied: Whether the caller gave the directions.
         rank_estimate: How the rank was chosen, if `fit` chose it.
+        method: How the directions were found; None if the caller gave them.
+        cycled: Whether the projection swapped between two answers, of which this is the better.
+        scale: With `standardize`, what each series was divided by; otherwise None.
+        noise: "poisson" if counting noise was taken out of the strengths.
+        residual_rms: The root mean square of X − signal(), after any division by `scale`.
+        doubts: Those that `fit` warned of. `diagnose` gives them all.
     """
 
     strengths: tuple[Array, ...]
@@ -64,10 +99,18 @@ class Fit:
     iterations: int
     directions_supplied: bool
     rank_estimate: RankEstimate | None
+    method: str | None = "projection"
+    cycled: bool = False
+    scale: Array | None = None
+    noise: str | None = None
+    residual_rms: float = 0.0
+    doubts: tuple[Doubt, ...] = ()
 
     def __post_init__(self) -> None:
         for array in (*self.strengths, *self.loadings, *self.directions, self.factors, self.mean):
             array.flags.writeable = False
+        if self.scale is not None:
+            self.scale.flags.writeable = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -76,6 +119,13 @@ class Fit:
     @property
     def rank(self) -> tuple[int, ...]:
         return self.factors.shape[1:]
+
+    @property
+    def scale_free_strengths(self) -> tuple[Array, ...]:
+        """The strengths of X ÷ `residual_rms`, the same in any units; NaN with no residual."""
+        shift = 2 * np.log(self.residual_rms or np.nan) / len(self.rank)
+        sizes = self.mean.shape
+        return tuple(a - shift / np.log(d) for a, d in zip(self.strengths, sizes, strict=True))
 
     @property
     def locality(self) -> tuple[Array, ...]:
@@ -89,28 +139,39 @@ class Fit:
         )
 
     def signal(self) -> Array:
-        """The fitted values, mean + Â₁ F̂_t Â₂ᵀ, in the shape of X."""
+        """The fitted values, mean + Â₁ F̂_t Â₂ᵀ, in the shape and units of X."""
         fitted = multiply_modes(self.factors, [loading.T for loading in self.loadings])
+        if self.scale is not None:
+            fitted *= self.scale
         fitted += self.mean
         return fitted
 
     def __repr__(self) -> str:
+        settings = [
+            "centred" if self.center else "uncentred",
+            *["standardised"] * (self.scale is not None),
+            *["less counting noise"] * bool(self.noise),
+            f"by {self.method}" if self.method else "on given directions",
+        ]
         lines = [
             f"Factor strengths of a {' × '.join(map(str, self.shape))} series at rank "
-            f"{_spell(self.rank)}, {'centred' if self.center else 'uncentred'}",
-            "mode  factor  strength  locality",
+            f"{spell_rank(self.rank)}, {', '.join(settings)}",
+            "mode  factor  strength  scale-free  locality",
         ]
-        for mode, pairs in enumerate(zip(self.strengths, self.locality, strict=True), start=1):
-            for factor, (strength, locality) in enumerate(zip(*pairs, strict=True), start=1):
-                lines.append(f"{mode:4}  {factor:6}  {strength:8.3f}  {locality:8.2f}")
+        columns = zip(self.strengths, self.scale_free_strengths, self.locality, strict=True)
+        for mode, rows in enumerate(columns, start=1):
+            for factor, (alpha, free, locality) in enumerate(zip(*rows, strict=True), start=1):
+                row = f"{mode:4}  {factor:6}  {alpha:8.3f}  {free:10.3f}  {locality:8.2f}"
+                lines.append(row.replace(" nan", "none"))
         lines.append(f"The factors explain {self.explained_variance:.1%} of the variance.")
-        if self.iterations:
+        if self.iterations and not self.cycled:
             outcome = "converged" if self.converged else "had NOT converged"
-            lines.append(f"The projection {outcome} after {self.iterations} round(s).")
-        if self.rank_estimate:
-            lines.append(str(self.rank_estimate))
-        return "\n".join(lines)
+            lines.append(f"The directions {outcome} after {self.iterations} round(s).")
+        lines += [*str(self.rank_estimate or "").splitlines(), MEANING]
+        lines += [f"Doubt, {doubt}" for doubt in self.doubts]
+        lines.append("diagnose(X, result) makes the slower checks too.")
+        return "\n".join(textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in lines)
 
 
-def _spell(rank: tuple[int, ...]) -> str:
+def spell_rank(rank: tuple[int, ...]) -> str:
     return str(rank[0]) if len(rank) == 1 else str(rank)

@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from factor_strength._algebra import Array, mode_product
+from factor_strength._algebra import Array, mode_product, ratio, unfolded
 from factor_strength._checks import Series
 
 
@@ -21,6 +21,25 @@ def energies(series: Series, directions: Sequence[Array], center: bool) -> list[
     """The diagonal of Ŝ_k = Q_kᵀ ((1/T) Σ mat_k(X_t) mat_k(X_t)ᵀ) Q_k, for every mode."""
     projections = (along(series, q, mode, center) for mode, q in enumerate(directions))
     return [np.einsum("tjf,tjf->j", z, z) / len(z) for z in projections]
+
+
+def counting_noise(series: Series, directions: Array, mode: int) -> Array:
+    """What Poisson noise adds to Ŝ_k: the diagonal of Qᵀ diag(mat_k(mean) · 1) Q.
+
+    Leading axes of the directions are a batch.
+    """
+    variance = series.mean / series.scale
+    return unfolded(variance[None], mode).sum(axis=0) @ directions**2
+
+
+def less_counting_noise(
+    energy: Sequence[Array], series: Series, directions: Sequence[Array]
+) -> list[Array]:
+    """Zero where nothing is left."""
+    return [
+        np.maximum(e - counting_noise(series, q, mode), 0)
+        for mode, (e, q) in enumerate(zip(energy, directions, strict=True))
+    ]
 
 
 def total_energy(series: Series, center: bool) -> float:
@@ -40,9 +59,12 @@ def squared_norms(energy: Sequence[Array], sizes: Sequence[int]) -> list[Array]:
     """The diagonal of D̂_k = Ŝ_k / Π_{l≠k} tr(D_l). Leading axes are a batch."""
     total = np.mean([e.sum(axis=-1, keepdims=True) for e in energy], axis=0)
     traces = balanced_traces(total, [e.shape[-1] for e in energy], sizes)
-    return [e * (trace / total) for e, trace in zip(energy, traces, strict=True)]
+    return [e * ratio(trace, total) for e, trace in zip(energy, traces, strict=True)]
 
 
 def as_strengths(norms: Sequence[Array], sizes: Sequence[int]) -> tuple[Array, ...]:
-    """α = log ‖a‖² / log d."""
-    return tuple(np.log(norm) / np.log(size) for norm, size in zip(norms, sizes, strict=True))
+    """α = log ‖a‖² / log d, and NaN for a loading of zero."""
+    return tuple(
+        np.log(np.where(norm > 0, norm, np.nan)) / np.log(size)
+        for norm, size in zip(norms, sizes, strict=True)
+    )

@@ -1,6 +1,7 @@
 """The formulas as written, one time point at a time: slow and obvious."""
 
 from functools import reduce
+from itertools import pairwise
 from math import prod
 
 import numpy as np
@@ -49,6 +50,31 @@ def project(centred, leading, rank, rounds):
     return [top_vectors(matrix, r) for matrix, r in zip(matrices, rank, strict=True)]
 
 
+def pca(centred, rank):
+    return [
+        top_vectors(sum(unfold(x, k) @ unfold(x, k).T for x in centred), r)
+        for k, r in enumerate(rank)
+    ]
+
+
+def lagged(centred, rank):
+    products = [
+        sum(unfold(x, k) @ unfold(following, k).T for x, following in pairwise(centred))
+        for k in range(len(rank))
+    ]
+    return [top_vectors(m @ m.T, r) for m, r in zip(products, rank, strict=True)]
+
+
+def subspace(centred, rank):
+    directions = pca(centred, rank)
+    for _ in range(40):
+        for k, r in enumerate(rank):
+            rest = reduce(np.kron, directions[:k] + directions[k + 1 :], np.eye(1))
+            projected = [unfold(x, k) @ rest for x in centred]
+            directions[k] = top_vectors(sum(y @ y.T for y in projected), r)
+    return directions
+
+
 def moments(data, directions):
     return [
         q.T @ (sum(unfold(x, k) @ unfold(x, k).T for x in data) / len(data)) @ q
@@ -56,8 +82,11 @@ def moments(data, directions):
     ]
 
 
-def strengths(data, directions):
+def strengths(data, directions, noise_variance=None):
     s, sizes = moments(data, directions), data.shape[1:]
+    if noise_variance is not None:
+        for k, q in enumerate(directions):
+            s[k] -= q.T @ np.diag(unfold(noise_variance, k).sum(axis=1)) @ q
     g, cells = np.mean([np.trace(m) for m in s]), [q.size for q in directions]
     if len(sizes) == 1:
         divisors = [1]

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import factor_strength
-from factor_strength import _algebra, _checks, _directions, _intervals, _rank
+from factor_strength import _algebra, _checks, _directions, _dynamics, _rank, _resampling, _simulate
 from tests.factor_strength import literal
 
 pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
@@ -71,19 +71,36 @@ def test_rank_votes(shape):
     assert votes == literal.rank_votes(data, projection.leading, 0, drawn)
 
 
+@pytest.mark.parametrize("method", ["projection", "subspace", "pca"])
 @pytest.mark.parametrize("center", [True, False])
 @pytest.mark.parametrize("shape", [(90, 7), (90, 7, 6), (90, 5, 6, 4)])
-def test_a_weighted_refit_equals_fitting_the_resample(shape, center):
+def test_a_weighted_refit_equals_fitting_the_resample(shape, center, method):
     data = factor_strength.simulate(shape, seed=6).data + 0.3
-    result = factor_strength.fit(data, 2, center)
-    weights = _intervals.block_weights(90, 9, 3, np.random.default_rng(0))
-    energies = _intervals.resampled_energies(_checks.as_series(data), result, weights)
+    result = factor_strength.fit(data, 2, center, method=method)
+    weights = _resampling.block_weights(90, 9, 3, np.random.default_rng(0))
+    energies = _resampling.refit(_checks.as_series(data), result, weights).energies
     for draw, row in enumerate(weights):
         resample = np.repeat(data, np.rint(row * 90).astype(int), axis=0)
-        directions = factor_strength.fit(resample, 2, center).directions
+        directions = factor_strength.fit(resample, 2, center, method=method).directions
         expected = literal.moments(resample - center * resample.mean(axis=0), directions)
         for ours, theirs in zip(energies, expected, strict=True):
             assert_allclose(ours[draw], np.diag(theirs), rtol=2e-3)
+
+
+def test_memory_is_that_of_the_process():
+    rng = np.random.default_rng(0)
+    for coefficient in (0.0, 0.5, 0.9):
+        series = _simulate.autoregression((coefficient,), 20_000, [5], rng)
+        assert_allclose(_dynamics.memory(series), (1 + coefficient) / (1 - coefficient), rtol=0.12)
+
+
+def test_a_level_shift_is_the_least_squares_step():
+    series = np.random.default_rng(0).standard_normal((60, 4)) + (np.arange(60) >= 41)[:, None]
+    shift = _dynamics.level_shift(series)
+    for column, time, rest in zip(series.T, shift.time, shift.rest.T, strict=True):
+        errors = {t: t * column[:t].var() + (60 - t) * column[t:].var() for t in range(3, 58)}
+        assert time == min(errors, key=errors.get)
+        assert rest @ rest == pytest.approx(errors[time])
 
 
 def test_against_the_r_package(shared, expected_nights):
@@ -101,8 +118,10 @@ def test_against_the_r_package(shared, expected_nights):
         assert_same_up_to_sign(directions, theirs["one_step_directions"][name])
 
 
-def test_projection_escapes_a_swap_between_two_answers():
+@pytest.mark.parametrize("max_iter", [2, 3, 100])
+def test_a_swap_is_seen_and_settled_on_what_explains_most(max_iter):
     data = np.zeros((50, 4, 4))
-    data[:, 0, 0], data[:, 1, 1] = np.random.default_rng(0).standard_normal((2, 50))
-    crossed = [np.eye(4)[0], np.eye(4)[1]]
-    assert _directions.project(data, crossed, 100).converged
+    data[:, 0, 0], data[:, 1, 1] = np.random.default_rng(0).standard_normal((2, 50)) * [[1], [2]]
+    projection = _directions.project(data, [np.eye(4)[0], np.eye(4)[1]], max_iter)
+    assert not projection.converged
+    assert_allclose(np.abs(_directions.settle(data, projection, (1, 1)).leading), np.eye(4)[[1, 1]])

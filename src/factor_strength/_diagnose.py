@@ -1,0 +1,99 @@
+"""Every doubt: the quick ones, and those that need the data fitted again."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from factor_strength._algebra import Array, captured
+from factor_strength._doubts import Evidence, ordered, quick_doubts, where
+from factor_strength._fit import rank_of
+from factor_strength._measure import data_behind
+from factor_strength._methods import subspace
+from factor_strength._names import Names, check_names
+from factor_strength._resampling import as_block_length, block_weights, refit
+from factor_strength._results import Doubt, Fit, spell_rank
+from factor_strength._strengths import total_energy
+
+# Other directions explain much more if they gain this share of the variance, and of the fit's.
+POOR_FIT_POINTS, POOR_FIT_RATIO = 0.03, 1.1
+RIVAL_ROUNDS = 10
+DRAWS = 100
+# A factor is unstable if resamples often turn its direction by over 45°. Chance parts even tied
+# factors, and resamples keep them parted, so seldom is enough where two energies are this close.
+OFTEN, SELDOM, TWINS = 0.15, 0.02, 1.3
+
+
+def diagnose(X: ArrayLike, result: Fit, *, names: Names | None = None) -> tuple[Doubt, ...]:
+    """The reasons to doubt `result = fit(X)`, the gravest first, and at most one of each kind.
+
+    docs/doubts.md gives each kind's rule. None depends on the data's units, apart from "counts".
+
+    Args:
+        X: The data that `result` was fitted to.
+        result: The fit.
+        names: What the messages should call modes, series and times, in place of positions.
+
+    >>> import factor_strength
+    >>> X = factor_strength.simulate((400, 30, 30)).data
+    >>> factor_strength.diagnose(X, factor_strength.fit(X, rank=2))
+    ()
+    """
+    series, energy = data_behind(X, result)
+    names = names or Names()
+    check_names(names, result.shape)
+    any_factor = all(doubt.kind != "no-factor" for doubt in result.doubts)
+    seen = Evidence(series, result, energy, any_factor, names)
+    slower = chain(_beyond_rank(seen), _poor_fit(seen), _unstable(seen)) if any_factor else ()
+    return ordered(chain(quick_doubts(seen), slower))
+
+
+def _beyond_rank(seen: Evidence) -> Iterator[Doubt]:
+    fit = seen.fit
+    if max(fit.rank) == 1:
+        return
+    estimate = fit.rank_estimate or rank_of(seen.series.centred, np.random.default_rng(0), True)
+    if places := where(np.arange(r) >= e for r, e in zip(fit.rank, estimate.rank, strict=True)):
+        yield seen.doubt(
+            "beyond-rank",
+            places,
+            f"The estimated rank is {spell_rank(estimate.rank)}, which leaves out",
+            ". Those may be noise; compare a fit at that rank, where the other strengths move too.",
+        )
+
+
+def _poor_fit(seen: Evidence) -> Iterator[Doubt]:
+    fit, data = seen.fit, seen.series.centred
+    # An uncentred vector's components are the best for its uncentred moments, not for these.
+    if fit.method == "subspace" or (len(fit.rank) == 1 and fit.method in ("projection", "pca")):
+        return
+    total = total_energy(seen.series, center=True)
+    rival = [axes.vectors for axes in subspace(data, fit.rank, RIVAL_ROUNDS)[0]]
+    ours, theirs = (captured(data, directions) / total for directions in (fit.directions, rival))
+    if theirs > max(ours + POOR_FIT_POINTS, ours * POOR_FIT_RATIO):
+        yield Doubt(
+            "poor-fit",
+            f"These directions explain {ours:.0%} of the variance, and others of the same rank "
+            f'{theirs:.0%}, so they miss part of the factors. Compare method="subspace".',
+        )
+
+
+def _unstable(seen: Evidence) -> Iterator[Doubt]:
+    fit, rng = seen.fit, np.random.default_rng(0)
+    weights = block_weights(len(fit.factors), as_block_length(None, fit), DRAWS, rng)
+    agreement = refit(seen.series, fit, weights).agreement
+    turned = [(cosines[1:] < 0.5).mean(axis=0) for cosines in agreement]
+    limits = [np.where(_has_twin(energy), SELDOM, OFTEN) for energy in seen.energy]
+    if places := where(map(np.greater_equal, turned, limits)):
+        yield seen.doubt(
+            "unstable",
+            places,
+            "When time is resampled, a neighbour can take the place of",
+            ". Do not rely on the order, or read meaning into such a loading alone.",
+        )
+
+
+def _has_twin(energy: Array) -> NDArray[np.bool_]:
+    near = (energy[:, None] < TWINS * energy) & (energy < TWINS * energy[:, None])
+    return np.asarray(near.sum(axis=1) > 1)

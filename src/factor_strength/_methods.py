@@ -1,0 +1,82 @@
+"""Each method's directions are the top eigenvectors of one matrix per mode. These are they."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from factor_strength._algebra import (
+    Array,
+    eigen,
+    mode_product,
+    projected_covariance,
+    unfolded,
+)
+from factor_strength._directions import principal_components
+
+METHODS = ("projection", "subspace", "pca", "lagged")
+# On the sine of the angle between two rounds' spans. A strength moves by about as little.
+SUBSPACE_TOLERANCE = 1e-8
+
+
+class Axes(NamedTuple):
+    """Eigenvalues in falling order, and their eigenvectors as columns."""
+
+    values: Array
+    vectors: Array
+
+
+def pca(series: Array, mode: int, count: int) -> Axes:
+    """Of Σ mat_k(X_t) mat_k(X_t)ᵀ (Chen and Fan 2023)."""
+    return Axes(*principal_components(unfolded(series, mode), count))
+
+
+def lagged(series: Array, mode: int, count: int) -> Axes:
+    """Of M Mᵀ, for M = Σ mat_k(X_t) mat_k(X_t+1)ᵀ (Chen, Yang and Zhang 2022)."""
+    rows, span = unfolded(series, mode), None
+    if rows.shape[1] > len(rows):  # M is then small in the span of the rows
+        span = np.linalg.qr(rows.T)[0]
+        rows = rows @ span
+    fibres = len(rows) // len(series)
+    vectors, values, _ = np.linalg.svd(rows[:-fibres].T @ rows[fibres:])
+    return Axes(values[:count], vectors[:, :count] if span is None else span @ vectors[:, :count])
+
+
+def within(series: Array, directions: Sequence[Array], mode: int, count: int) -> Axes:
+    """As `pca`, after projecting every other mode on all its directions."""
+    for other, q in enumerate(directions):
+        if other != mode:
+            series = mode_product(series, q, other)
+    return pca(series, mode, count)
+
+
+def subspace(series: Array, ranks: Sequence[int], max_iter: int) -> tuple[list[Axes], int, bool]:
+    """From `pca`, update each mode in turn by `within` (Yu, He, Kong and Zhang 2022; HOOI).
+
+    Also returns the rounds taken, and whether the spans stopped moving.
+    """
+    found = [pca(series, mode, rank) for mode, rank in enumerate(ranks)]
+    for rounds in range(1, max_iter + 1):
+        moved = 0.0
+        for mode, rank in enumerate(ranks):
+            old = found[mode].vectors
+            found[mode] = within(series, [axes.vectors for axes in found], mode, rank)
+            new = found[mode].vectors
+            moved = max(moved, float(np.linalg.norm(new - old @ (old.T @ new))))
+        if moved < SUBSPACE_TOLERANCE:
+            return found, rounds, True
+    return found, max_iter, False
+
+
+def axes_behind(
+    series: Array, method: str | None, directions: Sequence[Array], mode: int, count: int
+) -> Axes:
+    """The axes that a method took one mode's directions from, continued to `count` of them."""
+    if method == "lagged":
+        return lagged(series, mode, count)
+    if method == "pca" or len(directions) == 1:
+        return pca(series, mode, count)
+    if method == "subspace":
+        return within(series, directions, mode, count)
+    values, vectors = eigen(projected_covariance(series, [q[:, 0] for q in directions], mode))
+    return Axes(values[:count], vectors[:, :count])

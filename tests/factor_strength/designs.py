@@ -1,0 +1,80 @@
+"""Synthetic series that break the estimator's assumptions, one at a time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from factor_strength import simulate
+from factor_strength._algebra import multiply_modes
+from factor_strength._simulate import autoregression
+
+
+def _signal(truth, factors):
+    return multiply_modes(factors, [loading.T for loading in truth.loadings])
+
+
+def _with_factors(truth, factors):
+    return replace(truth, data=truth.data + _signal(truth, factors - truth.factors))
+
+
+def _ar(coefficient, shape, rng):
+    return autoregression((coefficient,), shape[0], shape[1:], rng)
+
+
+def counts(mean, swing=0.2):
+    """Poisson counts whose rate swings with factors that are half weekly cycle, half AR(1)."""
+
+    def change(truth, rng):
+        length, *rank = truth.factors.shape
+        # Each factor has its own harmonic or phase, as the model's factors are uncorrelated.
+        day, wave = np.ogrid[:length, : np.prod(rank)]
+        weekly = np.sin(2 * np.pi * (day * (wave // 2 + 1) / 7 + wave / 4)).reshape(-1, *rank)
+        factors = weekly + _ar(0.5, truth.factors.shape, rng) / 2**0.5
+        rate = mean * np.maximum(1 + swing * _signal(truth, factors), 0)
+        sizes = rate.shape[1:]
+        shifts = [2 * np.log(mean * swing) / len(sizes) / np.log(size) for size in sizes]
+        strengths = tuple(a + shift for a, shift in zip(truth.strengths, shifts, strict=True))
+        return replace(truth, data=rng.poisson(rate), strengths=strengths)
+
+    return change
+
+
+def slow(coefficient):
+    return lambda truth, rng: _with_factors(truth, _ar(coefficient, truth.factors.shape, rng))
+
+
+def heavy_tailed(truth, rng):
+    return _with_factors(truth, rng.standard_t(3, truth.factors.shape) / 3**0.5)
+
+
+def with_break(truth, rng):
+    """The first factor drops by 4 s.d. for the last 30%; the truth is the strength before."""
+    factors = truth.factors.copy()
+    factors.reshape(len(factors), -1)[round(0.7 * len(factors)) :, 0] -= 4
+    return _with_factors(truth, factors)
+
+
+# Each is a change to the paper's setting I, and the kind of doubt that names its cause.
+DEPARTURES = {
+    "The paper's": (lambda truth, rng: truth, None),
+    "Poisson counts, mean 20": (counts(20), "counts"),
+    "Poisson counts, mean 2": (counts(2), "counts"),
+    "Poisson counts, mean 0.5": (counts(0.5), "counts"),
+    "AR(1) factors, 0.9": (slow(0.9), "persistence"),
+    "AR(1) factors, 0.98": (slow(0.98), "persistence"),
+    "t₃ factors": (heavy_tailed, "outliers"),
+    "A break": (with_break, "break"),
+}
+
+
+def departure(name, shape, seed):
+    return DEPARTURES[name][0](simulate(shape, seed=seed), np.random.default_rng([*seed, 1]))
+
+
+NOISES = {
+    "Gaussian": lambda shape, rng: rng.normal(0, 10, shape),
+    "t₃": lambda shape, rng: rng.standard_t(3, shape),
+    "AR(1), 0.8": lambda shape, rng: _ar(0.8, shape, rng),
+    "AR(1), 0.95": lambda shape, rng: _ar(0.95, shape, rng),
+    "Poisson, unequal means": lambda shape, rng: rng.poisson(rng.lognormal(0, 2, shape[1:]), shape),
+}
