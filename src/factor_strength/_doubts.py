@@ -123,7 +123,7 @@ def _one_series(seen: Evidence) -> Iterator[Doubt]:
 
 
 def _counts(seen: Evidence) -> Iterator[Doubt]:
-    fit, few = seen.fit, f"Too few {seen.names.counted}"
+    fit, few = seen.fit, f"There are too few {seen.names.counted}"
     if not seen.series.could_be_counts:
         return
     noise = [counting_noise(seen.series, q, mode) for mode, q in enumerate(fit.directions)]
@@ -142,7 +142,7 @@ def _counts(seen: Evidence) -> Iterator[Doubt]:
             before = "The data vary less than Poisson counts do, so too much was taken from"
             yield seen.doubt("counts", places, before, '. Fit without noise="poisson".')
     elif empty := where(e == 0 for e in seen.energy):
-        after = f" after taking out counting noise, so there is no strength to give; {pool}."
+        after = f" once counting noise is taken out. For a strength, {pool}."
         yield seen.doubt("counts", empty, f"{few}: nothing is left of", after)
     elif fit.noise:
         after = f", and what is left is uncertain. If it matters, {pool}."

@@ -61,13 +61,13 @@ def level_shift(series: Array) -> Shift:
 
 
 def block_length(series: Array) -> int:
-    """For the block bootstrap: (τ² T)^⅓ for the longest memory among the series and their squares.
+    """For the block bootstrap: 1.2 (τ² T)^⅓, for the longest memory of a series or its square.
 
-    That is a third above Politis and White's (2004) optimum for an AR(1), as an interval loses
+    That is two thirds above Politis and White's (2004) optimum for an AR(1), as an interval loses
     more from a variance too small than too large. It is at least √T, for the slow dependence
     that a short autoregression misses.
     """
     length, centred = len(series), series - series.mean(axis=0)
     unit = ratio(centred, np.abs(centred).max(axis=0))
     tau = memory(np.hstack([unit, unit**2])).max()
-    return round(max((tau**2 * length) ** (1 / 3), length**0.5))
+    return round(max(1.2 * (tau**2 * length) ** (1 / 3), length**0.5))
