@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 import factor_strength
-from analysis import monte_carlo
+from analysis.runs import monte_carlo
 from benchmarks.measure import show
 from tests.factor_strength import designs
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.show.tables import BY_SUFFIX, FORMATS
+from analysis.studies import METHODS
 from pipeline.runtime import Flag, Parser, add_data_dir, flags_of, run
 
 
@@ -50,14 +51,14 @@ def parser() -> Parser:
 
     command("hours", "strengths by hour of day (--by-hour)", _tensor, _fitting, _output, _plot)
 
-    flag = command("simulate", "the paper's Tables 1 to 4, on synthetic data", add_data_dir, _seed)
+    flag = command("simulate", "the paper's Tables 1 to 4, on synthetic data", _on_synthetic)
     flag("--table", "default: all four", type=int, choices=(1, 2, 3, 4))
     flag("--reps N", "default: the paper's 500 and 100", type=_at_least(1))
     flag("--workers N", "processes (default: one per core)", type=_at_least(1))
     flag("--scheduler ADDRESS", "run the repetitions on this Dask cluster")
     flag("--json", "print JSON", action="store_true")
 
-    flag = command("demo", "run the whole job on synthetic trips, offline", add_data_dir, _seed)
+    flag = command("demo", "run the whole job on synthetic trips, offline", _on_synthetic)
     flag("--open", "open the page in the browser", action="store_true")
     return root
 
@@ -71,9 +72,24 @@ def _fitting(flag: Flag) -> None:
     about = "factors per mode (default: 3,3 for trips; estimated for `fit`)"
     flag("--rank R1,R2|auto", about, type=lambda text: text if text == "auto" else _numbers(text))
     flag("--no-center", "use uncentred moments", action="store_false", dest="center")
-    about = "the most rounds of projection (default: 100)"
+    _method(flag)
+    flag("--standardize", "divide each series by its standard deviation", action="store_true")
+    flag("--noise", "take counting noise out of the strengths", choices=["poisson"])
+    about = "the most rounds of projection or subspace (default: 100)"
     flag("--max-iter N", about, type=_at_least(1), default=100)
     _seed(flag)
+
+
+def _on_synthetic(flag: Flag) -> None:
+    """The planted strengths are the yardstick, so nothing may change what is measured."""
+    add_data_dir(flag)
+    _method(flag)
+    _seed(flag)
+
+
+def _method(flag: Flag) -> None:
+    about = "how to find the directions (default: projection, the paper's)"
+    flag("--method", about, choices=METHODS, default=METHODS[0])
 
 
 def _seed(flag: Flag) -> None:

@@ -11,8 +11,9 @@ from analysis.show.tables import BY_SUFFIX, FORMATS, Report
 from analysis.show.trends import trend_report
 from analysis.studies import trends
 from analysis.studies.simulation import TABLES
-from analysis.studies.study import Choices, Study, matrices, study, usual_rank
+from analysis.studies.study import Choices, Study, matrices, study, trip_names, usual_rank
 from analysis.studies.table5 import Sensitivity, Table5
+from factor_strength import Names
 from pipeline import PipelineError, Tensor, load_tensor
 from pipeline.files import write
 from pipeline.places import KeptZones, new_york
@@ -32,7 +33,10 @@ def maps(flags: Namespace) -> None:
     tensor, choices = _open(flags)
     kept = KeptZones.near(flags.tensor, flags.data_dir, new_york())
     page = flags.out or flags.data_dir / "maps.html"
-    _show_maps(tensor, study(matrices(tensor), choices), kept, page, flags.open)
+    found = study(matrices(tensor), choices, trip_names(tensor))
+    for doubt in found.doubts:
+        warn(str(doubt))
+    _show_maps(tensor, found, kept, page, flags.open)
 
 
 def fit(flags: Namespace) -> None:
@@ -42,7 +46,8 @@ def fit(flags: Namespace) -> None:
     if flags.file.resolve() in (path.resolve() for path in flags.out):
         raise UsageError(f"--out {flags.file} would overwrite the data. Choose another name.")
     data = load(flags.file, flags.shape, flags.array, flags.header, flags.decimal)
-    _show(fit_report(data, study(data.values, _choices(flags.rank, flags))), flags)
+    found = study(data.values, _choices(flags.rank, flags), Names(series=data.labels))
+    _show(fit_report(data, found), flags)
 
 
 def rolling(flags: Namespace) -> None:
@@ -60,18 +65,22 @@ def simulate(flags: Namespace) -> None:
 
     tables = [flags.table] if flags.table else list(TABLES)
     designs, kept = monte_carlo.designs(tables), flags.data_dir / "simulate"
-    results = monte_carlo.run(designs, kept, flags.reps, flags.seed, flags.workers, flags.scheduler)
+    results = monte_carlo.run(
+        designs, kept, flags.reps, flags.seed, flags.workers, flags.scheduler, flags.method
+    )
     if flags.json:
-        print(simulation_json(results))
+        print(simulation_json(results, flags.method))
     else:
-        print(*(simulation_table(number, results).text() for number in tables), sep="\n")
+        print(
+            *(simulation_table(number, results, flags.method).text() for number in tables), sep="\n"
+        )
 
 
 def demo(flags: Namespace) -> None:
     from analysis.runs.demo import run_demo
     from analysis.show.synthetic import demo_table
 
-    outcome = run_demo(flags.data_dir / "demo", flags.seed)
+    outcome = run_demo(flags.data_dir / "demo", flags.seed, flags.method)
     print(demo_table(outcome).text())
     kept, page = KeptZones(flags.data_dir, new_york()), flags.data_dir / "demo" / "maps.html"
     _show_maps(outcome.tensor, outcome.study, kept, page, flags.open)
@@ -88,16 +97,25 @@ def _open(flags: Namespace) -> tuple[Tensor, Choices]:
 
 def _choices(rank: Any, flags: Namespace) -> Choices:
     ranks = None if rank in (None, "auto") else rank[0] if len(rank) == 1 else rank
-    return Choices(ranks, flags.center, flags.seed, flags.max_iter)
+    return Choices(
+        ranks,
+        flags.center,
+        flags.seed,
+        flags.max_iter,
+        flags.method,
+        flags.standardize,
+        flags.noise,
+    )
 
 
 def _show(report: Report, flags: Namespace) -> None:
     for path in flags.out:
         write(path, BY_SUFFIX[path.suffix.lower()].render(report))
         say(f"Wrote {path}")
-    for doubt in report.doubts:
+    form = FORMATS[flags.form]
+    for doubt in report.table.doubts if form.for_programs else ():
         warn(doubt)
-    print(FORMATS[flags.form].render(report), end="")
+    print(form.render(report), end="")
 
 
 def _show_trend(trend: trends.Trend, plot: Path, flags: Namespace) -> None:

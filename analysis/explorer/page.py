@@ -10,7 +10,7 @@ from xstatic.pkg import leaflet
 
 from analysis.explorer.payload import payload
 from analysis.show.geography import Geography
-from analysis.show.wording import describe, interval_note
+from analysis.show.wording import INTERVALS, describe, how_fitted
 from analysis.studies.study import MODES, Study
 from pipeline import Tensor
 
@@ -42,7 +42,8 @@ def render_page(tensor: Tensor, found: Study, geography: Geography) -> str:
         synthetic=tensor.synthetic,
         geography=geography,
         undrawn=[zone for zone in tensor.zone_ids.tolist() if zone not in geography.zones.index],
-        interval_note=interval_note(len(tensor.dates)),
+        interval_note=INTERVALS,
+        how_fitted=how_fitted(found.fit),
         data=payload(tensor, found, geography),
     )
 

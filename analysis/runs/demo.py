@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from analysis.studies import paper
-from analysis.studies.study import MODES, Choices, Study, study
+from analysis.studies.study import MODES, Choices, Study, study, trip_names
 from pipeline import PipelineError, Tensor, build_tensor
 from pipeline.files import SYNTHETIC_KEY, replacing
 from pipeline.places import between, new_york
@@ -36,7 +36,7 @@ class Demo:
     study: Study
 
 
-def run_demo(folder: Path, seed: int) -> Demo:
+def run_demo(folder: Path, seed: int, method: str) -> Demo:
     rng = np.random.default_rng(seed)
     dates, ids = paper.nights(FIRST, LAST), np.array(paper.zone_ids())
     planted = _counts(len(dates), ids, rng)
@@ -49,7 +49,8 @@ def run_demo(folder: Path, seed: int) -> Demo:
     tensor = build_tensor(folder / "trip-data", data_dir=folder)
     if not np.array_equal(tensor.counts, planted):
         raise PipelineError(f"the tensor is not the planted one. Remove {folder} and run again.")
-    return Demo(tensor, study(tensor.counts, Choices(len(PLANTED), seed=seed)))
+    choices = Choices(len(PLANTED), seed=seed, method=method)
+    return Demo(tensor, study(tensor.counts, choices, trip_names(tensor)))
 
 
 def _loadings(mode: str, ids: NDArray) -> NDArray:

@@ -29,12 +29,13 @@ class Job(NamedTuple):
     design: Design
     seed: int
     repetitions: range
+    method: str
 
     @property
     def file_name(self) -> str:
         table, shape = self.design
         span = f"{self.repetitions.start}-{self.repetitions.stop}"
-        return f"seed{self.seed}-table{table}-{'x'.join(map(str, shape))}-{span}.json"
+        return f"{self.method}-seed{self.seed}-table{table}-{'x'.join(map(str, shape))}-{span}.json"
 
 
 def designs(tables: Sequence[int]) -> list[Design]:
@@ -53,11 +54,12 @@ def run(
     seed: int = 0,
     processes: int | None = None,
     scheduler: str | None = None,
+    method: str = "projection",
 ) -> list[Result]:
     """Every cell of the designs. Finished jobs are kept in `folder` and not run again."""
     folder = folder / version("taxi-factor-strength")
     jobs = [
-        Job(design, seed, range(total)[start : start + REPETITIONS_PER_JOB])
+        Job(design, seed, range(total)[start : start + REPETITIONS_PER_JOB], method)
         for design in wanted
         for total in [reps or design.paper_repetitions]
         for start in range(0, total, REPETITIONS_PER_JOB)

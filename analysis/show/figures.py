@@ -18,7 +18,7 @@ from matplotlib.ticker import MaxNLocator
 
 from analysis.show.geography import Geography
 from analysis.show.trends import trend_title
-from analysis.show.wording import describe, interval_note
+from analysis.show.wording import INTERVALS, bracketed, describe, how_fitted
 from analysis.studies.study import MODES, Study, matrices
 from analysis.studies.trends import Trend
 from pipeline import Tensor
@@ -52,7 +52,7 @@ def loading_figure(tensor: Tensor, found: Study, geography: Geography, mode: int
             figure.add_subplot(rows, columns, factor + 1),
             found.fit.loadings[mode][:, factor],
         )
-        colours = ScalarMappable(CenteredNorm(0, np.abs(loading).max()), COLOUR_MAP)
+        colours = ScalarMappable(CenteredNorm(0, np.abs(loading).max() or 1), COLOUR_MAP)
         for patches, style in (
             ([*map(_outline, geography.backdrop)], {"facecolor": "0.93", "edgecolor": "none"}),
             (
@@ -68,7 +68,7 @@ def loading_figure(tensor: Tensor, found: Study, geography: Geography, mode: int
         axes.spines[:].set_color("0.8")
         strength, lower, upper, _ = found.figures(mode, factor)
         axes.set_title(
-            rf"Factor {factor + 1}: $\hat\alpha$ = {strength:.2f} ({lower:.2f}, {upper:.2f})",
+            rf"Factor {factor + 1}: $\hat\alpha$ = {bracketed(strength, lower, upper)}",
             size=10,
         )
         heaviest = tensor.zone_names[found.heaviest(mode, factor)[0]]
@@ -80,7 +80,8 @@ def loading_figure(tensor: Tensor, found: Study, geography: Geography, mode: int
             axes.legend(handles=[key], loc="upper left", fontsize=8, frameon=False)
     label = "SYNTHETIC DATA: " * tensor.synthetic
     figure.suptitle(f"{label}Loadings on the {list(MODES.values())[mode]} factors")
-    _caption(figure, f"{describe(tensor)}. In brackets, 95% intervals. {geography.credit}")
+    about = f"{describe(tensor)}; {how_fitted(found.fit)}. In brackets, 95% intervals."
+    _caption(figure, f"{about} {geography.credit}")
     return figure
 
 
@@ -94,7 +95,7 @@ def trend_figure(trend: Trend) -> Figure:
         grid[0, 0].xaxis.set_major_formatter(lambda hour, _: f"{hour % 24:.0f}")
     else:
         x = np.array([point.labels["to"] for point in trend.points], "M8[D]")
-        x_label, locator = "last day of the window", AutoDateLocator(maxticks=9)
+        x_label, locator = "last day of the window", AutoDateLocator(minticks=3, maxticks=9)
         grid[0, 0].xaxis.set_major_locator(locator)
         grid[0, 0].xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
     for mode, factor in trend.points[0].study.factors():
@@ -116,7 +117,7 @@ def trend_figure(trend: Trend) -> Figure:
         axes.grid(color="0.92")
         axes.set_axisbelow(True)
         axes.spines[["top", "right"]].set_visible(False)
-    _caption(figure, f"{trend_title(trend)}. {interval_note(trend.days)}")
+    _caption(figure, f"{trend_title(trend)}. {INTERVALS}")
     return figure
 
 

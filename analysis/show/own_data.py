@@ -1,20 +1,14 @@
 """The fit of a user's own series."""
 
-from dataclasses import asdict
-
 from analysis.panels.own_data import OwnData
 from analysis.show.tables import Cell, Report, Table
-from analysis.show.wording import LOCALITY, MEANING, interval_note, study_json
+from analysis.show.wording import INTERVALS, LOCALITY, MEANING, how_fitted, outcome, study_json
 from analysis.studies.study import Study
 
 
 def fit_report(data: OwnData, found: Study) -> Report:
-    estimate = found.fit.rank_estimate
-    document = study_json(found) | {
-        "estimated_rank": asdict(estimate) if estimate else None,
-        "synthetic": data.synthetic,
-    }
-    return Report(_table(data, found), document, doubts=found.doubts)
+    table, document = _table(data, found), study_json(found) | {"synthetic": data.synthetic}
+    return Report(table, document, table.with_last("scale-free"))
 
 
 def _heaviest(data: OwnData, found: Study, mode: int, factor: int) -> str:
@@ -25,22 +19,31 @@ def _heaviest(data: OwnData, found: Study, mode: int, factor: int) -> str:
 def _table(data: OwnData, found: Study) -> Table:
     fit = found.fit
     rows: list[list[Cell]] = [
-        [mode + 1, j + 1, *found.figures(mode, j), _heaviest(data, found, mode, j)]
+        [
+            mode + 1,
+            j + 1,
+            *found.figures(mode, j),
+            found.scale_free(mode, j),
+            _heaviest(data, found, mode, j),
+        ]
         for mode, j in found.factors()
     ]
     return Table(
         f"Factor strengths of {data.name}{' (SYNTHETIC)' * data.synthetic}: "
         f"{' × '.join(map(str, fit.shape))} at rank {fit.rank if fit.rank[1:] else fit.rank[0]}, "
-        f"{'centred' if fit.center else 'uncentred'}",
-        ["mode", "factor", "strength", "lower", "upper", "locality", "heaviest series"],
-        rows,
+        f"{how_fitted(fit)}",
         [
-            f"The factors explain {fit.explained_variance:.1%} of the variance.",
-            *([] if fit.converged else ["The projection had NOT converged."]),
-            *str(fit.rank_estimate or "").splitlines(),
-            MEANING,
-            interval_note(fit.shape[0]),
-            LOCALITY,
+            "mode",
+            "factor",
+            "strength",
+            "lower",
+            "upper",
+            "locality",
+            "scale-free",
+            "heaviest series",
         ],
+        rows,
+        [outcome(fit), *str(found.rank_estimate).splitlines(), MEANING, INTERVALS, LOCALITY],
         data.synthetic,
+        [*map(str, found.doubts)],
     )

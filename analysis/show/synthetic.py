@@ -13,7 +13,7 @@ from analysis.studies.study import MODES
 from pipeline.runtime import plural
 
 
-def simulation_table(table: int, results: Sequence[Result]) -> Table:
+def simulation_table(table: int, results: Sequence[Result], method: str) -> Table:
     cells = [result for result in results if result.table == table]
     rows: dict[tuple, list[Cell]] = {}
     for cell in sorted(cells, key=lambda c: (c.mode, c.factor)):
@@ -27,7 +27,7 @@ def simulation_table(table: int, results: Sequence[Result]) -> Table:
     worst = max(cells, key=lambda cell: abs(cell.mean - cell.paper_mean))
     return Table(
         f"Table {table}: synthetic {model} series, setting {setting}, true strengths "
-        f"{SETTINGS[setting]}, {plural(cells[0].reps, 'repetition')}",
+        f"{SETTINGS[setting]}, {plural(cells[0].reps, 'repetition')}, by {method}",
         ["mode", "factor", "d", *(f"T = {length}" for length in paper.SIMULATED_LENGTHS)],
         list(rows.values()),
         [
@@ -41,8 +41,10 @@ def simulation_table(table: int, results: Sequence[Result]) -> Table:
     )
 
 
-def simulation_json(results: Sequence[Result]) -> str:
-    return json.dumps({"synthetic": True, "cells": [*map(asdict, results)]}, indent=2)
+def simulation_json(results: Sequence[Result], method: str) -> str:
+    return json.dumps(
+        {"synthetic": True, "method": method, "cells": [*map(asdict, results)]}, indent=2
+    )
 
 
 def demo_table(demo: Demo) -> Table:
@@ -54,7 +56,7 @@ def demo_table(demo: Demo) -> Table:
         label = list(MODES.values())[mode]
         rows.append([label, factor + 1, PLANTED[factor], strength, lower, upper, errors[-1]])
     return Table(
-        f"Demo on {describe(demo.tensor)}",
+        f"Demo on {describe(demo.tensor)}, by {demo.study.fit.method}",
         ["mode", "factor", "planted", "estimate", "lower", "upper", "error"],
         rows,
         [
@@ -63,4 +65,5 @@ def demo_table(demo: Demo) -> Table:
             "These trips are made up. For real ones, run `python -m pipeline build`.",
         ],
         synthetic=True,
+        doubts=[*map(str, demo.study.doubts)],
     )

@@ -1,20 +1,32 @@
 """Table 5, and its strengths under each open choice."""
 
-from dataclasses import asdict
 from typing import Any
 
 from analysis.show.tables import Cell, Report, Table
-from analysis.show.wording import LOCALITY, MEANING, describe, interval_note, study_json
+from analysis.show.wording import (
+    INTERVALS,
+    LOCALITY,
+    MEANING,
+    describe,
+    how_fitted,
+    outcome,
+    study_json,
+)
 from analysis.studies import paper
 from analysis.studies.study import MODES
 from analysis.studies.table5 import Sensitivity, Table5, Variant
 from pipeline import Tensor
 
 HEAVIEST = 3
+SECOND_OPINION = (
+    "`subspace` is a second opinion: the strengths along the directions of this rank that explain "
+    "most, here {:.1%}. Its factors need not be the same ones."
+)
 
 
 def table5_report(result: Table5) -> Report:
-    return Report(_table(result), _document(result), doubts=result.study.doubts)
+    table = _table(result)
+    return Report(table, _document(result), table.with_last("scale-free", "subspace"))
 
 
 def sensitivity_report(result: Sensitivity) -> Report:
@@ -23,11 +35,11 @@ def sensitivity_report(result: Sensitivity) -> Report:
         vars(v) | ({"distance": v.distance} if base.comparable else {}) for v in result.variants
     ]
     document = _document(base) | {"sensitivity": variants, "closest": result.closest}
-    return Report(_variants_table(result), document, doubts=base.study.doubts)
+    return Report(_variants_table(result), document)
 
 
 def _table(result: Table5) -> Table:
-    fit, names = result.study.fit, result.tensor.zone_names
+    fit, second, names = result.study.fit, result.second_opinion, result.tensor.zone_names
     rows: list[list[Cell]] = []
     for mode, factor in result.study.factors():
         key, label = list(MODES.items())[mode]
@@ -37,26 +49,29 @@ def _table(result: Table5) -> Table:
             f"{names[i]} ({result.tensor.zone_ids[i]})"
             for i in result.study.heaviest(mode, factor)[:HEAVIEST]
         )
+        rest.append(result.study.scale_free(mode, factor))
+        rest += [float(second.strengths[mode][factor])] if second else []
         beside = [published, strength - published] if published else []
         rows.append([label, factor + 1, strength, *rest, *beside, zones])
-    columns = ["mode", "factor", "strength", "lower", "upper", "locality"]
+    columns = ["mode", "factor", "strength", "lower", "upper", "locality", "scale-free"]
+    columns += ["subspace"] * bool(second)
     columns += ["paper", "difference"] * result.comparable + ["heaviest zones"]
-    outcome = "converged" if fit.converged else "had NOT converged"
+    ranks = (
+        str(result.study.rank_estimate).replace("mode 1", "pickup").replace("mode 2", "drop-off")
+    )
     notes = [
         _comparison_note(result.tensor, result.differences),
-        f"Rank {fit.rank}, {'centred' if fit.center else 'uncentred'}; the projection "
-        f"{outcome} after {fit.iterations} round(s). The factors explain "
-        f"{fit.explained_variance:.1%} of the variance.",
-        *str(result.rank_estimate)
-        .replace("mode 1", "pickup")
-        .replace("mode 2", "drop-off")
-        .split("\n"),
+        f"Rank {fit.rank}, {how_fitted(fit)}. {outcome(fit)}",
+        *([SECOND_OPINION.format(second.explained_variance)] if second else []),
+        *ranks.split("\n"),
         MEANING,
-        interval_note(fit.shape[0]),
+        INTERVALS,
         LOCALITY,
     ]
     title = f"Factor strengths of {describe(result.tensor)}"
-    return Table(title, columns, rows, notes, result.tensor.synthetic)
+    return Table(
+        title, columns, rows, notes, result.tensor.synthetic, [*map(str, result.study.doubts)]
+    )
 
 
 def _document(result: Table5) -> dict[str, Any]:
@@ -70,12 +85,17 @@ def _document(result: Table5) -> dict[str, Any]:
     }
     document = study_json(result.study, list(MODES)) | {
         "heaviest_zones": heaviest,
-        "estimated_rank": asdict(result.rank_estimate),
         "data": describe(result.tensor),
         "synthetic": result.tensor.synthetic,
         "differences_from_paper": result.differences,
         "comparison_note": _comparison_note(result.tensor, result.differences),
     }
+    if second := result.second_opinion:
+        document["second_opinion"] = {
+            "method": second.method,
+            "strengths": {key: a.tolist() for key, a in zip(MODES, second.strengths, strict=True)},
+            "explained_variance": second.explained_variance,
+        }
     if result.comparable:
         document["paper"] = paper.TABLE_5
         document["difference"] = {
@@ -100,10 +120,11 @@ def _variants_table(result: Sensitivity) -> Table:
     ]
     columns = ["choice", *(f"{labels[mode]} {j + 1}" for mode, j in places)]
     notes = [_comparison_note(base.tensor, base.differences), *result.notes]
-    if compare:
+    if result.closest:
         notes.append(f"Closest to the paper, by root mean square distance: {result.closest}.")
     title = f"Strengths under each open choice, for {describe(base.tensor)}"
-    return Table(title, columns + ["distance"] * compare, rows, notes, base.tensor.synthetic)
+    columns += ["distance"] * compare
+    return Table(title, columns, rows, notes, base.tensor.synthetic, [*map(str, base.study.doubts)])
 
 
 def _comparison_note(tensor: Tensor, differences: list[str]) -> str:

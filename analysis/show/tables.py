@@ -3,10 +3,11 @@
 import csv
 import io
 import json
+import math
 import re
 import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from pipeline.runtime import aligned
@@ -15,6 +16,7 @@ Cell = str | int | float | None
 
 WIDTH = 100
 LONG_CELL = 40
+DOUBTS = "Reasons for doubt:"
 LATEX = {
     **{mark: rf"\{mark}" for mark in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -26,6 +28,7 @@ LATEX = {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
+    "--": "-{}-",
     "×": r"$\times$",
     "d^α": r"$d^\alpha$",
     "α": r"$\alpha$",
@@ -39,11 +42,23 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     notes: Sequence[str] = field(default_factory=list)
     synthetic: bool = False
+    doubts: Sequence[str] = ()
+
+    def with_last(self, *names: str) -> "Table":
+        """With these columns moved to the end, for programs that read the others by position."""
+        order = sorted(range(len(self.columns)), key=lambda i: self.columns[i] in names)
+        rows = [[row[i] for i in order] for row in self.rows]
+        return replace(self, columns=[self.columns[i] for i in order], rows=rows)
 
     def text(self) -> str:
         body = aligned([self.columns, *self._shown()], left=self._is_text)
-        notes = "\n".join(textwrap.fill(n, WIDTH, subsequent_indent="  ") for n in self.notes)
-        return "\n\n".join(filter(None, [textwrap.fill(self.title, WIDTH), body, notes])) + "\n"
+        parts = [
+            textwrap.fill(self.title, WIDTH),
+            body,
+            _wrapped(self.notes),
+            _wrapped(self._doubts()),
+        ]
+        return "\n\n".join(filter(None, parts)) + "\n"
 
     def csv(self) -> str:
         # A CSV file has no title, so synthetic figures are labelled in every row.
@@ -51,7 +66,7 @@ class Table:
         buffer = io.StringIO()
         writer = csv.writer(buffer, lineterminator="\n")
         writer.writerow(map(_not_a_formula, [*self.columns, *heading]))
-        writer.writerows([*map(_not_a_formula, row), *label] for row in self.rows)
+        writer.writerows([*map(_not_a_formula, row), *label] for row in _without_nan(self.rows))
         return buffer.getvalue()
 
     def markdown(self) -> str:
@@ -61,11 +76,12 @@ class Table:
         rule = [":--" if self._is_text(i) else "--:" for i in range(len(self.columns))]
         head, *body = ([*map(escaped, row)] for row in [self.columns, *self._shown()])
         grid = "\n".join(f"| {' | '.join(row)} |" for row in [head, rule, *body])
-        return "\n\n".join([escaped(self.title), grid, *map(escaped, self.notes)]) + "\n"
+        notes = map(escaped, [*self.notes, *self._doubts()])
+        return "\n\n".join([escaped(self.title), grid, *notes]) + "\n"
 
     def latex(self) -> str:
         def escaped(text: str) -> str:
-            return re.sub(r"d\^α|.", lambda found: LATEX.get(found[0], found[0]), text)
+            return re.sub(r"d\^α|--|.", lambda found: LATEX.get(found[0], found[0]), text)
 
         def kind(column: int) -> str:
             if max(len(row[column]) for row in self._shown()) > LONG_CELL:
@@ -82,10 +98,13 @@ class Table:
             *(r"\hline", head, r"\hline", *body, r"\hline"),
             r"\end{tabular}",
             r"\par\smallskip\raggedright",
-            *(rf"{escaped(note)}\par" for note in self.notes),
+            *(rf"{escaped(note)}\par" for note in [*self.notes, *self._doubts()]),
             r"\end{table}",
         ]
         return "\n".join(lines) + "\n"
+
+    def _doubts(self) -> list[str]:
+        return [DOUBTS, *(f"- {_shown(doubt)}" for doubt in self.doubts)] if self.doubts else []
 
     def _shown(self) -> list[list[str]]:
         return [[_shown(cell) for cell in row] for row in self.rows]
@@ -94,9 +113,23 @@ class Table:
         return any(isinstance(row[column], str) for row in self.rows)
 
 
+def _wrapped(notes: Sequence[str]) -> str:
+    wrapper = textwrap.TextWrapper(WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+    return "\n".join(map(wrapper.fill, notes))
+
+
+def _without_nan(value: Any) -> Any:
+    """A figure that does not exist is None: null in JSON, and an empty cell in CSV."""
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [*map(_without_nan, value)]
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
 def _shown(cell: Cell) -> str:
     if isinstance(cell, float):
-        return f"{cell:z.3f}"
+        return "none" if math.isnan(cell) else f"{cell:z.3f}"
     return "" if cell is None else " ".join(str(cell).split())
 
 
@@ -111,20 +144,26 @@ class Report:
 
     table: Table
     document: dict[str, Any]
-    long_table: Table | None = None  # a number per cell, where `table` has several
-    doubts: Sequence[str] = ()
+    csv_table: Table | None = None  # where programs need another layout than readers do
 
 
 class Format(NamedTuple):
     suffix: str
     render: Callable[[Report], str]
+    for_programs: bool = False  # nobody will read its doubts, so they go to stderr too
+
+
+def _json(report: Report) -> str:
+    return json.dumps(_without_nan(report.document), indent=2) + "\n"
 
 
 FORMATS = {
     "text": Format(".txt", lambda report: report.table.text()),
-    "csv": Format(".csv", lambda report: (report.long_table or report.table).csv()),
+    "csv": Format(
+        ".csv", lambda report: (report.csv_table or report.table).csv(), for_programs=True
+    ),
     "markdown": Format(".md", lambda report: report.table.markdown()),
     "latex": Format(".tex", lambda report: report.table.latex()),
-    "json": Format(".json", lambda report: json.dumps(report.document, indent=2) + "\n"),
+    "json": Format(".json", _json, for_programs=True),
 }
 BY_SUFFIX = {form.suffix: form for form in FORMATS.values()}

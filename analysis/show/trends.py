@@ -1,38 +1,83 @@
 """Strengths through time or by hour, as tables and JSON."""
 
+from dataclasses import asdict
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
 from analysis.show.tables import Cell, Report, Table
-from analysis.show.wording import describe, interval_note, study_json
+from analysis.show.wording import (
+    INTERVALS,
+    bracketed,
+    describe,
+    how_fitted,
+    options_json,
+    study_json,
+)
 from analysis.studies.study import MODES
-from analysis.studies.trends import Point, Trend
+from analysis.studies.trends import Point, Trend, span_of
+from factor_strength import Doubt
+from pipeline.runtime import plural
 
+SPELLED_OUT = 3
 VOLUME_NOTE = (
     "Multiplying all counts by c adds log c / log d to every strength, so strengths rise and fall "
     "with sheer volume. The adjusted ones scale each {part} to the mean trips a day of them all, "
     "and so move only when the pattern does. Scaling up a quiet {part} scales up its noise too."
 )
+STANDARDISED_NOTE = "Standardising takes out sheer volume, so adjusting for it changes nothing."
 
 
 def trend_report(trend: Trend) -> Report:
-    return Report(_table(trend), _document(trend), long_table=_long_table(trend))
+    return Report(_table(trend), _document(trend), _long_table(trend))
 
 
 def trend_title(trend: Trend) -> str:
     parts = "by hour of day" if trend.part == "hour" else f"in windows of {trend.days} days"
-    return f"Strengths {parts}, for {describe(trend.tensor)}"
+    return (
+        f"Strengths {parts} ({how_fitted(trend.points[0].study.fit)}), for {describe(trend.tensor)}"
+    )
 
 
 def _notes(trend: Trend) -> list[str]:
-    part = trend.part
+    part, standardised = trend.part, trend.points[0].study.fit.scale is not None
     return [
-        VOLUME_NOTE.format(part=part),
+        STANDARDISED_NOTE if standardised else VOLUME_NOTE.format(part=part),
         f"Each {part} is fitted afresh, so its second factor need not be its neighbour's second.",
-        interval_note(trend.days),
-        *trend.troubles,
+        INTERVALS,
+        *trend.left_out,
     ]
+
+
+def _raised(trend: Trend) -> dict[str, list[tuple[Point, Doubt]]]:
+    """Where each kind of doubt was raised. Those that lead the parts' lists come first."""
+    raised: dict[str, list[tuple[Point, Doubt]]] = {}
+    for point in trend.points:
+        for doubt in point.study.doubts:
+            raised.setdefault(doubt.kind, []).append((point, doubt))
+
+    def gravity(kind: str) -> float:
+        return fmean(point.study.doubts.index(doubt) for point, doubt in raised[kind])
+
+    return {kind: raised[kind] for kind in sorted(raised, key=gravity)}
+
+
+def _doubts(trend: Trend) -> list[Doubt]:
+    """One of each kind, in the words of the first part that raised it."""
+    of_all = f"of {plural(len(trend.points), trend.part)}, first in {trend.part}"
+    return [
+        Doubt(kind, f"In {len(cases)} {of_all} {span_of(point.labels)}. {doubt.message}")
+        for kind, cases in _raised(trend).items()
+        for point, doubt in cases[:1]
+    ]
+
+
+def _few_doubts(trend: Trend) -> list[str]:
+    """Many parts raise most kinds between them, so only the gravest are spelled out."""
+    rest = [f"{kind} in {len(cases)}" for kind, cases in _raised(trend).items()][SPELLED_OUT:]
+    also = [f"Also {', '.join(rest)}. --json gives each {trend.part}'s doubts in full."]
+    return [*map(str, _doubts(trend)[:SPELLED_OUT]), *(also if rest else [])]
 
 
 def _table(trend: Trend) -> Table:
@@ -43,14 +88,16 @@ def _table(trend: Trend) -> Table:
             "adjusted" if adjusted else "as counted",
             *point.labels.values(),
             round(point.trips_a_day),
-            *("{:.2f} ({:.2f}, {:.2f})".format(*point.band(*at, adjusted)) for at in places),
+            *(bracketed(*point.band(*at, adjusted)) for at in places),
+            "" if adjusted else " ".join(doubt.kind for doubt in point.study.doubts),
         ]
         for adjusted in (False, True)
         for point in trend.points
     ]
     columns = ["series", *trend.points[0].labels, "trips a day"]
-    columns += [f"{labels[mode]} {factor + 1}" for mode, factor in places]
-    return Table(trend_title(trend), columns, rows, _notes(trend), trend.tensor.synthetic)
+    columns += [f"{labels[mode]} {factor + 1}" for mode, factor in places] + ["doubts"]
+    doubts = _few_doubts(trend)
+    return Table(trend_title(trend), columns, rows, _notes(trend), trend.tensor.synthetic, doubts)
 
 
 def _long_table(trend: Trend) -> Table:
@@ -63,12 +110,14 @@ def _long_table(trend: Trend) -> Table:
             factor + 1,
             *point.band(mode, factor, adjusted=False),
             *point.band(mode, factor, adjusted=True),
+            point.study.scale_free(mode, factor),
         ]
         for point in trend.points
         for mode, factor in point.study.factors()
     ]
     columns = [*trend.points[0].labels, "trips_a_day", "mode", "factor"]
     columns += ["strength", "lower", "upper", "adjusted", "adjusted_lower", "adjusted_upper"]
+    columns += ["scale_free"]
     return Table(trend_title(trend), columns, rows, _notes(trend), trend.tensor.synthetic)
 
 
@@ -79,13 +128,18 @@ def _document(trend: Trend) -> dict[str, Any]:
             f"adjusted_{key}": {m: np.add(v, point.shift).tolist() for m, v in found[key].items()}
             for key in ("strengths", "intervals")
         }
-        kept = {key: found[key] for key in ("converged", "strengths", "intervals")}
+        kept = {
+            key: found[key]
+            for key in ("converged", "strengths", "scale_free_strengths", "intervals", "doubts")
+        }
         return {**point.labels, "trips_a_day": point.trips_a_day, **kept, **adjusted}
 
     return {
         "data": describe(trend.tensor),
         "synthetic": trend.tensor.synthetic,
         "rank": trend.points[0].study.fit.rank,
+        **options_json(trend.points[0].study.fit),
         f"{trend.part}s": [entry(point) for point in trend.points],
         "notes": _notes(trend),
+        "doubts": [*map(asdict, _doubts(trend))],
     }

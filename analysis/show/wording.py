@@ -1,30 +1,49 @@
 """What every result says in the same words."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 from numpy.typing import NDArray
 
 from analysis.studies.study import Study
+from factor_strength import Fit
 from pipeline import Tensor
 from pipeline.places import new_york
 
 MEANING = (
     "A factor has strength α when its squared loadings add up to d^α over the d series: near 1 it "
-    "moves them all, and lower it is weak. α depends on the data's units, and can exceed 1."
+    "moves them all, and lower it is weak. α depends on the data's units and can exceed 1; it is "
+    "negative when they add up to under one unit, as with sparse counts or small fractions. "
+    "Scale-free strengths take the residual's size as the unit, so no change of units moves them."
 )
 LOCALITY = (
     "Locality is 0 for a factor spread evenly over all series, and 1 for one in a single series."
 )
-LONG_ENOUGH = 400
+INTERVALS = (
+    "Intervals are 95% block-bootstrap intervals, and assume a stationary series. "
+    "In the paper's simulations their coverage was near that on average, and 87% at worst."
+)
 
 
-def interval_note(length: int) -> str:
-    lowest = 87 if length >= LONG_ENOUGH else 80  # from benchmarks/calibration.py
-    return (
-        "Intervals are 95% block-bootstrap intervals, and assume a stationary series. "
-        f"In simulation their coverage was near that on average, and {lowest}% at worst."
-    )
+def how_fitted(fit: Fit) -> str:
+    """Such as "centred, by projection"."""
+    centring = "centred" if fit.center else "uncentred"
+    extras = ["standardised"] * (fit.scale is not None) + ["less counting noise"] * bool(fit.noise)
+    return ", ".join([centring, *extras, f"by {fit.method}"])
+
+
+def outcome(fit: Fit) -> str:
+    explained = f"The factors explain {fit.explained_variance:.1%} of the variance."
+    if fit.cycled or not fit.iterations:
+        return explained
+    state = "converged" if fit.converged else "had NOT converged"
+    return f"The directions {state} after {fit.iterations} round(s). {explained}"
+
+
+def bracketed(strength: float, lower: float, upper: float) -> str:
+    return "none" if math.isnan(strength) else f"{strength:.2f} ({lower:.2f}, {upper:.2f})"
 
 
 def describe(tensor: Tensor) -> str:
@@ -43,6 +62,16 @@ def describe(tensor: Tensor) -> str:
     )
 
 
+def options_json(fit: Fit) -> dict[str, Any]:
+    standardize = fit.scale is not None
+    return {
+        "center": fit.center,
+        "method": fit.method,
+        "standardize": standardize,
+        "noise": fit.noise,
+    }
+
+
 def study_json(found: Study, names: Sequence[str] | None = None) -> dict[str, Any]:
     def per_mode(arrays: Sequence[NDArray]) -> Any:
         lists = [array.tolist() for array in arrays]
@@ -52,11 +81,14 @@ def study_json(found: Study, names: Sequence[str] | None = None) -> dict[str, An
         "shape": found.fit.shape,
         "rank": found.fit.rank,
         "converged": found.fit.converged,
-        "center": found.fit.center,
+        **options_json(found.fit),
         "strengths": per_mode(found.fit.strengths),
+        "scale_free_strengths": per_mode(found.fit.scale_free_strengths),
         "intervals": per_mode(found.intervals),
         "locality": per_mode(found.fit.locality),
         "explained_variance": found.fit.explained_variance,
-        "interval_note": interval_note(found.fit.shape[0]),
-        "warnings": found.doubts,
+        "interval_note": INTERVALS,
+        "estimated_rank": asdict(found.rank_estimate),
+        "doubts": [*map(asdict, found.doubts)],
+        "warnings": [doubt.message for doubt in found.doubts],
     }

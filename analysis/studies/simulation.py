@@ -45,9 +45,9 @@ class Result:
     agrees: bool
 
 
-def estimates(design: Design, seed: int, repetitions: range) -> list:
+def estimates(design: Design, seed: int, repetitions: range, method: str) -> list:
     draws = (design.draw(seed, repetition) for repetition in repetitions)
-    fits = (factor_strength.fit(draw.data, rank=2, center=False) for draw in draws)
+    fits = (factor_strength.fit(draw.data, rank=2, center=False, method=method) for draw in draws)
     return [[strengths.tolist() for strengths in fit.strengths] for fit in fits]
 
 

@@ -1,8 +1,9 @@
 """A fit with its intervals and its doubts: what every table and picture is made from."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 import factor_strength
 from analysis.studies import paper
+from factor_strength import Doubt, Fit, Names, RankEstimate
 from pipeline import PipelineError, Tensor
 
 MODES = {"pickup": "pickup", "dropoff": "drop-off"}
@@ -24,13 +26,17 @@ class Choices:
     center: bool = True
     seed: int = 0
     max_iter: int = 100
+    method: str = "projection"
+    standardize: bool = False
+    noise: str | None = None
 
 
 @dataclass(frozen=True)
 class Study:
-    fit: factor_strength.Fit
+    fit: Fit
     intervals: tuple[NDArray[np.float64], ...]
-    doubts: list[str]
+    rank_estimate: RankEstimate
+    doubts: list[Doubt]
 
     def factors(self) -> Iterator[tuple[int, int]]:
         """Each mode and factor, counted from 0."""
@@ -38,33 +44,59 @@ class Study:
 
     def heaviest(self, mode: int, factor: int) -> list[int]:
         """Positions of the series, by falling size of loading."""
-        return np.argsort(-np.abs(self.fit.loadings[mode][:, factor]), kind="stable").tolist()
+        return np.argsort(-np.abs(self.fit.directions[mode][:, factor]), kind="stable").tolist()
 
     def figures(self, mode: int, factor: int) -> list[float]:
         """The strength, the two ends of its interval, and the locality."""
         strength, locality = self.fit.strengths[mode][factor], self.fit.locality[mode][factor]
         return [float(strength), *self.intervals[mode][factor].tolist(), float(locality)]
 
+    def scale_free(self, mode: int, factor: int) -> float:
+        return float(self.fit.scale_free_strengths[mode][factor])
+
 
 def unwatched(items: Iterable[Any], total: int, noun: str) -> Iterable[Any]:
     return items
 
 
-def fitted(data: NDArray, choices: Choices) -> tuple[factor_strength.Fit, list[str]]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", factor_strength.FactorStrengthWarning)
+def fitted(data: NDArray, choices: Choices) -> Fit:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", factor_strength.FactorStrengthWarning)  # kept as doubts
         try:
-            result = factor_strength.fit(data, **vars(choices))
+            return factor_strength.fit(data, **vars(choices))
         except ValueError as error:
-            raise PipelineError(f"cannot fit these data: {error}") from error
-    return result, [str(warning.message) for warning in caught]
+            raise PipelineError(f"cannot fit these data: {_with_flags(str(error))}") from error
 
 
-def study(data: NDArray, choices: Choices) -> Study:
-    result, doubts = fitted(data, choices)
+def estimated_rank(data: NDArray, choices: Choices) -> RankEstimate:
+    try:
+        return factor_strength.estimate_rank(data, choices.seed, standardize=choices.standardize)
+    except ValueError as error:
+        raise PipelineError(f"cannot estimate the rank: {error}") from error
+
+
+def study(data: NDArray, choices: Choices, names: Names | None = None) -> Study:
+    fit = fitted(data, choices)
+    estimate = fit.rank_estimate or estimated_rank(data, choices)
+    # Given the estimate, the doubts quote the one that the table shows, and do not make their own.
+    doubts = factor_strength.diagnose(data, replace(fit, rank_estimate=estimate), names=names)
     return Study(
-        result, factor_strength.confidence_intervals(data, result, seed=choices.seed), doubts
+        fit,
+        factor_strength.confidence_intervals(data, fit, seed=choices.seed),
+        estimate,
+        [replace(doubt, message=_with_flags(doubt.message)) for doubt in doubts],
     )
+
+
+def _with_flags(message: str) -> str:
+    """The estimator's advice, with its arguments spelled as the commands take them."""
+    message = re.sub(r'(method|noise)="(\w+)"', r"--\1 \2", message)
+    return message.replace("standardize=True", "--standardize").replace("max_iter", "--max-iter")
+
+
+def trip_names(tensor: Tensor, days: slice = slice(None)) -> Names:
+    zones = dict.fromkeys(range(len(MODES)), tensor.zone_names)
+    return Names(list(MODES.values()), zones, tensor.dates[days].tolist(), counted="trips")
 
 
 def matrices(tensor: Tensor) -> NDArray:

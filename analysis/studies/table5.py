@@ -1,13 +1,24 @@
 """The paper's Table 5 on any tensor of trips, and under each choice that the paper leaves open."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-import factor_strength
-from analysis.studies import paper
-from analysis.studies.study import MODES, Choices, Study, Watch, fitted, matrices, study, unwatched
+from analysis.studies import METHODS, paper
+from analysis.studies.study import (
+    MODES,
+    Choices,
+    Study,
+    Watch,
+    fitted,
+    matrices,
+    study,
+    trip_names,
+    unwatched,
+)
+from factor_strength import Fit, RankEstimate
 from pipeline import PipelineError, Tensor
 from pipeline.runtime import some
 
@@ -20,19 +31,23 @@ NEAR_EMPTY_SHARE = 0.01
 class Table5:
     tensor: Tensor
     study: Study
-    rank_estimate: factor_strength.RankEstimate
+    second_opinion: Fit | None  # by `subspace`, unless that is the method already
     differences: list[str]
 
     @classmethod
     def of(cls, tensor: Tensor, choices: Choices) -> "Table5":
         data = matrices(tensor)
-        found = study(data, choices)
-        estimate = found.fit.rank_estimate or factor_strength.estimate_rank(data, choices.seed)
-        return cls(tensor, found, estimate, paper.differences(tensor))
+        found, second = study(data, choices, trip_names(tensor)), None
+        if choices.method != "subspace":
+            with suppress(PipelineError):  # very few trips can leave it too few directions
+                second = fitted(data, replace(choices, rank=found.fit.rank, method="subspace"))
+        return cls(tensor, found, second, paper.differences(tensor))
 
     @property
     def comparable(self) -> bool:
-        return not self.differences and self.study.fit.rank == paper.RANK
+        """Whether the strengths are of the paper's tensor, at its rank and in its units."""
+        fit = self.study.fit
+        return not self.differences and fit.rank == paper.RANK and fit.scale is None
 
 
 @dataclass(frozen=True)
@@ -44,7 +59,7 @@ class Variant:
     def distance(self) -> float | None:
         """The root mean square difference from the paper's six figures, if it has all six."""
         ours = [self.strengths[key][: len(figures)] for key, figures in paper.TABLE_5.items()]
-        if tuple(map(len, ours)) != paper.RANK:
+        if tuple(map(len, ours)) != paper.RANK or np.isnan(np.hstack(ours)).any():
             return None
         return float(np.sqrt(np.mean(np.subtract(ours, list(paper.TABLE_5.values())) ** 2)))
 
@@ -60,9 +75,8 @@ class Sensitivity:
         data = matrices(base.tensor)
         totals = data.sum(axis=(0, 1)) + data.sum(axis=(0, 2))
         busy = totals >= NEAR_EMPTY_SHARE * totals.mean()
-        plans = _plans(
-            data, busy, replace(choices, rank=base.study.fit.rank), base.rank_estimate.rank
-        )
+        fit = base.study.fit
+        plans = _plans(data, busy, replace(choices, rank=fit.rank), base.study.rank_estimate)
         variants = []
         notes = [
             f"Near-empty zones have under {NEAR_EMPTY_SHARE:.0%} of the mean zone's trips: "
@@ -70,7 +84,7 @@ class Sensitivity:
         ]
         for choice, (series, options) in watch(plans.items(), len(plans), "fit"):
             try:
-                strengths = [s.tolist() for s in fitted(series, options)[0].strengths]
+                strengths = [s.tolist() for s in fitted(series, options).strengths]
                 variants.append(Variant(choice, dict(zip(MODES, strengths, strict=True))))
             except PipelineError as error:
                 notes.append(f"Left out {choice}: {error}")
@@ -78,27 +92,29 @@ class Sensitivity:
 
     @property
     def closest(self) -> str | None:
-        if not self.base.comparable:
-            return None
-        return min((v.distance, v.choice) for v in self.variants if v.distance is not None)[1]
+        ranked = [(v.distance, v.choice) for v in self.variants if v.distance is not None]
+        return min(ranked)[1] if ranked and self.base.comparable else None
 
 
 def _plans(
-    data: NDArray, busy: NDArray[np.bool_], base: Choices, estimated: tuple[int, ...]
+    data: NDArray, busy: NDArray[np.bool_], base: Choices, estimate: RankEstimate
 ) -> dict[str, tuple[NDArray, Choices]]:
     centring = "uncentred" if base.center else "centred"
-    plans = {
-        "as in the table": base,
-        centring: replace(base, center=not base.center),
-        "one round": replace(base, max_iter=1),
-        f"one round, {centring}": replace(base, max_iter=1, center=not base.center),
-    }
-    seeds = range(base.seed + 1, base.seed + 1 + OTHER_SEEDS)
-    plans |= {f"seed {seed}": replace(base, seed=seed) for seed in seeds}
-    plans |= {f"one round, seed {seed}": replace(base, seed=seed, max_iter=1) for seed in seeds}
+    plans = {"as in the table": base, centring: replace(base, center=not base.center)}
+    plans |= {f"method {m}": replace(base, method=m) for m in METHODS if m != base.method}
+    counting = "with counting noise" if base.noise else "less counting noise"
+    plans[counting] = replace(base, noise=None if base.noise else "poisson")
+    if base.method == "projection":  # the others draw nothing at random
+        seeds = range(base.seed + 1, base.seed + 1 + OTHER_SEEDS)
+        one_round = replace(base, max_iter=1)
+        plans["one round"] = one_round
+        plans[f"one round, {centring}"] = replace(one_round, center=not base.center)
+        plans |= {f"seed {seed}": replace(base, seed=seed) for seed in seeds}
+        plans |= {f"one round, seed {seed}": replace(one_round, seed=seed) for seed in seeds}
     for step in (-1, 1):
         rank = tuple(max(r + step, 1) for r in np.atleast_1d(base.rank or 1).tolist())
         plans[f"rank {rank}"] = replace(base, rank=rank)
-    plans[f"rank {estimated}, as estimated"] = replace(base, rank=estimated)
+    if all(estimate.rank):
+        plans[f"rank {estimate.rank}, as estimated"] = replace(base, rank=estimate.rank)
     without = {"without near-empty zones": (data[:, busy][:, :, busy], base)}
     return {choice: (data, options) for choice, options in plans.items()} | without

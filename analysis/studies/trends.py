@@ -1,16 +1,31 @@
 """Strengths through time and by hour of day, as they are and adjusted for volume."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-import factor_strength
-from analysis.studies.study import Choices, Study, Watch, matrices, study, unwatched
+from analysis.studies.study import (
+    Choices,
+    Study,
+    Watch,
+    estimated_rank,
+    matrices,
+    study,
+    trip_names,
+    unwatched,
+)
+from factor_strength import Names
 from pipeline import PipelineError, Tensor
 
 USUAL_WINDOW = 40
+
+
+class Part(NamedTuple):
+    labels: dict[str, str | int]
+    counts: NDArray
+    names: Names
 
 
 @dataclass(frozen=True)
@@ -31,7 +46,7 @@ class Trend:
     part: str  # "window" or "hour"
     days: int  # in each part
     points: list[Point]
-    troubles: list[str]  # the parts left out or unsettled
+    left_out: list[str]  # each part that could not be fitted, and why
 
 
 def rolling(
@@ -45,7 +60,11 @@ def rolling(
         )
     starts = sorted({*range(0, length - window, step or max(window // 4, 1)), length - window})
     days = tensor.dates.astype(str).tolist()
-    parts = [({"from": days[i], "to": days[i + window - 1]}, data[i : i + window]) for i in starts]
+    spans = (slice(start, start + window) for start in starts)
+    parts = [
+        Part({"from": days[span][0], "to": days[span][-1]}, data[span], trip_names(tensor, span))
+        for span in spans
+    ]
     return _trend(tensor, "window", parts, choices, watch)
 
 
@@ -54,36 +73,36 @@ def by_hour(tensor: Tensor, choices: Choices, watch: Watch = unwatched) -> Trend
         raise PipelineError(
             "this tensor has no hour axis. Cut one with `python -m pipeline build --by-hour`."
         )
-    hours = tensor.hours or range(tensor.counts.shape[3])
-    parts = [({"hour": hour}, tensor.counts[..., i]) for i, hour in enumerate(hours)]
+    hours, names = tensor.hours or range(tensor.counts.shape[3]), trip_names(tensor)
+    parts = [Part({"hour": hour}, tensor.counts[..., i], names) for i, hour in enumerate(hours)]
     return _trend(tensor, "hour", parts, choices, watch)
 
 
 def _with_one_rank(tensor: Tensor, choices: Choices) -> Choices:
     if choices.rank is not None:
         return choices
-    try:  # one rank for all parts, so that their strengths can be compared
-        return replace(choices, rank=factor_strength.estimate_rank(matrices(tensor)).rank)
-    except ValueError as error:
-        raise PipelineError(f"cannot estimate the rank: {error}") from error
+    # One rank for all parts, so that their strengths can be compared.
+    estimate = estimated_rank(matrices(tensor), choices)
+    return replace(choices, rank=[max(rank, 1) for rank in estimate.rank])
 
 
-def _trend(
-    tensor: Tensor, part: str, parts: list[tuple[Any, NDArray]], choices: Choices, watch: Watch
-) -> Trend:
+def _trend(tensor: Tensor, part: str, parts: list[Part], choices: Choices, watch: Watch) -> Trend:
     choices, hours = _with_one_rank(tensor, choices), len(parts) if part == "hour" else 1
     usual = float(tensor.counts.sum()) / len(tensor.dates) / hours
-    points, troubles = [], []
-    for labels, data in watch(parts, len(parts), part):
-        name = f"the {part} {' to '.join(map(str, labels.values()))}"
+    points, left_out = [], []
+    for labels, data, names in watch(parts, len(parts), part):
         try:
-            found, volume = study(data, choices), float(data.sum()) / len(data)
+            found, volume = study(data, choices, names), float(data.sum()) / len(data)
         except PipelineError as error:
-            troubles.append(f"Left out {name}: {error}")
+            left_out.append(f"Left out the {part} {span_of(labels)}: {error}")
         else:
             shift = float(np.log(usual / volume) / np.log(len(tensor.zone_ids)))
-            points.append(Point(labels, volume, found, shift))
-            troubles += [] if found.fit.converged else [f"In {name} the fit did not converge."]
+            # Standardising has taken the volume out already.
+            points.append(Point(labels, volume, found, 0.0 if choices.standardize else shift))
     if not points:
-        raise PipelineError(f"no {part} could be fitted. {troubles[0]}")
-    return Trend(tensor, part, len(parts[0][1]), points, troubles)
+        raise PipelineError(f"no {part} could be fitted. {left_out[0]}")
+    return Trend(tensor, part, len(parts[0].counts), points, left_out)
+
+
+def span_of(labels: dict[str, str | int]) -> str:
+    return " to ".join(map(str, labels.values()))

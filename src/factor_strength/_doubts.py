@@ -16,7 +16,7 @@ from factor_strength._strengths import counting_noise, total_energy
 
 # Those that put the whole fit in doubt come first.
 KINDS = (
-    "no-factor", "one-series", "counts", "break", "persistence", "outliers",
+    "no-factor", "counts", "one-series", "break", "persistence", "outliers",
     "cycle", "not-converged", "poor-fit", "beyond-rank", "unstable", "weak",
 )  # fmt: skip
 # These rank factors or directions against each other, which means nothing in noise.
@@ -113,12 +113,14 @@ def _one_series(seen: Evidence) -> Iterator[Doubt]:
     if places := where((q**2).max(axis=0) > ONE_SERIES for q in directions):
         mode, factor = places[0]
         name = series_name(seen.names, mode, int(np.abs(directions[mode][:, factor]).argmax()))
-        remedy = "; if units differ, use standardize=True" * (seen.fit.scale is None)
+        remedy = "; if units or sizes differ widely, try standardize=True" * (
+            seen.fit.scale is None
+        )
         yield seen.doubt(
             "one-series",
             places,
             f"One series ({'such as ' * (len(places) > 1)}{name}) is nearly all of",
-            f". Leave it out if it is a date, an id or a total{remedy}.",
+            f". Leave it out if it is a date or an id{remedy}.",
         )
 
 

@@ -97,8 +97,8 @@ def fit(
     return replace(result, doubts=doubts)
 
 
-def estimate_rank(X: ArrayLike, seed: int = 0) -> RankEstimate:
-    """Estimate the number of factors per mode, as `fit(X, seed=seed)` does.
+def estimate_rank(X: ArrayLike, seed: int = 0, *, standardize: bool = False) -> RankEstimate:
+    """Estimate the number of factors per mode, as `fit` does with the same arguments.
 
     It is 0 in every mode where the series cannot be told from independent noise.
 
@@ -107,7 +107,7 @@ def estimate_rank(X: ArrayLike, seed: int = 0) -> RankEstimate:
     >>> factor_strength.estimate_rank(truth.data).rank
     (2, 2)
     """
-    centred = as_series(X).centred
+    centred = as_series(X, bool(standardize)).centred
     rng = np.random.default_rng(as_count("seed", seed, 0))
     return rank_of(centred, rng, has_factor(centred))
 

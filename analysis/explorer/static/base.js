@@ -33,7 +33,7 @@ function colourScale(mode, factor) {
   const limit = Math.max(...DATA.zones.map((zone) => Math.abs(loadingOf(zone, mode, factor))));
   const stops = DATA.colours.map((hex) => [1, 3, 5].map((i) => parseInt(hex.slice(i, i + 2), 16)));
   function colourOf(zone) {
-    const position = ((loadingOf(zone, mode, factor) / limit + 1) / 2) * (stops.length - 1);
+    const position = ((loadingOf(zone, mode, factor) / (limit || 1) + 1) / 2) * (stops.length - 1);
     const below = Math.min(Math.floor(position), stops.length - 2);
     const mix = (channel, i) => channel + (stops[below + 1][i] - channel) * (position - below);
     return `rgb(${stops[below].map(mix).map(Math.round).join(", ")})`;
