@@ -1,7 +1,7 @@
 """The whole job: sources → store → tensor."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pipeline.cut.cutting import cut_store
@@ -15,7 +15,9 @@ from pipeline.gather.scope import scope_of
 from pipeline.gather.span import gather
 from pipeline.options import Conventions, Cut, Wanted, check_limits
 from pipeline.places import KeptZones, new_york
+from pipeline.plan import Teller, parse_columns
 from pipeline.store.folder import Store
+from pipeline.store.reuse import require_columns
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 
@@ -37,6 +39,7 @@ def build_tensor(
     add_overlaps: bool = False,
     refresh: bool = False,
     zone_file: Paths = None,
+    columns: str | Mapping[str, str | int] | None = None,
     date_order: str | None = None,
     utc: str | None = None,
     max_unreadable: float = 1.0,
@@ -48,15 +51,17 @@ def build_tensor(
 
     The arguments are the flags of `python -m pipeline build`, with `first` and `last` for
     --from and --to. With none, this fetches the paper's months from TLC's server.
+    `columns` is the flag's text, or a mapping such as `{"time": "pickup_ts", "trips": "n"}`.
 
     Raises:
         PipelineError: For any expected fault, with its cause and remedy.
     """
-    place, wanted = new_york(), Wanted(service, first, last, allow_missing)
+    place = new_york().with_columns(parse_columns(columns))
+    wanted = Wanted(service, first, last, allow_missing)
     wanted.check(place.publisher)
     conventions = Conventions(place, date_order, utc, max_unreadable)
     check_limits(max_unreadable, timeout, patience)
-    cut = Cut.parse(hours, days, str(calendar), zones, by_hour, place)
+    cut = Cut.parse(hours, days, str(calendar), zones, by_hour, place, date_order)
     data_dir, out = Path(data_dir), output_path(Path(data_dir), out)
     store, kept = Store(data_dir), KeptZones(data_dir, place)
     intake = Intake(Client(Limits(timeout, patience)), conventions, store, kept, refresh, scheduler)
@@ -64,10 +69,15 @@ def build_tensor(
     # 1. Find what the sources hold.
     sources = discover(_listed(source), data_dir, place)
     scope = scope_of(sources, service, store, place.publisher)
+    teller = Teller()
+    teller.tell((s.name, str(s.plan)) for s in scope.inputs if s.plan and wanted.includes(s.month))
     with store.locked():
         # 2. Fetch, count and store whatever of it the store lacks.
         kept.take([Path(path) for path in _listed(zone_file)], sources.zone_files)
         gathered = gather(scope, wanted, cut, intake)
+        require_columns(gathered.records, conventions.columns)
+        # A server's files show their columns only once they are fetched.
+        teller.tell((r.name, p) for r in gathered.records if r.reading for p in r.reading.plans)
         # 3. Cut the tensor from the store alone.
         tensor = described(cut_store(store, gathered, cut, add_overlaps), gathered, cut, kept)
         # 4. Save it.

@@ -1,7 +1,8 @@
 """A build's options as a few records, checked before any work is done."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from pipeline.files.arrays import MAX_CELLS
 from pipeline.places import Calendar, Place, Publisher, new_york
+from pipeline.plan import columns_text
 from pipeline.records import Record, checksum
 from pipeline.runtime import PipelineError, UsageError
 from pipeline.runtime.choices import DATE_ORDERS, DAY_KINDS, UTC_RULES, check_choice
@@ -23,6 +25,9 @@ class Wanted:
     first: str | None
     last: str | None
     allow_missing: bool
+
+    def includes(self, month: str | None) -> bool:
+        return not month or (self.first or "0") <= month <= (self.last or "9")
 
     def check(self, publisher: Publisher) -> None:
         for flag, month in (("--from", self.first), ("--to", self.last)):
@@ -42,14 +47,28 @@ class Conventions:
     utc: str | None = None
     max_unreadable: float = 1.0  # per cent of the rows
     shapes: bytes | None = None
+    zone_names: Mapping[int, str] = field(default_factory=dict)  # from a lookup
 
     def __post_init__(self) -> None:
         check_choice("--date-order", self.date_order, DATE_ORDERS)
         check_choice("--utc", self.utc, UTC_RULES)
 
+    @property
+    def columns(self) -> str:
+        return columns_text(self.place.columns.given)
+
+    @property
+    def digests(self) -> dict[str, str | None]:
+        """Of the zone files."""
+        own = self.place.zones.names(self.zone_names)
+        names = {*self.zone_names.items()} - {*zip(self.zone_names, own, strict=True)}
+        return {"shapes": digest(self.shapes), "names": checksum(repr(sorted(names)).encode())}
+
     def contradicts(self, record: Record) -> bool:
         """Whether reading the input under these would differ from how it was read."""
-        given = {"date_order": self.date_order, "utc": self.utc, "shapes": digest(self.shapes)}
+        if self.columns != (record.reading.columns if record.reading else ""):
+            return True
+        given = {"date_order": self.date_order, "utc": self.utc} | self.digests
         return any(given[key] not in (None, used) for key, used in record.conventions.items())
 
 
@@ -73,11 +92,12 @@ class Cut:
         zones: str,
         by_hour: bool,
         place: Place | None = None,
+        date_order: str | None = None,
     ) -> "Cut":
         place = place or new_york()
         check_choice("--days", days, DAY_KINDS)
         window = parse_hours(hours or ("0-24" if by_hour else "22-24"))
-        holidays = Calendar(calendar, place.calendars)
+        holidays = Calendar(calendar, place.calendars, date_order)
         return cls(window, days, holidays, zones, place.zones.select(zones), by_hour)
 
     @property

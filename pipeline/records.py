@@ -1,7 +1,7 @@
 """What the stages hand one another: an input, its counts as the store keeps them, and a span."""
 
 import hashlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from pipeline.files import locations
 from pipeline.places import Publisher
+from pipeline.plan import Plan
 
 STORE_VERSION = 1
 SCHEMA = pa.schema(
@@ -34,6 +35,8 @@ class Input:
     month: str | None = None
     files: tuple[Path, ...] = ()
     url: str | None = None  # the location, with any password
+    members: tuple[str, ...] = ()  # its parts, where its one file is an archive
+    plan: Plan | None = field(default=None, compare=False)  # of its first part, if local
 
     @classmethod
     def remote(cls, url: str, publisher: Publisher) -> "Input":
@@ -46,6 +49,8 @@ class Input:
 
     @property
     def file_names(self) -> list[str]:
+        if self.members:
+            return [f"{self.files[0].name}/{member}" for member in self.members]
         if self.url or self.files == (Path(self.location),):
             return [self.name]
         return [f"{self.name}/{file.name}" for file in self.files]
@@ -53,12 +58,15 @@ class Input:
     def identity(self) -> dict[str, Any]:
         """Enough to notice a change. A copy can keep its modification time, but not its ctime."""
         stats = [file.stat() for file in self.files]
-        return {
+        identity: dict[str, Any] = {
             "bytes": sum(stat.st_size for stat in stats),
             "files": len(stats),
             "modified_ns": max(stat.st_mtime_ns for stat in stats),
             "changed_ns": max(stat.st_ctime_ns for stat in stats),
         }
+        if self.plan and self.plan.from_folders:  # renaming one changes no file
+            identity["folders"] = checksum(b"\0".join(bytes(file.parent) for file in self.files))
+        return identity
 
 
 @dataclass(frozen=True)
@@ -70,6 +78,12 @@ class Ledger:
     outside_month: int
     unusable: int
     unreadable: int
+
+
+@dataclass(frozen=True)
+class Reading:
+    plans: list[str]  # each distinct one among an input's parts
+    columns: str  # as --columns was given
 
 
 @dataclass(frozen=True, eq=False)  # so that a record can be a key
@@ -87,6 +101,7 @@ class Record:
     days: dict[str, int]  # trips on each day covered
     checksums: dict[str, str]  # by month
     notes: list[str]
+    reading: Reading | None = None  # the first release kept none
 
     @property
     def name(self) -> str:
@@ -103,6 +118,7 @@ class Record:
             "hourly": self.hourly,
             "identity": self.identity,
             "conventions": self.conventions,
+            "plans": self.reading.plans if self.reading else [],
             "ledger": asdict(self.ledger),
             "notes": self.notes,
         }
@@ -127,8 +143,8 @@ class Gathered:
 def encode(*columns: NDArray[np.integer]) -> bytes:
     """A month's file, from its hours, pickups, drop-offs and trips."""
     arrays = [
-        pa.Array.from_buffers(field.type, len(column), [None, pa.py_buffer(column)])
-        for field, column in zip(SCHEMA, columns, strict=True)
+        pa.Array.from_buffers(kind, len(column), [None, pa.py_buffer(column)])
+        for kind, column in zip(SCHEMA.types, columns, strict=True)
     ]
     sink = pa.BufferOutputStream()
     pq.write_table(

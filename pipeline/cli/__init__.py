@@ -62,11 +62,20 @@ def _cut_flags(flag: Flag) -> None:
 
 
 def _reading_flags(flag: Flag) -> None:
-    about = "zone shapes (.zip, .shp, .geojson) or a lookup of names (.csv); may be repeated"
+    about = (
+        "the columns to take, such as time=ts,pickup=pu,dropoff=do,trips=n; date= and hour= for "
+        "a time in two columns; trips=1 if each row is one trip (default: as their names show)"
+    )
+    flag("--columns ROLE=NAME,...", about)
+    about = "zone shapes (.zip, .shp, .geojson) or a lookup (.csv, .parquet); may be repeated"
     flag("--zone-file FILE", about, action="append")
-    about = "how to read 03/04/2022 (default: as the file's other dates show)"
+    about = (
+        "how to read 03/04/2022 in trips and calendars (default: as the file's other dates show)"
+    )
     flag("--date-order", about, choices=choices.DATE_ORDERS)
-    about = "whether times marked UTC really are (default: as the daily rhythm shows)"
+    about = (
+        "whether epochs and times marked UTC really are UTC (default: as the daily rhythm shows)"
+    )
     flag("--utc", about, choices=choices.UTC_RULES)
     about = "stop if more of a file's rows cannot be parsed (default: 1)"
     flag("--max-unreadable PERCENT", about, type=float, default=1.0)

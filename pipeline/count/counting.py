@@ -1,26 +1,27 @@
 """An input's files → the months for the store, and a record of what became of every row."""
 
 from collections.abc import Callable, Sequence
-from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pipeline.count import coverage
+from pipeline import coverage, formats
+from pipeline.count import notes
 from pipeline.count.rows import Pass
 from pipeline.count.tally import Cells
 from pipeline.count.times import Clock
+from pipeline.count.zones import ZoneFinder
 from pipeline.files import dates
 from pipeline.files.text import squashed
-from pipeline.options import Conventions, digest
+from pipeline.options import Conventions
 from pipeline.places import months
-from pipeline.records import Counted, Input, Ledger, Record, checksum, encode
+from pipeline.records import Counted, Input, Ledger, Reading, Record, checksum, encode
 from pipeline.runtime import PipelineError, UnreadableError, plural, some
 from pipeline.runtime.choices import CONVERT, DAY_FIRST
 
-NOTEWORTHY_SHARE = 0.05
-BUSY_DAY = 500
+# Past this share of unreadable rows, the fault is in the reading rather than in a few of them.
+A_FEW_ROWS = 0.1
 # Spreadsheets drop the clock from midnight. More than this share of such rows cannot be that.
 MAX_MIDNIGHT_SHARE = 1 / 12
 
@@ -35,7 +36,7 @@ def count(
     read, used = _read(source, files, conventions, report)
     _check_rows(source, read, conventions.max_unreadable)
     cells = read.tally.months()
-    covered = set(months.days_of(source.month) if source.month else _covered(cells))
+    covered = set(coverage.days_covered(_trips_by_day(cells), source.month))
 
     days: dict[str, int] = {}
     encoded = {}
@@ -57,18 +58,24 @@ def count(
     ledger = Ledger(rows, counted, read.tally.outside + left_out, unusable, read.unreadable)
     if not counted:
         raise PipelineError(_nothing_counted(source, ledger))
+    _check_days(source, read, days, conventions)
+    hourly = _is_hourly(source, read, len(days))
     record = Record(
         location=source.location,
-        service=_service(source, read.services),
+        service=_service(source, {plan.service for plan in read.plans if plan.service}),
         month=source.month,
         identity=identity,
         conventions=used,
         ledger=ledger,
-        hourly=_is_hourly(source, read, len(days)),
+        hourly=hourly,
         synthetic=read.synthetic,
         days=days,
         checksums={month: checksum(content) for month, content in encoded.items()},
-        notes=_notes(read, used, ledger) + ([] if source.month else _unfinished_days(cells, days)),
+        notes=notes.on_reading(read, used, ledger)
+        + notes.on_weights(read, cells)
+        + notes.on_days(source.month, days)
+        + (notes.on_hours(cells, days) if hourly else []),
+        reading=Reading(list(dict.fromkeys(map(str, read.plans))), conventions.columns),
     )
     return Counted(record, encoded)
 
@@ -77,22 +84,24 @@ def _read(
     source: Input, files: Sequence[Path], given: Conventions, report: Callable[[float], None]
 ) -> tuple[Pass, dict[str, str]]:
     """Read under the likeliest conventions, and once more if the whole file shows others."""
-    named = list(zip(source.file_names, files, strict=True))
+    parts = formats.parts_of(source, files)
 
     def read_under(date_order: str | None, utc: str | None) -> Pass:
         clock = Clock(source.name, given.place.time, date_order, utc)
-        return Pass(source.month, clock, given.place, given.shapes).read(named, report)
+        return Pass(source.month, clock, ZoneFinder(source.name, given)).read(
+            parts, given.place, report
+        )
 
     read = read_under(given.date_order, given.utc)
     clock, order = read.clock, None
     if any(len(set(dates.readings(day))) > 1 for day in clock.day_texts):
         order = given.date_order or clock.shown_date_order(source.month)
-    utc = (given.utc or clock.shown_utc_rule()) if clock.saw_utc else None
+    utc = (given.utc or clock.shown_utc_rule(read.weighted)) if clock.saw_utc else None
     if order == DAY_FIRST != given.date_order or utc == CONVERT != given.utc:
         del read
         read = read_under(order, utc)
-    shapes = digest(given.shapes) if read.used_shapes else None
-    used = {"date_order": order, "utc": utc, "shapes": shapes}
+    needed = {"shapes": read.finder.used_shapes, "names": read.finder.used_names}
+    used = {"date_order": order, "utc": utc} | {k: given.digests[k] for k in needed if needed[k]}
     return read, {key: value for key, value in used.items() if value}
 
 
@@ -104,19 +113,42 @@ def _check_rows(source: Input, read: Pass, max_percent: float) -> None:
         raise PipelineError(
             f"{source.name}: {read.unreadable:,} of {plural(rows, 'row')} "
             f"({read.unreadable / rows:.1%}) cannot be parsed, such as "
-            f"{'; '.join(read.examples)}.\n"
-            f"The limit is {max_percent:g}%. Mend the file, or raise --max-unreadable."
+            f"{'; '.join(read.examples)}.\n{_remedy(read, max_percent)}"
         )
 
 
-def _covered(cells: dict[str, Cells]) -> list[str]:
-    trips = {
-        date.fromisoformat(day): total
+def _remedy(read: Pass, max_percent: float) -> str:
+    if read.unreadable <= A_FEW_ROWS * read.tally.rows:
+        return (
+            f"The limit is {max_percent:g}%. Mend those rows, or raise --max-unreadable to go on "
+            "without their trips."
+        )
+    remedy = "If the wrong column was taken, name the right one with --columns."
+    if read.faulty_roles & {"pickup", "dropoff"}:
+        return f"{remedy} Zones must be ids, or names from a lookup given with --zone-file."
+    if "trips" in read.faulty_roles:
+        return f"{remedy} Counts must be whole numbers, and not below zero."
+    return f"{remedy} Otherwise save it with even rows, and times as YYYY-MM-DD HH:MM:SS."
+
+
+def _trips_by_day(cells: dict[str, Cells]) -> dict[str, int]:
+    return {
+        day: total
         for month, every in cells.items()
         for day, total in zip(months.days_of(month), every.trips_by_day(31), strict=False)
-        if total
     }
-    return list(map(str, coverage.covered_days(trips))) if trips else []
+
+
+def _check_days(source: Input, read: Pass, days: dict[str, int], given: Conventions) -> None:
+    """A column called `day` is as often the day of the week."""
+    column = read.plans[0].columns.get("day")
+    if not column or "day" in given.place.columns.given or "month" in column.lower():
+        return
+    if max(int(day[8:]) for day, trips in days.items() if trips) == coverage.WEEK:
+        raise PipelineError(
+            f"{source.name} has no {column} after 7, so that may be the day of the week.\n"
+            f"If it is the day of the month, give --columns day={column}."
+        )
 
 
 def _nothing_counted(source: Input, ledger: Ledger) -> str:
@@ -151,48 +183,6 @@ def _is_hourly(source: Input, read: Pass, days: int) -> bool:
         )
     # Dates saved as timestamps all fall at midnight.
     by_day = read.weighted or (timed > 100 and days > 1)
-    return clock.rows_off_midnight or not by_day or "hour" in squashed(read.time_column)
-
-
-def _unfinished_days(cells: dict[str, Cells], days: dict[str, int]) -> list[str]:
-    """A busy file whose first or last day lacks hours that the day beside it has."""
-    busy = [day for day, trips in days.items() if trips]
-    if len(busy) < 2:
-        return []
-    notes = []
-    for edge, day, beside in (("first", busy[0], busy[1]), ("last", busy[-1], busy[-2])):
-        own, usual = (cells[d[:7]].hours_of(int(d[8:])).astype(int) for d in (day, beside))
-        lacking = own[0] - usual[0] if edge == "first" else usual[-1] - own[-1]
-        if days[beside] >= BUSY_DAY and lacking > 1:
-            notes.append(
-                f"its {edge} day, {day}, has trips only from {own[0]}:00 to {own[-1] + 1}:00"
-            )
-    return notes
-
-
-def _notes(read: Pass, used: dict[str, str], ledger: Ledger) -> list[str]:
-    notes, city = sorted(read.notes), read.clock.local.city
-    if ledger.unreadable:
-        notes.append(
-            f"{plural(ledger.unreadable, 'row')} could not be parsed and went to the ledger, "
-            f"such as {'; '.join(read.examples)}"
-        )
-    if used.get("date_order") == DAY_FIRST:
-        notes.append("its dates were read as day-first (--date-order month-first says otherwise)")
-    if used.get("utc") == CONVERT:
-        notes.append(
-            f"its times are in UTC and were converted to {city}'s; "
-            "if they were only labelled UTC, give --utc wall-clock"
-        )
-    elif read.clock.marked_utc:
-        notes.append(
-            f"its times are marked UTC but were read as {city}'s wall clock; "
-            "if they really are UTC, give --utc convert"
-        )
-    for what, rows in (
-        ("are dated outside its month or days", ledger.outside_month),
-        ("have no usable time or zone", ledger.unusable),
-    ):
-        if rows > NOTEWORTHY_SHARE * ledger.rows:
-            notes.append(f"{rows / ledger.rows:.0%} of its rows {what}")
-    return notes
+    columns = read.plans[0].columns
+    says_hour = "hour" in columns or "hour" in squashed(columns.get("time", ""))
+    return clock.rows_off_midnight or not by_day or says_hour

@@ -1,115 +1,88 @@
 """One pass over an input's rows: parse each, find its zones, and tally it."""
 
-import threading
 from collections.abc import Callable, Sequence
-from functools import lru_cache
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
 from pipeline import formats
-from pipeline.count.tally import Keys, Tally
-from pipeline.count.times import NO_TIME, Clock
-from pipeline.count.values import as_weights, as_zones
-from pipeline.files.columns import NOTHING, Mask, as_floats
-from pipeline.formats.layout import Batch
-from pipeline.places import Place, ShapeFiles
+from pipeline.count.stamps import NO_TIME
+from pipeline.count.tally import Tally
+from pipeline.count.times import Clock
+from pipeline.count.values import as_weights
+from pipeline.count.zones import ZoneFinder
+from pipeline.files.columns import NOTHING, Mask
+from pipeline.formats import Batch, Part
+from pipeline.places import Place
+from pipeline.plan import Plan
 from pipeline.runtime import PipelineError
-
-if TYPE_CHECKING:
-    from pipeline.places.locate import Locator
 
 MAX_EXAMPLES = 3
 
-# Prepared polygons build their index on first use, which two threads must not do at once.
-_locating = threading.Lock()
-
-
-@lru_cache(maxsize=1)
-def _locator(shapes: ShapeFiles, packed: bytes) -> "Locator":
-    from pipeline.places.locate import Locator
-
-    return Locator(shapes.unpack(packed))
-
 
 class Pass:
-    def __init__(self, month: str | None, clock: Clock, place: Place, shapes: bytes | None) -> None:
-        self.tally, self.clock, self._place, self._shapes = Tally(month), clock, place, shapes
+    def __init__(self, month: str | None, clock: Clock, finder: ZoneFinder) -> None:
+        self.tally, self.clock, self.finder = Tally(month), clock, finder
         self.unreadable = 0
         self.examples: list[str] = []
+        self.faulty_roles: set[str] = set()
         self.notes: set[str] = set()
-        self.services: set[str] = set()
-        self.time_column = ""
-        self.weighted = self.synthetic = self.used_shapes = False
+        self.plans: list[Plan] = []  # each distinct one
+        self.synthetic = False
 
-    def read(self, files: Sequence[tuple[str, Path]], report: Callable[[float], None]) -> "Pass":
-        for number, (name, path) in enumerate(files):
-            for batch in formats.format_of(path, name).batches(path, name, self._place.columns):
-                self._add(batch, name)
-                report((number + batch.share_read) / len(files))
+    def read(self, parts: Sequence[Part], place: Place, report: Callable[[float], None]) -> "Pass":
+        for number, part in enumerate(parts):
+            for batch in formats.batches(part, place):
+                self._add(batch, part.name)
+                report((number + batch.share_read) / len(parts))
         return self
+
+    @property
+    def weighted(self) -> bool:
+        return any("trips" in plan.columns for plan in self.plans)
 
     def _add(self, batch: Batch, name: str) -> None:
         self.notes |= batch.notes
-        self.services |= {batch.layout.service} if batch.layout.service else set()
         self.synthetic |= batch.synthetic
-        self.time_column = batch.layout.name_of("time")
+        if batch.plan not in self.plans:
+            self.plans.append(batch.plan)
         self.tally.rows += len(batch.malformed)
         self.tally.timeless += len(batch.malformed)
         self.unreadable += len(batch.malformed)
         self._show([f"the row {line[:120]!r}" for line in batch.malformed[:MAX_EXAMPLES]])
-        if not len(batch.columns["time"]):
+        if not batch.rows:
             return
 
-        columns = {
-            role: column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
-            for role, column in batch.columns.items()
-        }
+        columns = batch.columns
+        for role, column in columns.items():
+            if pa.types.is_nested(column.type):
+                raise PipelineError(
+                    f"{name} has values of type {column.type} in {batch.plan.columns[role]}, "
+                    f"which cannot be its {role}. Name another column with --columns."
+                )
+            if pa.types.is_dictionary(column.type):
+                columns[role] = column.dictionary_decode()
         faults: dict[str, Mask] = {}
         weights = None
         if "trips" in columns:
-            self.weighted = True
             weights, faults["trips"] = as_weights(columns["trips"], batch.delimiter, name)
-        hours, faults["time"] = self.clock.hours(columns["time"], batch.from_int96, weights)
-        pickup, dropoff = (self._zones(columns, end, faults, name) for end in ("pickup", "dropoff"))
-
-        unreadable = NOTHING
-        for role, fault in faults.items():
-            if fault.any():
-                unreadable = unreadable | fault
-                values = (columns[role][i].as_py() for i in np.flatnonzero(fault)[:MAX_EXAMPLES])
-                self._show([f"{batch.layout.name_of(role)} {str(v)[:60]!r}" for v in values])
-        if unreadable.any():
+        hours, time_faults = self.clock.hours(batch, weights)
+        faults |= time_faults
+        pickup, dropoff = (self.finder.zones(batch, end, faults) for end in ("pickup", "dropoff"))
+        if (unreadable := self._unreadable(batch, faults)).any():
             self.unreadable += int(unreadable.sum())
             hours[unreadable] = NO_TIME
         self.tally.add(hours, pickup, dropoff, weights)
 
+    def _unreadable(self, batch: Batch, faults: dict[str, Mask]) -> Mask:
+        unreadable = NOTHING
+        for role, fault in faults.items():
+            if fault.any():
+                unreadable, column = unreadable | fault, batch.columns[role]
+                self.faulty_roles.add(role)
+                values = (column[i].as_py() for i in np.flatnonzero(fault)[:MAX_EXAMPLES])
+                self._show([f"{batch.plan.columns[role]} {str(v)[:60]!r}" for v in values])
+        return unreadable
+
     def _show(self, examples: list[str]) -> None:
         self.examples = list(dict.fromkeys(self.examples + examples))[:MAX_EXAMPLES]
-
-    def _zones(
-        self, columns: dict[str, pa.Array], end: str, faults: dict[str, Mask], name: str
-    ) -> Keys:
-        """Zone ids where the row has them, and otherwise the zone of its coordinates."""
-        if end in columns:
-            zones, faults[end] = as_zones(columns[end], max(self._place.zones.builtin()))
-        else:
-            zones = np.zeros(len(columns["time"]), np.uint32)
-        if f"{end}_lon" not in columns or zones.all():
-            return zones
-        lon, faults[f"{end}_lon"] = as_floats(columns[f"{end}_lon"])
-        lat, faults[f"{end}_lat"] = as_floats(columns[f"{end}_lat"])
-        needed = (zones == 0) & np.isfinite(lon) & np.isfinite(lat)
-        if needed.any():
-            if self._shapes is None:
-                raise PipelineError(
-                    f"{name} gives coordinates, not zones, and the source has no zone shapes. "
-                    + self._place.shapes.remedy
-                )
-            self.used_shapes = True
-            with _locating:
-                locator = _locator(self._place.shapes, self._shapes)
-                zones[needed] = locator.locate(lon[needed], lat[needed])
-        return zones

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.count.times import NO_TIME, Hours
+from pipeline.count.stamps import NO_TIME, Hours
 
 ZONE_BITS = 9
 ZONE_MASK = (1 << ZONE_BITS) - 1
@@ -41,10 +41,10 @@ class Cells(NamedTuple):
     def where(self, keep: NDArray[np.bool_]) -> "Cells":
         return self if keep.all() else Cells(self.keys[keep], self.rows[keep], self.trips[keep])
 
-    def hours_of(self, day: int) -> Keys:
-        """The hour of day of each cell on a day of the month, counted from 1."""
-        bounds = np.array([day - 1, day], np.uint32) * 24 << HOUR_SHIFT
-        return (self.keys[slice(*np.searchsorted(self.keys, bounds))] >> HOUR_SHIFT) % 24
+    def hours_held(self) -> NDArray[np.bool_]:
+        """31 days × 24 hours: whether there is any cell."""
+        firsts = np.arange(31 * 24 + 1, dtype=np.uint32) << HOUR_SHIFT
+        return np.diff(np.searchsorted(self.keys, firsts)).reshape(31, 24) > 0
 
     def trips_by_day(self, days: int) -> list[int]:
         firsts = np.arange(days + 1, dtype=np.uint32) * 24 << HOUR_SHIFT

@@ -1,32 +1,21 @@
-"""Pickup times of any type → hours since 1970 on the place's wall clock."""
-
-from typing import TYPE_CHECKING
+"""A batch's pickup times → hours since 1970 on the place's wall clock."""
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from pipeline.count import stamps
+from pipeline.count.hours import hours_of_day
+from pipeline.count.stamps import NO_TIME, Hours, Stamps
 from pipeline.files import dates
-from pipeline.files.columns import NOTHING, Mask, is_text, nulls, raw_values, trimmed
+from pipeline.files.columns import NOTHING, Mask, is_text
+from pipeline.formats import Batch
 from pipeline.places import LocalTime
+from pipeline.plan.names import words
+from pipeline.plan.units import UNITS
 from pipeline.runtime import PipelineError
 from pipeline.runtime.choices import CONVERT, DATE_ORDERS, WALL_CLOCK
 
-if TYPE_CHECKING:
-    import polars as pl
-
-NO_TIME = -(1 << 60)
-UTC_NAMES = ("UTC", "Etc/UTC", "GMT", "Etc/GMT", "Z", "+00:00", "-00:00")
-PER_HOUR = {"s": 3600, "ms": 3600 * 10**3, "us": 3600 * 10**6, "ns": 3600 * 10**9}
 ENOUGH_TO_SEE_A_RHYTHM = 500
-
-_STAMP = (
-    r"(?i)^(?<day>[^:]+?)(?:,?[T\s]\s*(?<hour>\d\d?):(?<minute>[0-5]\d)(?::[0-5]\d(?:[.,]\d+)?)?"
-    r"\s*(?:(?<half>[AP])\.?M\.?)?\s*"
-    r"(?<zone>Z|UTC|GMT|LOCAL|(?<sign>[+-])(?<shift>\d\d)(?::?(?<shift_minutes>\d\d))?)?)?$"
-)
-
-Hours = NDArray[np.int64]
 
 
 class Clock:
@@ -39,36 +28,36 @@ class Clock:
         self.day_texts: set[str] = set()
         self.rows_without_clock = 0
         self.rows_off_midnight = False
-        self.marked_utc = False
+        self.marked_utc = self.saw_epochs = False
         self._utc_hours = np.zeros(24, np.int64)
 
-    def hours(
-        self, column: pa.Array, from_int96: bool, weights: Hours | None
-    ) -> tuple[Hours, Mask]:
-        """Each row's hour, or NO_TIME, and which rows could not be parsed."""
-        kind, unreadable = column.type, NOTHING
-        if is_text(kind) or pa.types.is_null(kind):
-            hours, unreadable = self._from_text(column, weights)
-        elif pa.types.is_timestamp(kind) or pa.types.is_date(kind):
-            if pa.types.is_date(kind):
-                self.rows_without_clock += len(column) - column.null_count
-                column = column.cast(pa.timestamp("s"))
-            ticks, per_hour = raw_values(column, "i8"), PER_HOUR[column.type.unit]
-            hours, zone = ticks // per_hour, column.type.tz
-            if column.null_count:
-                hours[nulls(column)] = NO_TIME
-            if zone in UTC_NAMES or from_int96:
-                hours = self._from_utc(hours, weights, marked=not from_int96)
-            elif zone:
-                hours = on_wall_clock(hours, self.local.zone)
+    def hours(self, batch: Batch, weights: Hours | None) -> tuple[Hours, dict[str, Mask]]:
+        """Each row's hour, or NO_TIME; and by role, which values could not be parsed."""
+        plan, columns = batch.plan, batch.columns
+        role: str = next(role for role in ("time", "date", "day") if role in columns)
+        read = self._stamps(batch, role)
+        hours = read.hours
+        faults: dict[str, Mask] = {role: read.unreadable}
+        self.day_texts |= read.day_texts
+        named_utc = any("utc" in words(plan.columns.get(r, "")) for r in (role, "hour"))
+        if "hour" in columns:
+            where = f"{self.file}, in {plan.columns['hour']},"
+            of_day, faults["hour"] = hours_of_day(columns["hour"], plan.hour_unit, where)
+            known = (hours != NO_TIME) & (of_day != NO_TIME)
+            hours = np.where(known, hours // 24 * 24 + of_day, NO_TIME)
+            marked, unmarked = NOTHING | named_utc, False
         else:
-            raise PipelineError(
-                f"{self.file} has pickup times of type {kind}, which do not say their unit or "
-                "zone. Save them as timestamps or as YYYY-MM-DD HH:MM:SS."
-            )
+            self.rows_without_clock += read.without_clock
+            marked = read.marked_utc | (~read.placed & (named_utc and not read.without_clock))
+            is_epoch = bool(plan.unit and UNITS[plan.unit].may_be_utc)
+            self.saw_epochs |= is_epoch
+            unmarked = batch.from_int96 or is_epoch
+        if unmarked or marked.any():
+            self.marked_utc |= bool(marked.any())
+            self._from_utc(hours, (marked | unmarked) & (hours != NO_TIME), weights)
         if not self.rows_off_midnight:
             self.rows_off_midnight = bool((hours[hours != NO_TIME] % 24).any())
-        return hours, unreadable
+        return hours, faults
 
     def shown_date_order(self, month: str | None) -> str | None:
         known = {month} if month else dates.stated_months(self.day_texts)
@@ -79,87 +68,38 @@ class Clock:
     def saw_utc(self) -> bool:
         return bool(self._utc_hours.any())
 
-    def shown_utc_rule(self) -> str:
+    def shown_utc_rule(self, weighted: bool) -> str:
         """A city is quietest from 3 to 5 by its own clock, which is another time in UTC."""
-        counts = self._utc_hours
-        as_labelled = counts[3:5].sum()
-        as_converted = np.roll(counts, -self.local.hours_behind_utc)[3:5].sum()
+        counts, behind = self._utc_hours, self.local.hours_behind_utc
+        as_labelled, as_converted = counts[3:5].sum(), np.roll(counts, -behind)[3:5].sum()
         if counts.sum() >= ENOUGH_TO_SEE_A_RHYTHM and np.count_nonzero(counts) >= 20:
             if as_labelled * 1.5 < as_converted:
                 return WALL_CLOCK
             if as_converted * 1.5 < as_labelled:
                 return CONVERT
+        # Counts by day all fall at midnight, by one clock or the other.
+        if weighted and counts[0] == counts.sum():
+            return WALL_CLOCK
         return CONVERT if self.marked_utc else WALL_CLOCK
 
-    def _from_utc(self, hours: Hours, weights: Hours | None, marked: bool) -> Hours:
-        known = hours != NO_TIME
-        self.marked_utc |= marked
-        weight = None if weights is None else weights[known]
-        self._utc_hours += np.bincount(hours[known] % 24, weight, 24).astype(np.int64)
-        return on_wall_clock(hours, self.local.zone) if self.utc == CONVERT else hours
-
-    def _from_text(self, column: pa.Array, weights: Hours | None) -> tuple[Hours, Mask]:
-        import polars as pl
-
-        given = trimmed(column)
-        hours = np.full(len(given), NO_TIME)
-        # The regular expression reads everything, but nearly all rows are in TLC's own form.
-        if (plain := given.str.contains(r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?$")).any():
-            stamps = given.filter(plain).str.head(19)
-            parsed = stamps.str.to_datetime("%F %T", time_unit="ms", strict=False, cache=False)
-            quick = (parsed.cast(pl.Int64) // PER_HOUR["ms"]).fill_null(NO_TIME)
-            hours[plain.arg_true().to_numpy()] = quick.to_numpy()
-            self.day_texts.update(map(str, parsed.dt.date().drop_nulls().unique()))
-        if len(rest := (~plain).arg_true().to_numpy()):
-            hours[rest] = self._from_spellings(
-                given.gather(rest), None if weights is None else weights[rest]
-            )
-        return hours, given.is_not_null().to_numpy() & (hours == NO_TIME)
-
-    def _from_spellings(self, given: "pl.Series", weights: Hours | None) -> Hours:
-        import polars as pl
-
-        stamp = _STAMP.replace("LOCAL", "|".join(self.local.marks))
-        parts = given.str.extract_groups(stamp).struct.unnest()
-        read = {text: dates.readings(text) for text in parts["day"].drop_nulls().unique()}
-        self.day_texts.update(text for text, both in read.items() if any(both))
-        days = {text: both.under(self.date_order) for text, both in read.items()}
-
-        def number(name: str) -> pl.Expr:
-            return pl.col(name).cast(pl.Int64, strict=False).fill_null(0)
-
-        half, zone = pl.col("half").str.to_uppercase(), pl.col("zone").str.to_uppercase()
-        hour = (
-            pl.when(half.is_null() & (number("hour") < 24))
-            .then(number("hour"))
-            .when(half.is_not_null() & (number("hour") <= 12))
-            .then(number("hour") % 12 + 12 * (half == "P").cast(pl.Int64))
+    def _stamps(self, batch: Batch, role: str) -> Stamps:
+        column, kind = batch.columns[role], batch.columns[role].type
+        if role == "day":
+            parts = [batch.columns[p] for p in ("year", "month", "day") if p in batch.columns]
+            return stamps.from_date_parts(parts, self.local)
+        if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+            return stamps.from_timestamps(column, self.local)
+        if batch.plan.unit and kind not in (pa.float32(), pa.float16()):
+            return stamps.from_numbers(column, UNITS[batch.plan.unit])
+        if is_text(kind) or column.null_count == len(column):
+            return stamps.from_text(column, self.local, self.date_order)
+        raise PipelineError(
+            f"{self.file} has values of type {kind} in {batch.plan.columns[role]}, which cannot "
+            "tell a day and an hour. Name other columns with --columns, or save it with timestamps."
         )
-        shift = (number("shift") * 60 + number("shift_minutes")) * (
-            pl.when(pl.col("sign") == "-").then(-1).otherwise(1)
-        )
-        day = pl.col("day").replace_strict(days, default=None, return_dtype=pl.Date).cast(pl.Int64)
-        frame = parts.select(
-            hours=((day * 24 + hour) * 60 + number("minute") - shift) // 60,
-            shifted=shift != 0,
-            utc=(zone.is_not_null() & ~zone.is_in(self.local.marks) & (shift == 0)),
-            bare=day.is_not_null() & pl.col("hour").is_null(),
-        )
-        self.rows_without_clock += int(frame["bare"].sum())
-        hours = frame["hours"].fill_null(NO_TIME).to_numpy(writable=True)
-        if (shifted := frame["shifted"].to_numpy()).any():
-            hours[shifted] = on_wall_clock(hours[shifted], self.local.zone)
-        if (utc := frame["utc"].to_numpy()).any():
-            weight = None if weights is None else weights[utc]
-            hours[utc] = self._from_utc(hours[utc], weight, marked=True)
-        return hours
 
-
-def on_wall_clock(utc_hours: Hours, zone: str) -> Hours:
-    import polars as pl
-
-    sane = np.abs(utc_hours) < 24 * 366 * 8000
-    ticks = np.where(sane, utc_hours, 0) * PER_HOUR["ms"]
-    instants = pl.Series(ticks).cast(pl.Datetime("ms", "UTC"))
-    local = instants.dt.convert_time_zone(zone).dt.replace_time_zone(None)
-    return np.where(sane, local.cast(pl.Int64).to_numpy() // PER_HOUR["ms"], utc_hours)
+    def _from_utc(self, hours: Hours, rows: Mask, weights: Hours | None) -> None:
+        weight = None if weights is None else weights[rows]
+        self._utc_hours += np.bincount(hours[rows] % 24, weight, 24).astype(np.int64)
+        if self.utc == CONVERT:
+            hours[rows] = stamps.on_wall_clock(hours[rows], self.local.zone)

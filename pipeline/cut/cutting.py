@@ -81,5 +81,5 @@ def _require_hours(owners: dict[str, list[Record]]) -> None:
         raise PipelineError(
             f"{next(iter(daily.values()))} holds counts by day ({months.spans(daily)}), which "
             "cannot answer a question about hours.\n"
-            "Give --hours 0-24 without --by-hour, or a source with times of day."
+            "Give --hours 0-24 without --by-hour; or --columns hour=COLUMN, if a column has it."
         )

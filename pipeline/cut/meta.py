@@ -46,6 +46,11 @@ def _notes(gathered: Gathered, cut: Cut, result: Slice, place: Place) -> list[st
     notes = []
     if gathered.missing:
         notes.append(f"the days of {months.spans(gathered.missing)} are missing, and left out.")
+    if years := cut.calendar.years_unlisted(result.dates):
+        notes.append(
+            f"{cut.calendar.name} lists no date in {some(years)}, so only weekends count as "
+            "non-business days there."
+        )
     if uncovered := [day for day in result.left_out if day[:7] not in gathered.missing]:
         notes.append(
             f"left out {plural(len(uncovered), 'day')} whose hours the source does not cover: "

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pipeline.runtime import PipelineError
 from pipeline.runtime.choices import DATE_ORDERS, DAY_FIRST, MONTH_FIRST
 
+YEAR_MONTH = re.compile(r"\d{4}[-/.]\d\d?$")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|((?:19|20)\d\d)(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)(?:[-/.] ?(\d{4})|[/.](\d\d))")
 _WORD_FORMATS = [
@@ -52,7 +53,7 @@ def _date(year: int, month: int, day: int) -> date | None:
 
 def _worded(text: str) -> date | None:
     if re.search(r"\d", text) and re.search(r"[A-Za-z]{3}", text):
-        words = re.sub(r"[-/,.\s]+", " ", text)
+        words = re.sub(r"[-/,.\s]+|(?<=\d)(?=[A-Za-z])|(?<=[A-Za-z])(?=\d)", " ", text)
         for form in _WORD_FORMATS:
             try:
                 return datetime.strptime(words, form).date()

@@ -16,11 +16,14 @@ SYNTHETIC_KEY = b"synthetic"
 
 def is_parquet(path: Path, name: str) -> bool:
     with path.open("rb") as file:
-        head = file.read(len(MAGIC))
-    if head != MAGIC and name.lower().endswith(SUFFIXES):
+        return starts_as_parquet(file.read(len(MAGIC)), name)
+
+
+def starts_as_parquet(head: bytes, name: str) -> bool:
+    if not head.startswith(MAGIC) and name.lower().endswith(SUFFIXES):
         what = "is empty" if not head else "is a web page" if head[:1] == b"<" else "is not Parquet"
         raise UnreadableError(f"{name} {what}. Download or save it again, or remove it.")
-    return head == MAGIC
+    return head.startswith(MAGIC)
 
 
 @contextmanager

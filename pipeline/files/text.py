@@ -2,16 +2,15 @@
 
 import codecs
 import csv
-import gzip
 import io
 import re
-import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TextIO
+from typing import TextIO
 
+from pipeline.files.compression import damaged, decompressed
 from pipeline.runtime import PipelineError, UnreadableError
 
 MAX_LINE = 1_000_000
@@ -30,10 +29,15 @@ BYTE_ORDER_MARKS = (
 NOT_TEXT = {
     b"PK\x03\x04": "a zip file or a workbook",
     b"\xd0\xcf\x11\xe0": "an old Excel workbook",
-    b"PAR1": "Parquet inside gzip",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd",
-    b"\xfd7zXZ": "compressed with xz",
-    b"BZh9": "compressed with bzip2",
+    b"PAR1": "compressed Parquet",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!\x1a": "a RAR archive",
+    b"ARROW1": "an Arrow or Feather file",
+    b"ORC\x0a": "an ORC file",
+    b"Obj\x01": "an Avro file",
+    b"SQLite format": "an SQLite database",
+    b"\x89HDF": "an HDF5 file",
+    b"<stata_dta>": "a Stata file",
 }
 
 Row = tuple[int, list[str]]  # line number and trimmed fields
@@ -56,26 +60,22 @@ def squashed(name: str) -> str:
 
 @contextmanager
 def open_text(path: Path, name: str | None = None) -> Iterator[io.TextIOWrapper]:
-    with path.open("rb") as raw, decoded(raw, name or str(path)) as file:
+    """A file's text, whether it is compressed or not."""
+    name = name or str(path)
+    with path.open("rb") as raw, decompressed(raw, name) as content, as_text(content, name) as file:
         yield file
 
 
 @contextmanager
-def decoded(raw: IO[bytes], name: str) -> Iterator[io.TextIOWrapper]:
-    """Plain or gzipped bytes as text, with every kind of line end turned into a newline."""
-    zipped = raw.read(2) == b"\x1f\x8b"
-    raw.seek(0)
+def as_text(content: io.BufferedReader, name: str) -> Iterator[io.TextIOWrapper]:
+    """Bytes as text, with every kind of line end turned into a newline."""
+    encoding = _encoding(content.peek(1)[:4096], name)
+    errors = "as_windows_1252" if encoding == "utf-8-sig" else "strict"
     try:
-        stream = gzip.GzipFile(fileobj=raw) if zipped else raw
-        encoding = _encoding(stream.read(4096), name)
-        stream.seek(0)
-        errors = "as_windows_1252" if encoding == "utf-8-sig" else "strict"
-        with io.TextIOWrapper(stream, encoding, errors) as file:
+        with io.TextIOWrapper(content, encoding, errors) as file:
             yield file
-    except (EOFError, gzip.BadGzipFile, zlib.error, UnicodeError) as error:
-        raise UnreadableError(
-            f"{name} is truncated or damaged ({error}). Download or save it again."
-        ) from error
+    except UnicodeError as error:
+        raise damaged(name, error) from error
 
 
 def _encoding(head: bytes, name: str) -> str:
@@ -83,7 +83,9 @@ def _encoding(head: bytes, name: str) -> str:
         raise UnreadableError(f"{name} is empty. Download or save it again, or remove it.")
     for mark, kind in NOT_TEXT.items():
         if head.startswith(mark):
-            raise UnreadableError(f"{name} is {kind}. Unpack it, or save it as CSV or Parquet.")
+            raise UnreadableError(
+                f"{name} is {kind}, not read here. Unpack it, or save it as CSV or Parquet."
+            )
     for mark, encoding in BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
@@ -91,7 +93,7 @@ def _encoding(head: bytes, name: str) -> str:
     if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     if even or odd:
-        raise UnreadableError(f"{name} is neither text nor Parquet. Download or save it again.")
+        raise UnreadableError(f"{name} is neither text nor Parquet. Save it as CSV or Parquet.")
     return "utf-8-sig"
 
 

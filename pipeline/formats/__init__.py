@@ -1,16 +1,41 @@
-"""Trip files of every format → batches of the needed columns.
+"""Trip files of every format → a plan, and batches of the columns that it names.
 
-A format is a module with `SUFFIXES`, `recognises`, `layout_of` and `batches`, listed in `FORMATS`.
+A format is a module with `recognises` and `opened`, listed in `FORMATS`.
 """
 
-from pathlib import Path
-from types import ModuleType
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import pyarrow as pa
 
 from pipeline.formats import delimited, parquet
+from pipeline.formats.batch import Batch
+from pipeline.formats.parts import SUFFIXES, Part, parts_of
+from pipeline.places import Place
+from pipeline.plan import Plan
+
+__all__ = ["SUFFIXES", "Batch", "Part", "batches", "parts_of", "plan_of"]
 
 FORMATS = (parquet, delimited)  # text has no mark of its own, so it comes last
-SUFFIXES = tuple(suffix for each in FORMATS for suffix in each.SUFFIXES)
 
 
-def format_of(path: Path, name: str) -> ModuleType:
-    return next(each for each in FORMATS if each.recognises(path, name))
+def plan_of(part: Part, place: Place) -> Plan:
+    with _opened(part, place) as (plan, _):
+        return plan
+
+
+def batches(part: Part, place: Place) -> Iterator[Batch]:
+    with _opened(part, place) as (plan, own_columns):
+        for batch in own_columns:
+            for role, name in plan.from_folders.items():
+                batch.columns[role] = pa.repeat(part.folders[name], batch.rows)
+            yield batch
+
+
+@contextmanager
+def _opened(part: Part, place: Place) -> Iterator[tuple[Plan, Iterator[Batch]]]:
+    with part.open() as content:
+        head = content.stream.peek(1)
+        chosen = next(each for each in FORMATS if each.recognises(head, part.name))
+        with chosen.opened(part, content, place) as planned:
+            yield planned

@@ -5,18 +5,19 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
+from contextlib import contextmanager
 from typing import TextIO
 
 import pyarrow as pa
 import pyarrow.csv
 
 from pipeline.files import text
-from pipeline.formats.layout import Batch, Layout, find_layout, not_trip_data
-from pipeline.places import Columns
+from pipeline.formats.batch import Batch
+from pipeline.formats.parts import Content, Part
+from pipeline.places import Columns, Place
+from pipeline.plan import SAMPLE_ROWS, NotTripDataError, Plan, Sample, make_plan, resembles_trips
 from pipeline.runtime import UnreadableError
 
-SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".gz")
 BLOCK_CHARACTERS = 8 << 20
 MAX_LINES_IN_A_VALUE = 20
 BLANK_ROWS = re.compile(r'\n(?:[ \t,;|"\x1a\u00a0]*\n)+')
@@ -26,50 +27,78 @@ LONG_ROWS = "every row has values beyond the header's last column; they were ign
 NO_LAST_LINE_END = "its last line has no line end, so check that it was not cut short"
 
 
-def recognises(path: Path, name: str) -> bool:
+def recognises(head: bytes, name: str) -> bool:
     return True
 
 
-def layout_of(path: Path, name: str, known: Columns) -> Layout:
-    with text.open_text(path, name) as file:
-        return _read_header(file, name, known)[0]
+@contextmanager
+def opened(part: Part, content: Content, place: Place) -> Iterator[tuple[Plan, Iterator[Batch]]]:
+    name = part.name
+    with text.as_text(content.stream, name) as file:
+        header, delimiter = _find_header(file, part, place.columns)
+        first = [text.read_line(file, name) for _ in range(SAMPLE_ROWS)]
+        plan = make_plan(_sample(part, header, first, delimiter), place)
+
+        def batches() -> Iterator[Batch]:
+            for block in _blocks("".join(first), file, name):
+                if batch := _read_block(block, header, plan, delimiter, name):
+                    batch.share_read = content.share_read()
+                    yield batch
+
+        yield plan, batches()
 
 
-def batches(path: Path, name: str, known: Columns) -> Iterator[Batch]:
-    with path.open("rb") as raw, text.decoded(raw, name) as file:
-        layout, delimiter, header = _read_header(file, name, known)
-        for block in _blocks(file, name):
-            # Files joined end to end repeat their header.
-            rows = f"\n{block}".replace(f"\n{header}", "\n").replace(f"\n\ufeff{header}", "\n")
-            if unended := not block.endswith("\n"):
-                _check_last_row(rows, layout, delimiter, name)
-            if rows := BLANK_ROWS.sub("\n", rows + "\n" if unended else rows)[1:]:
-                batch = _parse(rows, layout, delimiter, name)
-                if unended and len(layout.names) - 1 in layout.positions.values():
-                    batch.notes.add(NO_LAST_LINE_END)
-                batch.share_read = raw.tell() / path.stat().st_size
-                yield batch
-
-
-def _read_header(file: TextIO, name: str, known: Columns) -> tuple[Layout, str, str]:
-    seen = []
+def _find_header(file: TextIO, part: Part, known: Columns) -> tuple[str, str]:
+    """The line that names the columns, and its delimiter."""
+    seen, name = [], part.name
     for _ in range(text.SAMPLE_LINES):
         line = text.read_line(file, name)
-        for delimiter in text.DELIMITERS:
-            seen.append(text.split(line, delimiter))
-            if layout := find_layout(seen[-1], name, known):
-                return layout, delimiter, line
-    seen = [fields for fields in seen if any(fields)]
+        splits = {delimiter: text.split(line, delimiter) for delimiter in text.DELIMITERS}
+        for delimiter, fields in sorted(splits.items(), key=lambda item: -len(item[1])):
+            if any(fields):
+                seen.append(fields)
+                if resembles_trips(fields, part.folders, known):
+                    return line, delimiter
     if not seen:
         raise UnreadableError(f"{name} is empty. Download or save it again, or remove it.")
     if seen[0][0].startswith("<"):
         raise UnreadableError(f"{name} is a web page, not trips. Download the file again.")
-    raise not_trip_data(max(seen[:20], key=len), name, known)
+    raise NotTripDataError.of(name, max(seen[:20], key=len), known)
 
 
-def _blocks(file: TextIO, name: str) -> Iterator[str]:
-    while block := file.read(BLOCK_CHARACTERS):
-        block += text.read_line(file, name)
+def _sample(part: Part, header: str, lines: list[str], delimiter: str) -> Sample:
+    names = text.split(header, delimiter)
+    rows = [text.split(line, delimiter) for line in lines if line.lstrip("\ufeff") != header]
+    widths = Counter(len(fields) for fields in rows if any(fields))
+    usual = max(widths, key=widths.__getitem__, default=0)
+
+    def values(name: str) -> list[str]:
+        at = names.index(name)
+        return [
+            fields[at]
+            for fields in rows
+            if at < len(fields) and len(fields) >= min(usual, len(names))
+        ]
+
+    return Sample(part.name, names, values, part.folders)
+
+
+def _read_block(block: str, header: str, plan: Plan, delimiter: str, name: str) -> Batch | None:
+    # Files joined end to end repeat their header.
+    rows = f"\n{block}".replace(f"\n{header}", "\n").replace(f"\n\ufeff{header}", "\n")
+    if unended := not block.endswith("\n"):
+        _check_last_row(rows, plan, delimiter, name)
+    if not (rows := BLANK_ROWS.sub("\n", rows + "\n" if unended else rows)[1:]):
+        return None
+    batch = _parse(rows, plan, delimiter, name)
+    if unended and len(plan.header) - 1 in plan.positions.values():
+        batch.notes.add(NO_LAST_LINE_END)
+    return batch
+
+
+def _blocks(begun: str, file: TextIO, name: str) -> Iterator[str]:
+    while block := begun + file.read(BLOCK_CHARACTERS):
+        block, begun = block + text.read_line(file, name), ""
         inside_quotes = block.count('"') % 2
         for _ in range(MAX_LINES_IN_A_VALUE):
             if inside_quotes:
@@ -83,22 +112,22 @@ def _blocks(file: TextIO, name: str) -> Iterator[str]:
         yield block
 
 
-def _check_last_row(rows: str, layout: Layout, delimiter: str, name: str) -> None:
+def _check_last_row(rows: str, plan: Plan, delimiter: str, name: str) -> None:
     """A last line with no line end was cut off if it is shorter than the rows above."""
     *above, last = (text.split(line, delimiter) for line in rows.rsplit("\n", 50)[1:])
-    shortest = min([len(layout.names), *(len(fields) for fields in above if any(fields))])
+    shortest = min([len(plan.header), *(len(fields) for fields in above if any(fields))])
     if any(last) and len(last) < shortest and not last[0].startswith("#"):
         raise UnreadableError(
-            f"{name} is truncated: its last line stops after {len(last)} of {len(layout.names)} "
+            f"{name} is truncated: its last line stops after {len(last)} of {len(plan.header)} "
             "fields. Download or save it again."
         )
 
 
-def _parse(rows: str, layout: Layout, delimiter: str, name: str) -> Batch:
+def _parse(rows: str, plan: Plan, delimiter: str, name: str) -> Batch:
     """Arrow splits the rows of the usual width; the others are looked at one by one."""
     sample = rows.split("\n", text.SAMPLE_LINES)[:-1]
-    width, note = _usual_width([text.split(line, delimiter) for line in sample], layout)
-    wanted, uneven = [str(at) for at in layout.positions.values()], []
+    width, note = _usual_width([text.split(line, delimiter) for line in sample], plan)
+    wanted, uneven = [str(at) for at in plan.positions.values()] or ["0"], []
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
         uneven.append(row.text)
@@ -123,36 +152,37 @@ def _parse(rows: str, layout: Layout, delimiter: str, name: str) -> Batch:
     if len(table) + len(uneven) < rows.count("\n"):
         _check_quotes(rows, delimiter, name)
 
-    batch = Batch(layout, {}, delimiter=delimiter, notes={note} if note else set())
+    batch = Batch(plan, 0, {}, delimiter=delimiter, notes={note} if note else set())
     kept = []
     for line in uneven:
         fields = text.split(line.replace("\n", " "), delimiter)
-        if not _lines_up(fields, layout):
+        if not _lines_up(fields, plan):
             batch.malformed.append(line)
             continue
         kept.append(fields)
-        if len(fields) < len(layout.names):
+        if len(fields) < len(plan.header):
             batch.notes.add(SHORT_ROWS)
-    for role, at in layout.positions.items():
+    for role, at in plan.positions.items():
         extra = pa.array([fields[at] for fields in kept], pa.string())
         batch.columns[role] = pa.concat_arrays([*table[str(at)].chunks, extra])
+    batch.rows = len(table) + len(kept)
     return batch
 
 
-def _lines_up(fields: list[str], layout: Layout) -> bool:
+def _lines_up(fields: list[str], plan: Plan) -> bool:
     """Values past the header mean that something shifted; a short row may end in a cut value."""
-    if len(fields) < len(layout.names):
-        return len(fields) > max(layout.positions.values()) + 1
-    return not any(fields[len(layout.names) :])
+    if len(fields) < len(plan.header):
+        return len(fields) > max(plan.positions.values(), default=0) + 1
+    return not any(fields[len(plan.header) :])
 
 
-def _usual_width(sample: list[list[str]], layout: Layout) -> tuple[int, str | None]:
+def _usual_width(sample: list[list[str]], plan: Plan) -> tuple[int, str | None]:
     width, count = Counter(map(len, sample)).most_common(1)[0]
-    if all(_lines_up(fields, layout) for fields in sample if len(fields) == width):
-        return width, SHORT_ROWS if width < len(layout.names) else None
-    if width > len(layout.names) and count == len(sample) > 1:
+    if all(_lines_up(fields, plan) for fields in sample if len(fields) == width):
+        return width, SHORT_ROWS if width < len(plan.header) else None
+    if width > len(plan.header) and count == len(sample) > 1:
         return width, LONG_ROWS
-    return len(layout.names), None
+    return len(plan.header), None
 
 
 def _check_quotes(rows: str, delimiter: str, name: str) -> None:

@@ -1,38 +1,85 @@
 """Parquet trips, a batch at a time, decoding only the needed columns."""
 
-from collections.abc import Iterator
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pipeline.files import parquet
-from pipeline.formats.layout import Batch, Layout, require_layout
-from pipeline.places import Columns
+from pipeline.formats.batch import Batch
+from pipeline.formats.parts import Content, Part
+from pipeline.places import Columns, Place
+from pipeline.plan import SAMPLE_ROWS, Plan, Sample, make_plan, may_read
 
-SUFFIXES, recognises = parquet.SUFFIXES, parquet.is_parquet
+recognises = parquet.starts_as_parquet
 # Small enough that a batch's arithmetic stays in the processor's cache.
 BATCH_ROWS = 1 << 17
 
 
-def layout_of(path: Path, name: str, known: Columns) -> Layout:
-    with parquet.open_parquet(path, name) as file:
-        return require_layout(file.schema_arrow.names, name, known)
+@contextmanager
+def opened(part: Part, content: Content, place: Place) -> Iterator[tuple[Plan, Iterator[Batch]]]:
+    with _on_disk(part, content) as path, parquet.open_parquet(path, part.name) as file:
+        schema = file.schema_arrow
+
+        def typed(test: Callable[[pa.DataType], bool]) -> frozenset[str]:
+            return frozenset(field.name for field in schema if test(field.type))
+
+        stamps, integers = typed(pa.types.is_timestamp), typed(pa.types.is_integer)
+        values = partial(_first_values, file)
+        plan = make_plan(
+            Sample(part.name, schema.names, values, part.folders, stamps, integers), place
+        )
+        yield plan, _batches(file, plan, part.name)
 
 
-def batches(path: Path, name: str, known: Columns) -> Iterator[Batch]:
-    with parquet.open_parquet(path, name) as file:
-        layout = require_layout(file.schema_arrow.names, name, known)
-        wanted = {role: layout.name_of(role) for role in layout.positions}
-        int96 = any(c.path == wanted["time"] and c.physical_type == "INT96" for c in file.schema)
-        synthetic = parquet.SYNTHETIC_KEY in (file.metadata.metadata or {})
-        rows, promised = 0, file.metadata.num_rows
-        # A reader over all row groups holds on to each one's buffers until the end.
-        for group in range(file.num_row_groups):
-            for part in file.iter_batches(BATCH_ROWS, [group], wanted.values(), use_threads=False):
-                rows += len(part)
-                columns = {role: part[column] for role, column in wanted.items()}
-                yield Batch(layout, columns, rows / promised, from_int96=int96, synthetic=synthetic)
+@contextmanager
+def _on_disk(part: Part, content: Content) -> Iterator[Path]:
+    """Parquet is read from its end, which a compressed stream cannot do."""
+    if not part.member and parquet.is_parquet(part.file, ""):
+        yield part.file
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        with (path := Path(folder, "unpacked")).open("wb") as file:
+            shutil.copyfileobj(content.stream, file)
+        yield path
+
+
+def _first_values(file: pq.ParquetFile, name: str) -> list[str]:
+    """The first that are not null, among the first batch of rows."""
+    import polars as pl
+
+    groups = range(file.num_row_groups)
+    batches = (b for g in groups for b in file.iter_batches(BATCH_ROWS, [g], [name], False))
+    column = next((batch.column(0) for batch in batches), pa.nulls(0))
+    if pa.types.is_nested(column.type):
+        return [str(column.type)]
+    values = column.drop_null()[:SAMPLE_ROWS]
+    if pa.types.is_duration(values.type):
+        return [str(value) for value in pl.Series(values)]
+    try:
+        # Polars has the time zones with it, and Arrow may not.
+        return pl.Series(values).cast(pl.String).drop_nulls().to_list()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        return [str(column.type)]
+
+
+def _batches(file: pq.ParquetFile, plan: Plan, name: str) -> Iterator[Batch]:
+    wanted = {role: plan.header[at] for role, at in plan.positions.items()}
+    int96 = any(c.path == wanted.get("time") and c.physical_type == "INT96" for c in file.schema)
+    synthetic = parquet.SYNTHETIC_KEY in (file.metadata.metadata or {})
+    rows, promised = 0, file.metadata.num_rows
+    # A reader over all row groups holds on to each one's buffers until the end.
+    for group in range(file.num_row_groups):
+        for some in file.iter_batches(BATCH_ROWS, [group], wanted.values(), use_threads=False):
+            rows += len(some)
+            columns = {role: some[column] for role, column in wanted.items()}
+            share = rows / promised
+            yield Batch(plan, len(some), columns, share, from_int96=int96, synthetic=synthetic)
     if rows != promised:
         raise parquet.damaged(name, ValueError(f"{rows:,} of its {promised:,} rows are there"))
 
@@ -43,8 +90,7 @@ def needed_ranges(footer: bytes, name: str, known: Columns) -> list[tuple[int, i
         metadata = pq.read_metadata(pa.BufferReader(parquet.MAGIC + footer))
     except (pa.ArrowInvalid, OSError) as error:
         raise parquet.damaged(name, error) from error
-    layout = require_layout(metadata.schema.to_arrow_schema().names, name, known)
-    wanted = {layout.name_of(role) for role in layout.positions}
+    wanted = may_read(metadata.schema.to_arrow_schema().names, name, known)
     chunks = (
         metadata.row_group(group).column(column)
         for group in range(metadata.num_row_groups)
@@ -54,7 +100,7 @@ def needed_ranges(footer: bytes, name: str, known: Columns) -> list[tuple[int, i
     for start, size in sorted(
         (chunk.dictionary_page_offset or chunk.data_page_offset, chunk.total_compressed_size)
         for chunk in chunks
-        if chunk.path_in_schema in wanted
+        if wanted & {chunk.path_in_schema, chunk.path_in_schema.partition(".")[0]}
     ):
         joined = ranges and ranges[-1][1] >= start
         ranges.append((ranges.pop()[0] if joined else start, start + size))

@@ -47,7 +47,7 @@ class Intake:
         return self.conventions.place.publisher
 
     def with_kept_shapes(self) -> Conventions:
-        return replace(self.conventions, shapes=self.zones.shapes())
+        return replace(self.conventions, shapes=self.zones.shapes(), zone_names=self.zones.names())
 
 
 class Ingested(NamedTuple):

@@ -1,7 +1,9 @@
 """Cover a span of months: by files that are there, by counts of files now gone, by the server."""
 
 from dataclasses import replace
+from functools import partial
 
+from pipeline.fetch.sources import input_of
 from pipeline.files import parquet
 from pipeline.gather.ingest import Ingested, Intake, ingest, kept_note
 from pipeline.gather.scope import Scope, confirmed_service, server_range
@@ -80,7 +82,8 @@ def _fill(gaps: list[str], scope: Scope, intake: Intake) -> Ingested:
     if not (gaps and scope.server and scope.service):
         return Ingested(records, {})
     may_borrow = scope.may_borrow and not intake.refresh
-    if may_borrow and (stored := borrowed(store, scope.service, gaps, publisher)):
+    look_at = partial(input_of, place=intake.conventions.place)
+    if may_borrow and (stored := borrowed(store, scope.service, gaps, publisher, look_at)):
         return Ingested(stored, {})
     urls = [publisher.month_url(scope.server, scope.service, month) for month in gaps]
     fetched, unpublished = ingest([Input.remote(url, publisher) for url in urls], intake)

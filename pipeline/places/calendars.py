@@ -5,9 +5,9 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from pipeline.files import dates, text
 from pipeline.places import months
-from pipeline.runtime import PipelineError, UsageError
+from pipeline.places.listed_days import read_dates
+from pipeline.runtime import UsageError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -23,14 +23,21 @@ class Holidays(NamedTuple):
 class Calendar:
     """Weekends, plus the holidays of one of the `known` calendars or the dates in a file."""
 
-    def __init__(self, name: str, known: Mapping[str, Holidays]) -> None:
+    def __init__(
+        self, name: str, known: Mapping[str, Holidays], date_order: str | None = None
+    ) -> None:
         self.name, self._rule, path = name, known.get(name), Path(name).expanduser()
         if not self._rule and not path.is_file():
             raise UsageError(
                 f"--calendar {path} is not a calendar or a file. "
                 f"Choose {', '.join(known)}, or a file with one holiday's date per line."
             )
-        self.listed = set() if self._rule else read_dates(path)
+        self.listed = set() if self._rule else read_dates(path, date_order)
+
+    def years_unlisted(self, days: "NDArray[np.datetime64]") -> list[int]:
+        """The years of these days that a file of dates does not reach."""
+        listed = {day.year for day in self.listed}
+        return sorted({day.year for day in days.tolist()} - listed) if listed else []
 
     def holidays(self, years: Iterable[int]) -> set[date]:
         import holidays
@@ -49,29 +56,3 @@ class Calendar:
             return every
         closed = sorted(self.holidays({day.year for day in every.tolist()}))
         return every[np.is_busday(every, holidays=closed) == (kind == "business")]
-
-
-def read_dates(path: Path) -> set[date]:
-    """A date per row, in one column. Titles, headers, # comments and other columns are ignored."""
-    found, column = [], None
-    for line, fields in text.read_rows(path, score=_rows_with_dates):
-        if fields[0].startswith("#"):
-            continue
-        days = [dates.day_part(field) for field in fields]
-        dated = [i for i, day in enumerate(days) if any(dates.readings(day))]
-        if column is None and dated:
-            column = dated[0]
-        if column in dated and len(dated) == 1:
-            found.append(days[column])
-        elif dated or column is not None or dates.resembles_date(fields[0]):
-            raise PipelineError(
-                f"{path}, line {line}: {', '.join(fields)!r} does not hold exactly one date in "
-                "the date column. Write one date per line, as YYYY-MM-DD."
-            )
-    if not found:
-        raise PipelineError(f"{path} holds no dates. Write one date per line, as YYYY-MM-DD.")
-    return set(dates.parse_dates(found, str(path)))
-
-
-def _rows_with_dates(rows: list[list[str]]) -> int:
-    return sum(any(any(dates.readings(dates.day_part(field))) for field in row) for row in rows)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +22,9 @@ class LocalTime(NamedTuple):
 class Columns(NamedTuple):
     roles: Mapping[str, tuple[str, ...]]  # names, best first
     service_marks: Mapping[str, tuple[str, ...]]  # columns that only one service has
+    others: tuple[str, ...] = ()  # the publisher's other columns, none of which is a count
+    prefixes: tuple[str, ...] = ()  # that a name may start with, and that say nothing of its role
+    given: Mapping[str, str] = {}  # the user's word, which overrules all that
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Publisher:
             service=f"(?P<service>{'|'.join(self.services)})",
             month=r"(?P<month>\d{4}-(0[1-9]|1[0-2]))",
         )
-        match = re.fullmatch(rf"{stem}(\.[a-z]+)*", name.lower())
+        match = re.fullmatch(rf"{stem}(\.[a-z][a-z0-9]*)*", name.lower())
         return (match["service"], match["month"]) if match else None
 
     def service_in(self, name: str) -> str | None:
@@ -76,3 +79,6 @@ class Place:
     shapes: ShapeFiles
     columns: Columns
     publisher: Publisher
+
+    def with_columns(self, given: Mapping[str, str]) -> "Place":
+        return replace(self, columns=self.columns._replace(given=given))

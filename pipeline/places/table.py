@@ -1,12 +1,14 @@
 """Zone ids, names and boroughs: a place's own, or from a lookup file."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.files import text
+from pipeline.files.rows import is_text, read_table
 from pipeline.runtime import PipelineError, UsageError, warn
 
 
@@ -16,15 +18,37 @@ class Zone(NamedTuple):
     centre: tuple[float, float] | None  # approximate longitude and latitude
 
 
+def name_key(name: str) -> str:
+    """A zone's name without case, spaces or punctuation, in any alphabet."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
 @dataclass(frozen=True)
 class ZoneTable:
     builtin: Callable[[], Mapping[int, Zone]]  # the place's own zones, read when first needed
     examples: str  # of --zones, for messages
     lookup: str  # the lookup file to advise
+    old_names: tuple[tuple[int, str], ...]
 
     def names(self, ids: Iterable[int], lookup: Mapping[int, str] | None = None) -> list[str]:
         known = {i: zone.name for i, zone in self.builtin().items()} | dict(lookup or {})
         return [known.get(i, f"Zone {i}") for i in ids]
+
+    def ids_by_name(self, lookup: Mapping[int, str] | None = None) -> dict[str, list[int]]:
+        """The ascending ids that bear each `name_key`, alone or beside their borough's name."""
+
+        def grouped(names: Iterable[tuple[int, str]]) -> dict[str, list[int]]:
+            ids = defaultdict(list)
+            for i, name in sorted(names):
+                borough = zones[i].borough if i in zones else ""
+                for key in {*map(name_key, (name, borough + name, name + borough))}:
+                    ids[key].append(i)
+            return ids
+
+        zones = self.builtin()
+        old = grouped(self.old_names)
+        own = grouped((i, zone.name) for i, zone in zones.items())
+        return old | own | grouped((lookup or {}).items())
 
     def select(self, wanted: str) -> list[int]:
         """The ascending ids meant by boroughs, `all`, ids and ranges of ids.
@@ -53,7 +77,7 @@ class ZoneTable:
 
     def read_lookup(self, path: Path) -> dict[int, str]:
         """The names in a zone lookup of any age."""
-        rows = text.read_rows(path)
+        rows = read_table(path)
         headers = ([text.squashed(field) for field in fields] for _, fields in rows)
         start, header = next(
             ((i, h) for i, h in enumerate(headers) if {"locationid", "zone"} <= set(h)), (0, None)
@@ -77,6 +101,6 @@ class ZoneTable:
                 found[int(number[1])] = " ".join(row["zone"].split())
         if not found:
             raise PipelineError(f"{path} names no zone. Use {self.lookup}.")
-        if text.encoding_is_guessed(path):
+        if is_text(path) and text.encoding_is_guessed(path):
             warn(f"{path} was read as Windows-1252. If its names look wrong, save it as UTF-8.")
         return found

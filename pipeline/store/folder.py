@@ -15,7 +15,7 @@ from typing import Any
 import filelock
 
 from pipeline.files import atomic, locations
-from pipeline.records import STORE_VERSION, Counted, Ledger, Record, checksum
+from pipeline.records import STORE_VERSION, Counted, Ledger, Reading, Record, checksum
 from pipeline.runtime import PipelineError, say
 
 RECORD_NAME = "record.json"
@@ -71,7 +71,9 @@ class Store:
         for month, content in counted.months.items():
             atomic.write(self.path(record, month), content)
         fields = asdict(record)
-        document = {"format_version": STORE_VERSION, "checksum": _seal(fields), "record": fields}
+        # Beside the record, where the first release does not look, so that the version stands.
+        document = {"format_version": STORE_VERSION, "reading": fields.pop("reading")}
+        document |= {"checksum": _seal(fields), "record": fields}
         atomic.write(folder / RECORD_NAME, json.dumps(document))
         for path in folder.glob("*.parquet"):
             if path.stem not in counted.months:
@@ -99,6 +101,7 @@ def _load(path: Path) -> Record | None:
         fields = document["record"]
         if _seal(fields) != document["checksum"]:
             return None
-        return Record(**fields | {"ledger": Ledger(**fields["ledger"])})
+        reading = Reading(**document["reading"]) if document.get("reading") else None
+        return Record(**fields | {"ledger": Ledger(**fields["ledger"]), "reading": reading})
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return None

@@ -1,14 +1,18 @@
 """Which stored counts can serve again, so that each file is read once in its life."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from pipeline.files import locations
 from pipeline.options import Conventions
 from pipeline.places import Publisher, months
 from pipeline.records import Input, Record
-from pipeline.runtime import cores, say, some, warn
+from pipeline.runtime import PipelineError, cores, say, some, warn
+from pipeline.store import first_release
 from pipeline.store.folder import Store
+
+LookAt = Callable[[Record], Input | None]  # its input, as the files are now
 
 
 def current(store: Store, inputs: Sequence[Input], conventions: Conventions) -> dict[Input, Record]:
@@ -16,8 +20,8 @@ def current(store: Store, inputs: Sequence[Input], conventions: Conventions) -> 
     records = {s: record for s in inputs if (record := store.find(s.location))}
 
     def why_stale(source: Input) -> str | None:
-        if source.files and records[source].identity != source.identity():
-            return "changed"
+        if source.files and (reason := _why_outdated(records[source], source)):
+            return reason
         if conventions.contradicts(records[source]):
             return "read under other options or shapes"
         return "damaged in the store" if store.damaged_months(records[source]) else None
@@ -30,10 +34,31 @@ def current(store: Store, inputs: Sequence[Input], conventions: Conventions) -> 
     return {source: record for source, record in records.items() if not reasons[source]}
 
 
+def _why_outdated(record: Record, source: Input) -> str | None:
+    """Whether local files, or the way to read them, are no longer what was counted."""
+    if record.identity != source.identity():
+        return "changed"
+    if plan := source.plan:
+        reading = record.reading
+        if str(plan) in reading.plans if reading else first_release.read_alike(record, plan):
+            return None
+    return "read in another way before"
+
+
+def require_columns(records: list[Record], columns: str) -> None:
+    """Counts that could not be made again must still be the ones that --columns asks for."""
+    for record in records:
+        if columns and columns != (record.reading and record.reading.columns):
+            raise PipelineError(
+                f"{record.name} was counted without --columns {columns}, and is not in the source "
+                "to be counted again. Give the file, or leave out --columns."
+            )
+
+
 def departed(store: Store, paths: list[Path]) -> list[Record]:
     """The records of files that were under these paths, and are gone."""
     places = ((r, Path(r.location)) for r in (store.records() if paths else []))
-    return [r for r, at in places if any(map(at.is_relative_to, paths)) and not at.exists()]
+    return [r for r, at in places if any(map(at.is_relative_to, paths)) and _is_gone(at)]
 
 
 def intact(store: Store, records: list[Record], wanted: list[str]) -> list[Record]:
@@ -45,9 +70,11 @@ def intact(store: Store, records: list[Record], wanted: list[str]) -> list[Recor
     return [record for record in useful if record not in damaged]
 
 
-def borrowed(store: Store, service: str, wanted: list[str], publisher: Publisher) -> list[Record]:
+def borrowed(
+    store: Store, service: str, wanted: list[str], publisher: Publisher, look_at: LookAt
+) -> list[Record]:
     """With no --source, months from other sources serve if that leaves nothing to fetch."""
-    stored = [r for r in store.records() if r.service == service and _is_unchanged(r)]
+    stored = [r for r in store.records() if r.service == service and _still_holds(r, look_at)]
     official = [r for r in stored if publisher.source_of(r.location) == publisher.server]
     rest = absent(wanted, official)
     others = intact(store, [r for r in stored if not r.synthetic], rest)
@@ -71,6 +98,13 @@ def absent(wanted: list[str], records: Iterable[Record]) -> list[str]:
     return [month for month in wanted if month not in held]
 
 
-def _is_unchanged(record: Record) -> bool:
-    path = Path(record.location)
-    return not path.is_file() or Input(record.location, files=(path,)).identity() == record.identity
+def _still_holds(record: Record, look_at: LookAt) -> bool:
+    if locations.is_url(record.location) or _is_gone(Path(record.location)):
+        return True
+    source = look_at(record)
+    return source is not None and not _why_outdated(record, source)
+
+
+def _is_gone(path: Path) -> bool:
+    """What lies in an archive is there for as long as the archive is."""
+    return not path.exists() and not any(parent.is_file() for parent in path.parents)

@@ -25,6 +25,7 @@ def new_york() -> Place:
         examples="manhattan, brooklyn, queens, bronx, staten-island, ewr, all, "
         "or ids from 1 to 265: 79,148,230",
         lookup="TLC's taxi_zone_lookup.csv",
+        old_names=tlc.OLD_ZONE_NAMES,
     )
     shapes = ShapeFiles(
         zones,
@@ -38,7 +39,7 @@ def new_york() -> Place:
         remedy="Give TLC's taxi_zones.zip, its .shp, or the zones as GeoJSON with --zone-file.",
     )
     time = LocalTime("New York", "America/New_York", ("EST", "EDT", "ET"), hours_behind_utc=5)
-    columns = Columns(tlc.COLUMNS, tlc.SERVICE_MARKS)
+    columns = Columns(tlc.COLUMNS, tlc.SERVICE_MARKS, tlc.OTHER_COLUMNS, tlc.PREFIXES)
     return Place(time, CALENDARS, zones, shapes, columns, tlc.publisher())
 
 

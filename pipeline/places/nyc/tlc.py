@@ -30,6 +30,17 @@ COLUMNS = {
     "dropoff_lat": ("dropoff_latitude", "End_Lat"),
 }
 
+PREFIXES = ("tpep", "lpep")
+
+# Whole numbers that are no count of trips, and whose names do not show it.
+OTHER_COLUMNS = (
+    "extra", "bcf", "driver_pay", "store_and_forward", "dispatching_base_num",
+    "originating_base_num", "hvfhs_license_num", "medallion", "hack_license", "RatecodeID",
+)  # fmt: skip
+
+# What older lookups call a zone.
+OLD_ZONE_NAMES = ((264, "NV"),)
+
 # Columns that only one service has. fhvhv has fhv's too, so it comes first.
 SERVICE_MARKS = {
     "yellow": ("tpep_pickup_datetime", "Trip_Pickup_DateTime"),

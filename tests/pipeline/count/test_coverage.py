@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from pipeline import PipelineError
 from pipeline.count import tally
-from pipeline.count.coverage import covered_days
+from pipeline.coverage import covered_days
 from tests.support import assert_same, every_hour, ledger_of
 
 TIME = "lpep_pickup_datetime"

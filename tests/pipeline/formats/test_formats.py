@@ -248,8 +248,8 @@ def test_parquet_with_nulls_and_far_strays(tmp_path):
     assert ledger_of(every_hour(path, tmp_path)) == {
         "rows": 5, "counted": 1, "outside_month": 1, "unusable": 3, "unreadable": 0,
     }  # fmt: skip
-    pq.write_table(table.set_column(0, "pickup_datetime", pa.array([1559426400] * 5)), path)
-    with pytest.raises(PipelineError, match="times of type int64"):
+    pq.write_table(table.set_column(0, "pickup_datetime", pa.array([77] * 5)), path)
+    with pytest.raises(PipelineError, match="numbers such as 77 in pickup_datetime"):
         every_hour(path, tmp_path)
 
 

@@ -1,9 +1,11 @@
-"""Which days a file covers, when its name does not say."""
+"""Which days a file covers. The others are left out, and never become zeros."""
 
 from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from itertools import pairwise
 from statistics import median
+
+from pipeline.places import months
 
 # A day is a stray if it has under 2% of the trips of the last week of real days, and few in all.
 STRAY_SHARE = 0.02
@@ -12,22 +14,42 @@ NEVER_STRAY = 1000
 WEEK, YEAR, ISOLATED_SHARE, ISOLATED_TRIPS = 7, 366, 0.01, 3
 # Where a usual day has this many trips, three days running with none were not recorded.
 DENSE, GAP_DAYS = 20, 3
+# Trips this likely to miss some of a month's days by chance do not show that those are lacking.
+CHANCE = 0.01
+
+
+def days_covered(totals: Mapping[str, int], month: str | None) -> list[str]:
+    """From the trips on each day, and the month in the file's name if it has one."""
+    trips = {date.fromisoformat(day): total for day, total in totals.items() if total}
+    if not trips:
+        return months.days_of(month) if month else []
+    covered = covered_days(trips)
+    if month:
+        whole = list(map(date.fromisoformat, months.days_of(month)))
+        before, after = whole[: covered[0].day - 1], whole[covered[-1].day :]
+        covered += [day for end in (before, after) if _is_storm(end, trips) for day in end]
+        if (len(covered) / len(whole)) ** sum(trips.values()) >= CHANCE:
+            covered = whole
+    return sorted(map(str, covered))
 
 
 def covered_days(trips: Mapping[date, int]) -> list[date]:
     """From the first real day to the last, without the months and long gaps that have none."""
     real = _without_thin_days(_without_isolated(trips), trips)
     dense = median(trips[day] for day in real) >= DENSE
-    months = {(day.year, day.month) for day in real}
+    held = {(day.year, day.month) for day in real}
     covered = [real[0]]
     for before, day in pairwise(real):
         gap = [before + timedelta(n) for n in range(1, (day - before).days)]
-        # A storm leaves a few trips a day, while a hole in the records leaves none.
-        recorded = all(empty in trips for empty in gap) and len(gap) < WEEK
-        if not dense or len(gap) < GAP_DAYS or recorded:
-            covered += [empty for empty in gap if (empty.year, empty.month) in months]
+        if not dense or len(gap) < GAP_DAYS or _is_storm(gap, trips):
+            covered += [empty for empty in gap if (empty.year, empty.month) in held]
         covered.append(day)
     return covered
+
+
+def _is_storm(days: list[date], trips: Mapping[date, int]) -> bool:
+    """A storm leaves a few trips a day, while a hole in the records leaves none."""
+    return len(days) < WEEK and all(day in trips for day in days)
 
 
 def _without_isolated(trips: Mapping[date, int]) -> list[date]:

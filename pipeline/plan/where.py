@@ -1,0 +1,54 @@
+"""Which columns hold the two ends: zone ids, zone names, or coordinates."""
+
+from enum import IntEnum
+
+from pipeline.places.table import ZoneTable, name_key
+from pipeline.plan.candidates import Candidates
+from pipeline.plan.plans import COORDINATE_ROLES, ZONE_ROLES
+from pipeline.plan.sample import Sample
+
+
+class Holds(IntEnum):
+    """What a column seems to hold, the surest first."""
+
+    IDS = 0
+    NAMES = 1
+    NUMBERS = 2  # which may be the ids of something else, so coordinates are surer
+    TEXT = 3
+
+
+def end_columns(
+    sample: Sample, candidates: Candidates, zones: ZoneTable, given: dict[str, str]
+) -> dict[str, str]:
+    """By role; empty if the file lacks either end. `given` has the columns already taken."""
+    ends = {role: given[role] for role in ZONE_ROLES if role in given}
+    coordinates = {role: given[role] for role in COORDINATE_ROLES if role in given}
+    if coordinates and not ends:
+        return coordinates
+    if not ends and all(map(candidates.of, COORDINATE_ROLES)):
+        coordinates = {role: candidates.of(role)[0] for role in COORDINATE_ROLES}
+
+    def holds(name: str) -> Holds:
+        if name in sample.integers or sample.numbers(name) or not sample.values(name):
+            return Holds.IDS if candidates.has(name, "zone id") else Holds.NUMBERS
+        known = zones.ids_by_name()
+        return Holds.NAMES if sample.mostly(name, lambda v: name_key(v) in known) else Holds.TEXT
+
+    def best(role: str) -> str | None:
+        if own := candidates.own(role):
+            return own[0]
+        free = [n for n in candidates.of(role) if n not in {*given.values(), *sample.stamps}]
+        free = [n for n in free if holds(n) != Holds.TEXT or "zone" in n.lower()]
+        surest = min(map(holds, free), default=None)
+        if surest is None or (coordinates and surest >= Holds.NUMBERS):
+            return None
+        name = sample.only(role, [name for name in free if holds(name) == surest])
+        if surest == Holds.NUMBERS and 0 in sample.numbers(name):
+            cause = f"has 0 in {name}, which is no zone's id, so its numbers may not be ids at all"
+            raise sample.doubt(
+                f"{cause}. If they are not, save it with the ids", [f"{role}={name}"]
+            )
+        return name
+
+    found = {role: name for role in ZONE_ROLES if (name := ends.get(role) or best(role))}
+    return (found if len(found) == len(ZONE_ROLES) else {}) | coordinates
