@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from factor_strength._algebra import Array, captured, kron, multiply_modes, ratio, unfolded
 from factor_strength._checks import Series
 from factor_strength._dynamics import Shift, level_shift, memory
+from factor_strength._measure import overfit
 from factor_strength._names import Names, Place, factor_names, series_name, time_name
 from factor_strength._results import Doubt, Fit
 from factor_strength._strengths import counting_noise, total_energy
@@ -125,19 +126,19 @@ def _one_series(seen: Evidence) -> Iterator[Doubt]:
 
 
 def _counts(seen: Evidence) -> Iterator[Doubt]:
-    fit, few = seen.fit, f"There are too few {seen.names.counted}"
+    fit = seen.fit
     if not seen.series.could_be_counts:
         return
     noise = [counting_noise(seen.series, q, mode) for mode, q in enumerate(fit.directions)]
-    if fit.noise:
-        shares = [ratio(n, e + n) for e, n in zip(seen.energy, noise, strict=True)]
-    else:
-        shares = [n / e for e, n in zip(seen.energy, noise, strict=True)]
+    # Where the noise was taken out, the energy is put back together to judge it.
+    whole = [e + n * bool(fit.noise) for e, n in zip(seen.energy, noise, strict=True)]
+    shares = [ratio(n * (1 + overfit(fit)), e) for e, n in zip(whole, noise, strict=True)]
     places = where(share > COUNTING_NOISE for share in shares)
     if not places:
         return
     sizes = sorted(min(shares[mode][j], 1) for mode, j in places)
     size = " to ".join(dict.fromkeys(f"{share:.0%}" for share in (sizes[0], sizes[-1])))
+    few = f"There are {'too few' if sizes[-1] > 0.5 else 'few'} {seen.names.counted}"
     pool = "count over longer times or larger groups"
     if not _like_poisson(seen):
         if fit.noise:

@@ -5,8 +5,8 @@ import scipy.special
 from numpy.typing import ArrayLike
 
 from factor_strength._algebra import Array
-from factor_strength._checks import as_count
-from factor_strength._measure import data_behind
+from factor_strength._checks import Series, as_count
+from factor_strength._measure import data_behind, overfit
 from factor_strength._resampling import as_block_length, block_weights, refit
 from factor_strength._results import Fit
 from factor_strength._strengths import as_strengths, squared_norms, total_energy
@@ -54,8 +54,7 @@ def confidence_intervals(
 
     resampled = refit(series, result, weights).energies
     resampled_strengths = as_strengths(squared_norms(resampled, sizes), sizes)
-    counted = float((series.mean / series.scale).sum()) if result.noise else 0
-    signal = _less_noise(energy, sizes, total_energy(series, result.center) - counted)
+    signal = _less_noise(series, result, energy)
     norms, denoised = squared_norms(energy, sizes), squared_norms(signal, sizes)
 
     # Few blocks give a variance that is both too small and uncertain; allow for each.
@@ -73,12 +72,16 @@ def confidence_intervals(
     return tuple(intervals)
 
 
-def _less_noise(energy: list[Array], sizes: list[int], total: float) -> list[Array]:
-    """Ŝ_k's diagonal less the mean energy of the directions that carry no factor."""
-    return [
-        np.maximum(e - max(total - e.sum(), 0) / max(size - len(e), 1), e / 10)
-        for e, size in zip(energy, sizes, strict=True)
-    ]
+def _less_noise(series: Series, result: Fit, energy: list[Array]) -> list[Array]:
+    """Ŝ_k's diagonal less the noise in it, judged by the directions that carry no factor."""
+    total = total_energy(series, result.center)
+    counted = float((series.mean / series.scale).sum()) if result.noise else 0  # already taken out
+    signal = []
+    for e, size in zip(energy, result.shape[1:], strict=True):
+        level = max(total - counted - e.sum(), 0) / max(size - len(e), 1)
+        caught = overfit(result) * (level + counted / size)
+        signal.append(np.maximum(e - level - caught, e / 10))
+    return signal
 
 
 def _if_oblique(norms: Array, overlap: float) -> Array:

@@ -87,3 +87,13 @@ def data_behind(X: ArrayLike, result: Fit) -> tuple[Series, list[Array]]:
         f"X, of shape {series.centred.shape}, is not the data that this result, of shape "
         f"{result.shape}, was fitted to. Pass the same X as to fit."
     )
+
+
+def overfit(result: Fit) -> float:
+    """The noise that estimated directions catch beyond their share, as a multiple of that share.
+
+    For a vector it is d / T, as for any spiked covariance. A matrix's Ŝ_k holds the noise of all
+    its fibres, beside which the part caught is negligible.
+    """
+    length, *sizes = result.shape
+    return sizes[0] / length if len(sizes) == 1 and not result.directions_supplied else 0

@@ -193,3 +193,15 @@ def test_whole_numbers_that_are_not_counts_are_told_apart(shape):
 def test_bad_options_name_the_cause(options, message):
     with pytest.raises(ValueError, match=message):
         fit(simulate((20, 6)).data * (np.arange(6) < 2), **options)
+
+
+@pytest.mark.parametrize("noise", [None, "poisson"])
+def test_intervals_allow_for_the_noise_that_a_vector_s_directions_catch(noise):
+    covered = []
+    for seed in range(30):
+        truth = designs.counts(20, swing=0.1)(
+            simulate((200, 100), seed=seed), np.random.default_rng(seed)
+        )
+        lower, upper = confidence_intervals(truth.data, fit(truth.data, 2, noise=noise))[0][1]
+        covered.append(lower <= truth.strengths[0][1] <= upper)
+    assert np.mean(covered) >= 0.85
