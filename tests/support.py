@@ -64,3 +64,19 @@ def ledger_of(tensor, index=0):
 def trips_by_day(tensor):
     totals = tensor.counts.reshape(len(tensor.dates), -1).sum(axis=1)
     return {str(day): int(n) for day, n in zip(tensor.dates, totals, strict=True) if n}
+
+
+def write_files(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return folder
+
+
+def cells_of(tensor):
+    """Trips by day, hour, pickup and drop-off, from a tensor of all hours kept apart."""
+    ids = tensor.zone_ids.tolist()
+    return {
+        (str(tensor.dates[t]), hour, ids[i], ids[j]): int(tensor.counts[t, i, j, hour])
+        for t, i, j, hour in np.argwhere(tensor.counts).tolist()
+    }

@@ -16,8 +16,9 @@ from pipeline.files import dates
 from pipeline.files.text import squashed
 from pipeline.options import Conventions
 from pipeline.places import months
+from pipeline.plan import NoRowsError
 from pipeline.records import Counted, Input, Ledger, Reading, Record, checksum, encode
-from pipeline.runtime import PipelineError, UnreadableError, plural, some
+from pipeline.runtime import PipelineError, plural, some
 from pipeline.runtime.choices import CONVERT, DAY_FIRST
 
 # Past this share of unreadable rows, the fault is in the reading rather than in a few of them.
@@ -108,7 +109,7 @@ def _read(
 def _check_rows(source: Input, read: Pass, max_percent: float) -> None:
     rows = read.tally.rows
     if not rows:
-        raise UnreadableError(f"{source.name} is empty: it has columns but no rows. Remove it.")
+        raise NoRowsError.of(source.name)
     if read.unreadable > rows * max_percent / 100:
         raise PipelineError(
             f"{source.name}: {read.unreadable:,} of {plural(rows, 'row')} "

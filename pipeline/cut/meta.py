@@ -46,7 +46,7 @@ def _notes(gathered: Gathered, cut: Cut, result: Slice, place: Place) -> list[st
     notes = []
     if gathered.missing:
         notes.append(f"the days of {months.spans(gathered.missing)} are missing, and left out.")
-    if years := cut.calendar.years_unlisted(result.dates):
+    if years := cut.calendar.years_unlisted(gathered.first, gathered.last):
         notes.append(
             f"{cut.calendar.name} lists no date in {some(years)}, so only weekends count as "
             "non-business days there."

@@ -8,15 +8,15 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
-from pipeline.fetch.table_formats import check_archive
+from pipeline.fetch.table_logs import check_archive
 from pipeline.files import archives
 from pipeline.formats.parts import is_hidden
 from pipeline.runtime import PipelineError, plural, some, warn
 
 # What systems and jobs leave beside the data, and nobody would miss.
 BOOKKEEPING = re.compile(
-    r"_SUCCESS|_(common_)?metadata|_delta_log|_change_data|__MACOSX|__pycache__|\._.*|\..*\.crc"
-    r"|\.DS_Store|\.git.*|\.ipynb_checkpoints"
+    r"_SUCCESS|_(common_)?metadata|_delta_log|_change_data|_spark_metadata|_(committed|started)_.*"
+    r"|\..*\.crc|__MACOSX|\._.*|\.DS_Store|\.git.*|\.ipynb_checkpoints|__pycache__"
 )
 MOST_NAMED = 100
 

@@ -10,18 +10,19 @@ from pathlib import Path
 
 from pipeline import formats
 from pipeline.fetch.listing import Entry, PassedOver, entries
-from pipeline.fetch.table_formats import table_finder
+from pipeline.fetch.table_logs import outdated
 from pipeline.files import archives, parquet
-from pipeline.formats.parts import PARTITION, partitions
+from pipeline.formats.parts import partitions
 from pipeline.places import Place
-from pipeline.plan import NotTripDataError, Plan
+from pipeline.plan import NoRowsError, NotTripDataError, Plan, is_time_or_zone
 from pipeline.records import Input
 from pipeline.runtime import PipelineError
 
-# As Spark, Dask, DuckDB, Arrow, Polars and Hive name the pieces of one table.
+# As Spark, Dask, DuckDB and Arrow name the pieces of one table.
 PART_NAME = re.compile(r"part[-._]?\d|data_\d+\.|[0-9a-f]{32}-\d+\.")
-NUMBERED = re.compile(r"[0-9a-f_-]+(\.|$)")
-PART_MARKERS = ("_SUCCESS", "_metadata", "_common_metadata")
+# As Polars and Hive do, inside partitions.
+NUMBERED = re.compile(r"[0-9a-f_-]+(\.parquet)?")
+PART_MARKERS = ("_SUCCESS", "_metadata", "_common_metadata", "_delta_log", "_spark_metadata")
 # Smaller parts may be equal by chance.
 SURELY_A_COPY = 10_000
 
@@ -39,15 +40,11 @@ class Finder:
         return [self._input(path, [Entry(path)])]
 
     def in_folder(self, files: list[Path]) -> list[Input]:
-        table_at, logged, loose = table_finder(), defaultdict(list), []
-        for file in files:
-            if not (table := table_at(file.parent)):
-                loose += entries(file, self.passed)
-            elif file in table[1]:
-                logged[self._service_folder(file) or table[0]].append(Entry(file))
-            else:
-                self.passed.add(file, f"no longer in the Delta table {table[0].name}")
-        return self._inputs(logged | self._grouped(loose))
+        old = outdated(files, self.passed.source)
+        for file, kind in old.items():
+            self.passed.add(file, f"in the folder of {kind}, but not in the table now")
+        found = [entry for file in files if file not in old for entry in entries(file, self.passed)]
+        return self._inputs(self._grouped(found))
 
     def _grouped(self, found: list[Entry]) -> Tables:
         """Entries by the table that each is, or is a part of."""
@@ -65,21 +62,27 @@ class Finder:
         return tables
 
     def _table_of(self, entry: Entry, alone: bool) -> Path:
-        file, folder = entry.path, entry.path.parent
-        while PARTITION.fullmatch(folder.name) and folder != self._service_folder(file):
-            folder = folder.parent
+        file, folder = entry.path, self._above_partitions(entry.path)
         is_archive = folder == entry.file
         named_as_file = folder.name.lower().endswith(formats.SUFFIXES) and not is_archive
         marked = named_as_file or any((folder / marker).exists() for marker in PART_MARKERS)
-        in_partition = partitions(file) and (alone or NUMBERED.match(file.name))
-        is_part = marked or in_partition or PART_NAME.match(file.name)
+        # Folders such as run=2 may hold the same trips again, but another day's or zone's cannot.
+        keys = partitions(file.relative_to(folder))
+        disjoint = keys and all(is_time_or_zone(key, self.place.columns) for key in keys)
+        is_part = (
+            marked
+            or PART_NAME.match(file.name)
+            or (disjoint and (alone or NUMBERED.fullmatch(file.name)))
+        )
         return folder if is_part and not self.place.publisher.parse_name(file.name) else file
 
-    def _service_folder(self, file: Path) -> Path | None:
-        """A partition such as color=green, which is a table of its own."""
-        services = self.place.publisher.services
-        folders = file.parents[: len(partitions(file))]
-        return next((f for f in folders if f.name.partition("=")[2].lower() in services), None)
+    def _above_partitions(self, file: Path) -> Path:
+        """A partition such as color=green is a table of its own, and so is the source."""
+        values = (value.lower() for value in partitions(file).values())
+        for folder, value in zip(file.parents, values, strict=False):
+            if folder == self.passed.source or value in self.place.publisher.services:
+                return folder
+        return file.parents[len(partitions(file))]
 
     def _inputs(self, tables: Tables) -> list[Input]:
         inputs, refusals = [], {}
@@ -116,8 +119,11 @@ class Finder:
         return replace(source, files=tuple(self._without_copies(source)))
 
     def _plan(self, source: Input) -> Plan:
-        first = replace(source, files=source.files[:1], members=source.members[:1])
-        return formats.plan_of(formats.parts_of(first, first.files)[0], self.place)
+        *earlier, last = formats.parts_of(source, source.files)
+        for part in earlier:
+            with suppress(NoRowsError):
+                return formats.plan_of(part, self.place)
+        return formats.plan_of(last, self.place)
 
     def _without_copies(self, source: Input) -> Iterator[Path]:
         """A job that is run again may append the same parts."""

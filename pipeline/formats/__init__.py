@@ -4,7 +4,7 @@ A format is a module with `recognises` and `opened`, listed in `FORMATS`.
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pyarrow as pa
 
@@ -12,7 +12,7 @@ from pipeline.formats import delimited, parquet
 from pipeline.formats.batch import Batch
 from pipeline.formats.parts import SUFFIXES, Part, parts_of
 from pipeline.places import Place
-from pipeline.plan import Plan
+from pipeline.plan import NoRowsError, Plan
 
 __all__ = ["SUFFIXES", "Batch", "Part", "batches", "parts_of", "plan_of"]
 
@@ -25,7 +25,7 @@ def plan_of(part: Part, place: Place) -> Plan:
 
 
 def batches(part: Part, place: Place) -> Iterator[Batch]:
-    with _opened(part, place) as (plan, own_columns):
+    with suppress(NoRowsError), _opened(part, place) as (plan, own_columns):
         for batch in own_columns:
             for role, name in plan.from_folders.items():
                 batch.columns[role] = pa.repeat(part.folders[name], batch.rows)

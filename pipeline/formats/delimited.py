@@ -80,7 +80,7 @@ def _sample(part: Part, header: str, lines: list[str], delimiter: str) -> Sample
             if at < len(fields) and len(fields) >= min(usual, len(names))
         ]
 
-    return Sample(part.name, names, values, part.folders)
+    return Sample(part.name, names, bool(widths or lines[-1]), values, part.folders)
 
 
 def _read_block(block: str, header: str, plan: Plan, delimiter: str, name: str) -> Batch | None:

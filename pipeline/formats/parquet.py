@@ -32,7 +32,16 @@ def opened(part: Part, content: Content, place: Place) -> Iterator[tuple[Plan, I
         stamps, integers = typed(pa.types.is_timestamp), typed(pa.types.is_integer)
         values = partial(_first_values, file)
         plan = make_plan(
-            Sample(part.name, schema.names, values, part.folders, stamps, integers), place
+            Sample(
+                part.name,
+                schema.names,
+                file.metadata.num_rows > 0,
+                values,
+                part.folders,
+                stamps,
+                integers,
+            ),
+            place,
         )
         yield plan, _batches(file, plan, part.name)
 

@@ -34,10 +34,10 @@ class Calendar:
             )
         self.listed = set() if self._rule else read_dates(path, date_order)
 
-    def years_unlisted(self, days: "NDArray[np.datetime64]") -> list[int]:
-        """The years of these days that a file of dates does not reach."""
-        listed = {day.year for day in self.listed}
-        return sorted({day.year for day in days.tolist()} - listed) if listed else []
+    def years_unlisted(self, first: str, last: str) -> list[int]:
+        """The years, from the `first` month to the `last`, that a file of dates does not reach."""
+        years, listed = range(int(first[:4]), int(last[:4]) + 1), {day.year for day in self.listed}
+        return [year for year in years if listed and year not in listed]
 
     def holidays(self, years: Iterable[int]) -> set[date]:
         import holidays

@@ -21,12 +21,13 @@ STARTS = "pickup pickedup pu started start origin orig departure depart begin"
 ENDS = "dropoff droppedoff drop do ended end destination dest arrival arrive"
 SIDES = {"pickup": f"{STARTS} from source src o", "dropoff": f"{ENDS} to target dst d"}
 
-_WHEN = "date time stamp ts dttm dt day hour hr epoch unix hod"
+_WHEN = "date time stamp ts dttm dt day hour hr epoch unix hod ds ymd yearmonthday"
+_SLOTS = "bin bucket slot window interval period"
 _ABOUT_TIME = (
     "trip ride service of at on local utc et est ms us ns seconds sec s millis key id num number "
-    "bin bucket slot window interval period floor truncated trunc rounded only str"
+    "floor truncated trunc rounded only str"
 )
-_TIME = _made_of(STARTS, _WHEN, _ABOUT_TIME)
+_TIME = _made_of(STARTS, _WHEN, _SLOTS, _ABOUT_TIME)
 _END_TIME = re.compile(rf"(?:trip)?{_any_of(ENDS)}(?:at|ts|dt|(?:date)?time(?:stamp)?)(?:utc)?")
 _LENGTH_OF_TIME = re.compile(r"(?:trip|ride)(?:time(?!stamp)|hours|seconds).*|hours|days")
 _PARTS = {
@@ -54,7 +55,7 @@ _SURELY_COUNT = re.compile(
 )
 _LIKELY_COUNT = re.compile(
     r"(?:total|od|taxi|hourly|daily)?(?:n|ct|size|len|nrows?|freq|frequency|volume|demand|flows?)"
-    r"|(?:total|num|numberof|n)?pickups|nobs"
+    r"|(?:total|num|numberof|n)?pickups|nobs|weights?|0"  # pandas calls the sizes of groups 0
 )
 COUNT_WORDS = {"count", "counts", "cnt", "trips", "rides", "journeys", "pickups", "weight"}
 COUNT_WORDS |= {"weights", "demand", "volume", "flow", "freq", "frequency", "qty", "quantity"}
@@ -87,7 +88,10 @@ def hints(name: str, prefixes: tuple[str, ...]) -> frozenset[str]:
     counts = _COUNT.fullmatch(key) and _SURELY_COUNT.search(key)
     found = {
         "time": _TIME.fullmatch(key)
-        and (re.search(_any_of(_WHEN), key) or re.fullmatch(rf"(trip)?{_any_of(STARTS)}(at)?", key))
+        and (
+            re.search(_any_of(f"{_WHEN} {_SLOTS}"), key)
+            or re.fullmatch(rf"(trip)?{_any_of(STARTS)}(at)?", key)
+        )
         and not _LENGTH_OF_TIME.fullmatch(key),
         "of pickup": at_start,
         "hour": re.search("hour|hr|hod", key),
@@ -97,7 +101,7 @@ def hints(name: str, prefixes: tuple[str, ...]) -> frozenset[str]:
         "count": counts,
         "likely count": _LIKELY_COUNT.fullmatch(key),
         "measure": _PEOPLE.search(key) or (_MEASURE.search(key) and "count" not in words(name)),
-        "slot": re.search("bin|bucket|slot|window|interval|period|id$|key|num|timeofday", key),
+        "slot": re.search(_any_of(f"{_SLOTS} id$ key num timeofday"), key),
     }
     for part, spellings in _PARTS.items():
         found[part] = re.fullmatch(rf"(?:trip)?{_any_of(STARTS)}?{_any_of(spellings)}", key)

@@ -7,12 +7,20 @@ from pipeline.files.text import squashed
 from pipeline.places import Columns, Place
 from pipeline.plan.candidates import Candidates
 from pipeline.plan.flag import EXAMPLE
-from pipeline.plan.plans import COORDINATE_ROLES, EACH_ROW, ROLES, ZONE_ROLES, Plan
+from pipeline.plan.plans import COORDINATE_ROLES, EACH_ROW, ROLES, TIME_ROLES, ZONE_ROLES, Plan
 from pipeline.plan.sample import Sample, find, listed, with_folders
 from pipeline.plan.weight import weight_column
 from pipeline.plan.when import When
 from pipeline.plan.where import end_columns
-from pipeline.runtime import PipelineError
+from pipeline.runtime import PipelineError, UnreadableError
+
+
+class NoRowsError(UnreadableError):
+    """Which is no fault in one part of a larger table."""
+
+    @classmethod
+    def of(cls, file: str) -> "NoRowsError":
+        return cls(f"{file} is empty: it has columns but no rows. Remove it.")
 
 
 class NotTripDataError(PipelineError):
@@ -39,6 +47,10 @@ def resembles_trips(header: Sequence[str], folders: Iterable[str], known: Column
     return has_time and (could_fill(*ZONE_ROLES) or could_fill(*COORDINATE_ROLES))
 
 
+def is_time_or_zone(name: str, known: Columns) -> bool:
+    return any(map(Candidates([name], known).of, (*TIME_ROLES, *ZONE_ROLES)))
+
+
 def may_read(header: Sequence[str], file: str, known: Columns) -> set[str]:
     """Each column that making or following a plan could look at."""
     if not resembles_trips(header, (), known):
@@ -53,6 +65,8 @@ def make_plan(sample: Sample, place: Place) -> Plan:
     known = place.columns
     if not resembles_trips(sample.header, sample.folders, known):
         raise NotTripDataError.of(sample.file, sample.names, known)
+    if not sample.has_rows:
+        raise NoRowsError.of(sample.file)
     candidates = Candidates(sample.names, known)
     when = When(sample, candidates, place.publisher)
     given = {role: sample.column(role, name) for role, name in _asked(known).items()}

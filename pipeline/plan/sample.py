@@ -15,6 +15,7 @@ SAMPLE_ROWS = 200
 class Sample:
     file: str
     header: Sequence[str]
+    has_rows: bool
     first_values: Callable[[str], list[str]]  # of a column in the header, as text
     folders: Mapping[str, str]  # columns held in the names of folders, such as year=2022
     stamps: frozenset[str] = frozenset()  # columns whose type is a timestamp
@@ -41,6 +42,10 @@ class Sample:
                 if math.isfinite(number := float(value.replace(",", "."))):
                     found.append(number)
         return found if 2 * len(found) > len(self.values(name)) else []
+
+    def is_null_partition(self, name: str) -> bool:
+        """Where a writer put the rows that have no value in this column."""
+        return name not in self.header and not self.values(name)
 
     def mostly(self, name: str, test: Callable[[str], object]) -> bool:
         return 2 * sum(bool(test(value)) for value in self.values(name)) > len(self.values(name))

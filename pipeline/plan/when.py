@@ -120,7 +120,9 @@ class When:
         for part in DATE_PARTS:
             names = self.candidates.of(part)
             if part == "day":  # which may be the name of the weekday
-                names = [name for name in names if self.sample.numbers(name)]
+                names = [
+                    n for n in names if self.sample.numbers(n) or self.sample.is_null_partition(n)
+                ]
             of_pickup = [name for name in names if self.candidates.has(name, "of pickup")]
             if part in said or names:
                 alike = [n for n in of_pickup or names if self.sample.numbers(n)] or names
@@ -157,6 +159,8 @@ class When:
         return hour
 
     def _kind(self, name: str) -> str | None:
+        if self.sample.is_null_partition(name):
+            return CLOCK if self.candidates.has(name, "hour") else DATE
         if self._units(name) or self.sample.mostly(name, clocks.has_date):
             return STAMP if any(self._seconds(name)) else DATE
         numbers = self.sample.numbers(name)

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline import PipelineError
+from pipeline import PipelineError, build_tensor
 from pipeline.count import tally
-from pipeline.coverage import covered_days
-from tests.support import assert_same, every_hour, ledger_of
+from pipeline.coverage import covered_days, days_covered
+from tests.support import assert_same, every_hour, ledger_of, write_trips
 
 TIME = "lpep_pickup_datetime"
 
@@ -161,3 +161,45 @@ def test_a_month_as_csv_and_parquet_and_a_copy(shared, folder):
     both = every_hour([folder, original], folder.parent)
     assert_same(both, every_hour(original, folder.parent))
     assert ledger_of(both)["rows"] == 62_495
+
+
+@pytest.mark.parametrize(
+    ("trips", "covered"),
+    [
+        (run("2019-06-01", 10, 2000), run("2019-06-01", 10, 0)),
+        (run("2019-06-01", 10, 2000) | run("2019-06-25", 1, 3), run("2019-06-01", 10, 0)),
+        (run("2019-06-01", 3, 2), run("2019-06-01", 3, 0)),
+        (run("2019-06-02", 29, 2000), run("2019-06-02", 29, 0)),
+        (JUNE | run("2019-06-10", 7, 0), run("2019-06-01", 9, 0) | run("2019-06-17", 14, 0)),
+        (JUNE | run("2019-06-15", 2, 0), JUNE),
+        (JUNE | run("2019-06-01", 1, 4) | run("2019-06-28", 3, 9), JUNE),
+        (run("2019-06-03", 27, 1), JUNE),
+    ],
+)
+def test_a_file_named_for_a_month(trips, covered):
+    totals = {str(day): total for day, total in trips.items()}
+    assert days_covered(totals, "2019-06") == sorted(map(str, covered))
+
+
+def test_part_of_tlc_s_month_is_left_out_but_an_empty_day_stays(quarter, clean, folder, capsys):
+    january = quarter[(quarter[TIME] < "2022-01-20") & (quarter[TIME].dt.day != 8)]
+    january.to_parquet(folder / "green_tripdata_2022-01.parquet")
+    tensor = every_hour(folder, folder.parent)
+    np.testing.assert_array_equal(tensor.dates, clean.dates[:19])
+    assert not tensor.counts[7].any()
+    assert "holds only 19 of its month's 31 days" in capsys.readouterr().err
+
+
+def test_eleven_years_with_an_empty_day_give_the_paper_s_nights(tmp_path):
+    """Synthetic. The empty day is Hurricane Irene's Sunday."""
+    days = np.arange("2011-01-01", "2022-01-01", dtype="M8[D]")
+    for month in np.unique(days.astype("M8[M]")):
+        own = days[(days.astype("M8[M]") == month) & (days != np.datetime64("2011-08-28"))]
+        write_trips(tmp_path / f"in/yellow_tripdata_{month}.parquet", [f"{d}T22" for d in own] * 25)
+    assert build_tensor(tmp_path / "in", data_dir=tmp_path).counts.shape == (1248, 69, 69)
+
+
+def test_a_file_of_nights_alone_is_warned_of(quarter, folder, capsys):
+    quarter[(quarter[TIME].dt.hour + 2) % 24 < 4].to_parquet(folder / "nights.parquet")
+    every_hour(folder, folder.parent)
+    assert "it has trips only from 22:00 to 2:00" in capsys.readouterr().err
