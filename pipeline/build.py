@@ -10,7 +10,7 @@ from pipeline.cut.tensor import Tensor, output_path, save_tensor
 from pipeline.fetch.client import Client, Limits
 from pipeline.fetch.sources import discover
 from pipeline.files import atomic
-from pipeline.gather.ingest import Intake
+from pipeline.gather.intake import Intake
 from pipeline.gather.scope import scope_of
 from pipeline.gather.span import gather
 from pipeline.options import Conventions, Cut, Wanted, check_limits

@@ -34,14 +34,14 @@ class Input:
     service: str | None = None
     month: str | None = None
     files: tuple[Path, ...] = ()
-    url: str | None = None  # the location, with any password
+    url: str | None = field(default=None, repr=False)  # the location, with any token or password
     members: tuple[str, ...] = ()  # its parts, where its one file is an archive
     plan: Plan | None = field(default=None, compare=False)  # of its first part, if local
 
     @classmethod
     def remote(cls, url: str, publisher: Publisher) -> "Input":
         service, month = publisher.parse_name(locations.name_of(url)) or (None, None)
-        return cls(locations.without_password(url), service, month, url=url)
+        return cls(locations.of(url), service, month, url=url)
 
     @property
     def name(self) -> str:
@@ -110,7 +110,7 @@ class Record:
     def summary(self) -> dict[str, Any]:
         return {
             "name": self.name,
-            "location": self.location,
+            "location": locations.of(self.location),  # the first release kept tokens
             "service": self.service,
             "month": self.month,
             "first_day": min(self.days),

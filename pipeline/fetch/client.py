@@ -1,31 +1,33 @@
-"""HTTP requests: what each kind of answer means, and how long to keep trying."""
+"""Requests from many threads: paced, repeated while trouble may pass, and given up in time."""
 
-import os
 import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
-from email.utils import parsedate_to_datetime
 from typing import TypeVar
 
 import requests
-import urllib3
 
+from pipeline.fetch import network
+from pipeline.fetch.errors import GaveUpError, Trouble, TryAgain
+from pipeline.fetch.pace import Clock, Pace
+from pipeline.fetch.plan import Habits
 from pipeline.files import locations
-from pipeline.runtime import PipelineError, warn
+from pipeline.runtime import warn
 
 T = TypeVar("T")
 
-# Seconds of waiting without progress before giving up, by the kind of trouble.
-PATIENCE = {"throttled": 1800.0, "faulty": 60.0, "unreachable": 3.0}
-REMEDIES = {
-    "throttled": "Wait a quarter of an hour and run the same command again.",
-    "faulty": "Run the same command again later, or wait longer with --patience.",
-    "unreachable": "Check the address, the network and HTTPS_PROXY, or give a folder as --source.",
-}
-LONGEST_WAIT = 300.0
 CONNECTIONS = 3
+LONGEST_WAIT = 60.0
+BLOCK_SECONDS = 30.0  # throttling that lasts so long was a block, and calls for a slower pace
+BY_HAND = (
+    "Or download every month by hand into one folder, keeping the files' names, and give it as "
+    "--source, with --from and --to."
+)
+MAYBE_BLOCKED = (
+    "Nothing has come from this server yet, so your network address may be blocked, as some "
+    "cloud addresses always are. Try another network."
+)
 
 
 @dataclass(frozen=True)
@@ -35,134 +37,67 @@ class Limits:
     first_wait: float = 1.0  # later waits and the usual patience are multiples of it
 
 
-class NotPublishedError(PipelineError):
-    """The server has no such file."""
-
-
-class StoppedError(PipelineError):
-    """The run is ending for another reason."""
-
-
-class TryAgain(Exception):
-    def __init__(self, cause: str, kind: str = "faulty", wait: float = 0.0) -> None:
-        super().__init__(cause)
-        self.kind, self.wait = kind, wait
-
-
 class Client:
-    """Shared by all threads, so that when one is throttled, all hold back."""
+    """Until the server has answered, and while it throttles, one thread asks and the rest wait."""
 
-    def __init__(self, limits: Limits, stop: threading.Event | None = None) -> None:
-        self.limits, self.stop = limits, stop or threading.Event()
-        self._local = threading.local()
-        self._quiet_until = 0.0
-        self._answered = self._gave_up = self.met_unpublished = False
+    def __init__(self, limits: Limits, tell: Callable[[str], None] = warn) -> None:
+        self.limits, self.clock, self.habits, self._tell = limits, Clock(), Habits(), tell
+        self.pace = Pace(self.clock)
+        self.answered = self._gave_up = False
+        self._lead = threading.RLock()
 
-    def persist(self, url: str, attempt: Callable[[], T], progress: Callable[[], int] = int) -> T:
-        """Repeat `attempt` with growing waits, which start afresh whenever `progress` grows."""
-        name, waited, failures, best = locations.name_of(url), 0.0, 0, progress()
-        while True:
-            self._sleep(self._quiet_until - time.monotonic())
-            try:
-                return attempt()
-            except TryAgain as trouble:
-                if progress() > best:
-                    waited, failures, best = 0.0, 0, progress()
-                    continue
-                wait = max(min(self.limits.first_wait * 2**failures, LONGEST_WAIT), trouble.wait)
-                patience = self._patience(trouble)
+    def persist(self, url: str, attempt: Callable[[], T], at_most: float | None = None) -> T:
+        """Repeat `attempt` with growing waits.
+
+        For a file that the build can do without, `at_most` caps the waiting, in first waits.
+        """
+        name, wait, waited, throttled = locations.name_of(url), self.limits.first_wait, 0.0, 0.0
+        with ExitStack() as leading:
+            with self._lead:
+                if not self.answered:
+                    leading.enter_context(self._lead)
+            while True:
+                try:
+                    result = attempt()
+                    break
+                except TryAgain as error:
+                    trouble = error
+                if trouble.kind is Trouble.THROTTLED:
+                    leading.enter_context(self._lead)
+                patience = self._patience(trouble, at_most)
                 if waited >= patience or trouble.wait > patience:
-                    self._gave_up = True
-                    asked = f" and asks for a wait of {trouble.wait:.0f} s" if trouble.wait else ""
-                    raise PipelineError(
-                        f"cannot get {name}: {trouble}{asked}.\n{REMEDIES[trouble.kind]}"
-                    ) from trouble
-                warn(f"{name}: {trouble}; trying again in {wait:.3g} s")
-                if trouble.kind == "throttled":
-                    self._quiet_until = max(self._quiet_until, time.monotonic() + wait)
-                self._sleep(wait)
-                waited, failures = waited + wait, failures + 1
+                    self._gave_up |= at_most is None
+                    raise GaveUpError(f"cannot get {name}: {self._last_word(trouble)}") from None
+                pause = max(min(wait, patience - waited), trouble.wait)
+                self._tell(f"{name}: {trouble}; trying again in {pause:.3g} s")
+                if trouble.kind is Trouble.THROTTLED:
+                    if not (self.answered or throttled):
+                        self._tell(f"{MAYBE_BLOCKED} {BY_HAND} Meanwhile, this run keeps trying.")
+                    throttled += pause
+                self.clock.wait(pause)
+                wait, waited = min(2 * wait, LONGEST_WAIT), waited + pause
+        if throttled >= BLOCK_SECONDS:
+            self.pace.slow_down()
+        return result
 
-    @contextmanager
-    def get(self, url: str, start: int | None, stop: int | None) -> Iterator[requests.Response]:
-        """A streaming 200, 206 or 416 answer for the bytes from `start` to before `stop`."""
-        headers = {"Accept-Encoding": "identity", "User-Agent": "taxi-factor-strength"}
-        if start is not None:
-            headers["Range"] = f"bytes={start}-{stop - 1 if stop else ''}"
-        if not hasattr(self._local, "session"):
-            self._local.session = requests.Session()
-        timeouts = min(self.limits.timeout, 10), self.limits.timeout
-        try:
-            with self._local.session.get(
-                url, headers=headers, stream=True, timeout=timeouts, verify=_certificates()
-            ) as response:
-                self._answered = True
-                _check_status(response)
-                yield response
-        except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
-            raise self._diagnose(error, url) from error
+    def get(self, url: str, byte_range: str, read: Callable[[requests.Response], T]) -> T:
+        """One request, when its turn comes."""
+        self.pace.wait_for_turn()
+        with network.get(url, byte_range, self.limits.timeout) as response:
+            return read(response)
 
-    def _diagnose(self, error: Exception, url: str) -> Exception:
-        host = locations.without_password(url).split("/")[2]
-        if "CERTIFICATE_VERIFY_FAILED" in str(error):
-            return PipelineError(
-                f"the certificate of {host} is not trusted. If a proxy inspects your traffic, "
-                "set REQUESTS_CA_BUNDLE or SSL_CERT_FILE to its certificate."
-            )
-        if isinstance(error, ValueError | requests.TooManyRedirects):
-            return PipelineError(f"cannot use the address of {host} ({type(error).__name__}).")
-        if isinstance(error, requests.ReadTimeout | urllib3.exceptions.ReadTimeoutError):
-            return TryAgain(f"the connection stalled for {self.limits.timeout:g} s")
-        if isinstance(error, requests.exceptions.ProxyError):
-            cause = "the proxy cannot be reached or refused the connection"
-        elif error.args and isinstance(error.args[0], urllib3.exceptions.MaxRetryError):
-            cause = f"there is no network, or {host} cannot be reached"
-        else:
-            return TryAgain("the connection was cut")
-        return TryAgain(cause, "faulty" if self._answered else "unreachable")
-
-    def _patience(self, trouble: TryAgain) -> float:
+    def _patience(self, trouble: TryAgain, at_most: float | None) -> float:
         if self._gave_up:
             return 0.0
-        if self.limits.patience is not None:
-            return self.limits.patience
-        return PATIENCE[trouble.kind] * self.limits.first_wait
+        # A network that has worked is worth a longer wait than one that never has.
+        usual = max(trouble.kind.patience, Trouble.FAULTY.patience if self.answered else 0)
+        given, unit = self.limits.patience, self.limits.first_wait
+        patience = usual * unit if given is None else given
+        return patience if at_most is None else min(patience, at_most * unit)
 
-    def _sleep(self, seconds: float) -> None:
-        if self.stop.wait(max(seconds, 0)):
-            raise StoppedError("stopped")
-
-
-def _certificates() -> str | bool:
-    # requests honours the first two by itself, but not the one that most other programs use.
-    names = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "SSL_CERT_FILE")
-    return next(filter(None, map(os.environ.get, names)), True)
-
-
-def _check_status(response: requests.Response) -> None:
-    status = response.status_code
-    if status in (200, 206, 416):
-        return
-    # TLC answers 403 both for a month that is not there (in XML) and to throttle (in HTML).
-    if status == 403 and b"AccessDenied" in response.raw.read(4096, decode_content=True):
-        raise NotPublishedError("the server answered 403 AccessDenied")
-    if status in (404, 410):
-        raise NotPublishedError(f"the server answered {status}")
-    wait = _retry_after(response.headers.get("Retry-After", ""))
-    if status in (403, 429) or (status == 503 and wait):
-        raise TryAgain(f"the server is throttling requests ({status})", "throttled", wait)
-    if status >= 500 or status == 408:
-        raise TryAgain(f"the server failed ({status})", wait=wait)
-    raise PipelineError(
-        f"the server refused {locations.name_of(response.url)} ({status} {response.reason}). "
-        "Check the address and any password."
-    )
-
-
-def _retry_after(header: str) -> float:
-    try:
-        if header.strip().replace(".", "", 1).isdigit():
-            return float(header)
-        return max(parsedate_to_datetime(header).timestamp() - time.time(), 0.0)
-    except ValueError:
-        return 0.0
+    def _last_word(self, trouble: TryAgain) -> str:
+        asked = f" and asks for a wait of {trouble.wait:.0f} s" if trouble.wait else ""
+        advice = [trouble.kind.remedy]
+        if not self.answered:
+            advice += [BY_HAND] if trouble.kind is Trouble.PROXY else [MAYBE_BLOCKED, BY_HAND]
+        return f"{trouble}{asked}.\n{' '.join(advice)}"

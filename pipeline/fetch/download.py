@@ -1,219 +1,160 @@
-"""Fetch a file's needed bytes, all from one version of it, resuming where a run left off."""
+"""Fetch a file's needed bytes in three requests, all from one version of it.
 
-import json
-import re
-import shutil
+One loop does it: see what is still missing, ask for that, and keep whatever comes. So a cut, a
+later run, a replaced file and a server that ignores Range are all the same case.
+"""
+
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from itertools import chain
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import requests
 
-from pipeline.fetch.client import Client, StoppedError, TryAgain
+from pipeline.fetch import plan, ranges
+from pipeline.fetch.body import Body, Piece
+from pipeline.fetch.client import Client
+from pipeline.fetch.errors import RangeRefused, Trouble, TryAgain
+from pipeline.fetch.partial import Partial
+from pipeline.fetch.ranges import END, Span
+from pipeline.fetch.versions import Version
 from pipeline.files import locations, parquet
-from pipeline.formats.parquet import needed_ranges
-from pipeline.places import Columns
-from pipeline.records import checksum
-from pipeline.runtime import UnreadableError
+from pipeline.runtime import PipelineError, say
 
-CHUNK = 1 << 18
-TAIL = 1 << 14  # holds the footer of any of TLC's files
-MAX_FOOTER = 1 << 26
-# Beyond this many ranges, one request for the whole file is kinder to the server.
-MAX_RANGES = 400
-
-Report = Callable[[int], None]
+MAX_RESTARTS = 3
 
 
-class ReplacedError(Exception):
-    """The server now has another version of the file."""
+class Share(NamedTuple):
+    """In bytes."""
 
-
-class _RangeIgnoredError(Exception):
-    pass
+    fetched: int
+    needed: int
+    size: int
 
 
 @dataclass(frozen=True)
-class Remote:
-    """One version of a file on a server. With no `ranges`, it is fetched whole."""
+class Order:
+    """What to fetch. Of Parquet, `choose` picks the columns; without it the file comes whole."""
 
-    url: str
-    identity: dict[str, Any]
-    ranges: tuple[tuple[int, int], ...] = ()
-    footer: bytes = b""
-
-    @property
-    def size(self) -> int:
-        return self.identity["bytes"] or 0
-
-    @property
-    def needed(self) -> int:
-        return sum(stop - start for start, stop in self.ranges) if self.ranges else self.size
+    choose: plan.Chooser | None = None
+    check: Callable[[Version], None] = lambda version: None  # may raise, to call it off
+    report: Callable[[Share], None] = lambda share: None
+    patience: float | None = None  # for a file that the build can do without
 
 
-def survey(client: Client, url: str, known: Columns) -> Remote:
-    """Learn a file's version and which of its bytes are needed, in two small requests."""
-    name = locations.name_of(url)
+@dataclass
+class _Round:
+    """How far this run has come with one version of the file."""
 
-    def attempt() -> Remote:
-        with client.get(url, 0, len(parquet.MAGIC)) as response:
-            if response.status_code == 416:
-                raise UnreadableError(f"{name} is empty on the server. Try again later.")
-            head = response.raw.read(len(parquet.MAGIC) + 1, decode_content=True)
-            _check_start(head, name)
-            remote = Remote(url, _identity(response))
-        if response.status_code == 200 or not head.startswith(parquet.MAGIC) or not remote.size:
-            return remote
+    most_held: int = 0
+    answers: int = 0
+    requests: int = 0  # those cut short do not count, or a cut would cost unneeded bytes
+    needs: plan.Needs = field(default_factory=lambda: plan.Needs([(0, END)], final=False))
+
+
+class Download:
+    def __init__(self, client: Client, url: str, folder: Path, order: Order) -> None:
+        self._client, self._url, self._order, self._habits = client, url, order, client.habits
+        self._name, self._kept = locations.name_of(url), Partial(folder)
+        is_parquet = self._name.lower().endswith(parquet.SUFFIXES)
+        self._magic, self._choose = (parquet.MAGIC, order.choose) if is_parquet else (b"", None)
+        self._round, self._restarts = _Round(self._kept.length), 0
+
+    def run(self) -> tuple[Path, Version]:
+        """A local file that reads like the remote one, with holes for the columns not needed."""
+        while self._next_spans():
+            self._client.persist(self._url, self._ask, self._order.patience)
+            self._revise_needs()
+            self._report()
+        return self._kept.readable(self._name), self._kept.version
+
+    def _revise_needs(self) -> None:
+        kept, before = self._kept, self._round.needs
+        if before.footer and kept.lacks(before.spans):
+            return
+        needs = self._round.needs = plan.needs_of(kept, self._name, self._choose, self._habits)
+        self._habits.tail = max(self._habits.tail, len(needs.footer) * 9 // 8)
+        in_pieces = self._round.answers > 1 or kept.lacks(needs.spans)
+        if before.footer and needs.footer != before.footer:
+            self._start_again(Version())
+        elif needs.footer and not before.footer and in_pieces and not kept.version.is_marked:
+            # With no ETag or date, only the same footer at the end shows that nothing changed.
+            kept.forget(needs.spans[-1])
+            self._round.most_held = kept.length
+
+    def _ask(self, spans: list[Span] | None = None) -> None:
+        """One request. It counts as failed only if it brings nothing new."""
+        if not (spans := spans or self._next_spans()):
+            return
+        before = self._kept.held
         try:
-            footer = _read_footer(client, remote)
-        except _RangeIgnoredError:
-            return remote
-        except ReplacedError as error:
-            raise TryAgain("the file keeps changing on the server") from error
-        ranges = tuple(needed_ranges(footer, name, known))
-        return (
-            replace(remote, ranges=ranges, footer=footer) if len(ranges) <= MAX_RANGES else remote
-        )
+            self._client.get(self._url, ranges.header(spans), partial(self._receive, spans))
+            if self._round.answers and self._kept.held == before:
+                raise TryAgain("the server sent other bytes than were asked for")
+            self._round.requests += 1
+        except TryAgain as trouble:
+            if self._kept.length <= self._round.most_held:
+                return self._ask_more_plainly(spans, trouble)
+        self._round.answers += 1
+        self._round.most_held = max(self._round.most_held, self._kept.length)
 
-    return client.persist(url, attempt)
+    def _ask_more_plainly(self, spans: list[Span], trouble: TryAgain) -> None:
+        if spans[1:] and not self._habits.sends_several and trouble.kind is Trouble.FAULTY:
+            self._habits.sends_several = False
+            self._round.requests += 1
+            self._ask()
+        elif isinstance(trouble, RangeRefused) and spans != [(0, END)]:
+            self._ask([(0, END)])  # the file has shrunk, or the server cannot count backwards
+        elif isinstance(trouble, RangeRefused):  # it has not even a first byte
+            raise plan.empty(self._name) from None
+        else:
+            raise trouble from None
 
+    def _next_spans(self) -> list[Span]:
+        if not self._round.answers:
+            return plan.first_request(self._kept, bool(self._choose), self._habits)
+        return plan.next_request(self._kept, self._round.needs, self._round.requests, self._habits)
 
-def download(client: Client, remote: Remote, folder: Path, report: Report = lambda n: None) -> Path:
-    """A local file that reads like the remote one, with holes for the columns not needed."""
-    version = json.dumps(remote.identity).encode() + remote.footer
-    here = folder / checksum(version)[:16]
-    versioned = remote.identity["etag"] or remote.identity["last_modified"] or remote.footer
-    for other in folder.glob("*"):
-        if other.is_dir() and (other != here or not versioned):
-            shutil.rmtree(other)
-    here.mkdir(parents=True, exist_ok=True)
-    try:
-        pieces = [_fetch(client, remote, here, *span, report) for span in remote.ranges]
-        # With no ETag, only the footer can show that the pieces come from one version.
-        unproven = pieces and not remote.identity["etag"]
-        if unproven and remote.footer != client.persist(
-            remote.url, lambda: _read_footer(client, remote)
-        ):
-            raise ReplacedError
-    except _RangeIgnoredError:
-        pieces = []
-    if not pieces:
-        return _fetch(client, remote, here, 0, None, report)
-    assembled = here / "assembled"
-    with assembled.open("wb") as file:
-        file.write(parquet.MAGIC)
-        for (start, _), piece in zip(remote.ranges, pieces, strict=True):
-            file.seek(start)
-            with piece.open("rb") as part:
-                shutil.copyfileobj(part, file)
-        file.seek(remote.size - len(remote.footer))
-        file.write(remote.footer)
-    return assembled
+    def _receive(self, spans: list[Span], response: requests.Response) -> None:
+        body, kept = Body(response, self._magic), self._kept
+        self._client.answered = True
+        if spans[1:]:
+            self._habits.sends_several = body.has_several
+        self._order.check(body.version)
+        if kept.held and not kept.version.agrees_with(body.version):
+            self._start_again(body.version)
+        elif not kept.held or (body.is_whole and not body.version.is_marked):
+            kept.start_again(body.version)
+            self._round = _Round(self._round.most_held)
+        # Of a whole file sent in place of columns, nothing after the last is needed.
+        enough = spans[-1][1] if body.is_whole and self._round.needs.footer else END
+        kept.sized(body.version.size)
+        kept.write(self._watched(body.pieces, enough))
+        if body.is_whole:
+            kept.sized(kept.length)
 
+    def _watched(self, pieces: Iterator[Piece], enough: int) -> Iterator[Piece]:
+        for offset, chunk in pieces:
+            yield offset, chunk
+            self._client.clock.check()
+            self._report()
+            if offset + len(chunk) > enough:
+                return
 
-def download_whole(shared: Client, url: str, folder: Path) -> Path:
-    # A client of its own, as giving up on a zone file must not end the patience for trips.
-    unknown = {"bytes": None, "etag": None, "last_modified": None}
-    return download(Client(shared.limits, shared.stop), Remote(url, unknown), folder)
+    def _report(self) -> None:
+        needs, size = self._round.needs, self._kept.version.size
+        if size and (needs.final or not self._choose):
+            spans = needs.spans if needs.final else [(0, size)]
+            needed, missing = ranges.length(spans), ranges.length(self._kept.lacks(spans))
+            self._order.report(Share(needed - missing, needed, size))
 
-
-def _fetch(
-    client: Client, remote: Remote, folder: Path, start: int, stop: int | None, report: Report
-) -> Path:
-    """Append to a piece until it is complete. With no `stop`, the piece is the whole file."""
-    piece, length = folder / f"{start}-{stop or 'end'}", (stop or remote.size) - start
-    piece.touch()
-    if piece.stat().st_size > length:
-        piece.write_bytes(b"")
-    report(piece.stat().st_size)
-
-    def attempt() -> Path:
-        have = piece.stat().st_size
-        if length and have == length:
-            return piece
-        offset = start + have if stop or (have and length) else None
-        with client.get(remote.url, offset, stop) as response:
-            chunks = _body(client, remote, response, offset, whole_will_do=not stop)
-            first = next(chunks)  # checks the answer before the piece is touched
-            with piece.open("ab" if response.status_code == 206 else "wb") as file:
-                for chunk in chain([first], chunks):
-                    file.write(chunk)
-                    report(len(chunk))
-        if piece.stat().st_size < length:
-            raise TryAgain("the connection was cut")
-        return piece
-
-    return client.persist(remote.url, attempt, lambda: piece.stat().st_size)
-
-
-def _read_footer(client: Client, remote: Remote) -> bytes:
-    def read(start: int, stop: int) -> bytes:
-        with client.get(remote.url, start, stop) as response:
-            content = b"".join(_body(client, remote, response, start, whole_will_do=False))
-        if len(content) != stop - start:
-            raise TryAgain("the connection was cut")
-        return content
-
-    tail = read(max(remote.size - TAIL, 0), remote.size)
-    length = int.from_bytes(tail[-8:-4], "little") + 8
-    if not tail.endswith(parquet.MAGIC) or length > min(remote.size, MAX_FOOTER):
-        raise UnreadableError(
-            f"{locations.name_of(remote.url)} is truncated or damaged on the server: it does not "
-            "end as Parquet does. Try again later, or leave it out with --from and --to."
-        )
-    if length > len(tail):
-        tail = read(remote.size - length, remote.size - len(tail)) + tail
-    return tail[-length:]
-
-
-def _body(
-    client: Client,
-    remote: Remote,
-    response: requests.Response,
-    offset: int | None,
-    whole_will_do: bool,
-) -> Iterator[bytes]:
-    """The answer's bytes as they arrive, once it is known to be the part and version asked for."""
-    if response.status_code == 416:
-        raise ReplacedError
-    head = b""
-    if response.status_code == 200:
-        head = response.raw.read(64, decode_content=True)
-        _check_start(head, locations.name_of(remote.url))
-    elif not response.headers.get("Content-Range", "").startswith(f"bytes {offset}-"):
-        raise TryAgain("the server sent other bytes than were asked for")
-    now = _identity(response)
-    if any(now[key] != was for key, was in remote.identity.items() if was and now[key]):
-        raise ReplacedError
-    if response.status_code == 200 and not whole_will_do:
-        raise _RangeIgnoredError
-    yield head
-    # read1 hands over what has arrived, so that a cut connection loses nothing.
-    while chunk := response.raw.read1(CHUNK, decode_content=True):
-        if client.stop.is_set():
-            raise StoppedError("stopped")
-        yield chunk
-
-
-def _check_start(head: bytes, name: str) -> None:
-    if name.lower().endswith(parquet.SUFFIXES):
-        wrong = not head.startswith(parquet.MAGIC)
-    else:
-        wrong = head.lstrip().startswith(b"<")
-    if wrong:
-        raise TryAgain("the server sent an error page (HTML or the like) in place of the file")
-
-
-def _identity(response: requests.Response) -> dict[str, Any]:
-    headers = response.headers
-    if response.status_code == 206:
-        size = re.sub(r".*/", "", headers.get("Content-Range", ""))
-    else:
-        size = "" if "Content-Encoding" in headers else headers.get("Content-Length", "")
-    return {
-        "bytes": int(size) if size.isdigit() else None,
-        "etag": headers.get("ETag"),
-        "last_modified": headers.get("Last-Modified"),
-    }
+    def _start_again(self, version: Version) -> None:
+        if self._round.answers:
+            self._restarts += 1
+            if self._restarts > MAX_RESTARTS:
+                raise PipelineError(f"{self._name} keeps changing on the server. Try again later.")
+            if version.gzipped == self._kept.version.gzipped:
+                say(f"{self._name} was replaced on the server; starting it again.")
+        self._kept.start_again(version)
+        self._round = _Round()

@@ -1,5 +1,6 @@
 """What --source points at: trip files, folders of Spark parts, zone files, and a server."""
 
+import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from pipeline.places import Place, Publisher
 from pipeline.places.kept import SHAPE_SUFFIXES
 from pipeline.plan import parse_columns
 from pipeline.records import Input, Record
-from pipeline.runtime import PipelineError, UsageError
+from pipeline.runtime import PipelineError, UsageError, say
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Sources:
     zone_files: list[Path]
     paths: list[Path]
     server: str | None
-    given: bool  # or else it is the publisher's server, for want of any
+    given: bool  # or else it is the default server, for want of any
 
 
 def discover(given: Sequence[str], data_dir: Path, place: Place) -> Sources:
@@ -30,7 +31,7 @@ def discover(given: Sequence[str], data_dir: Path, place: Place) -> Sources:
     zone_files: list[Path] = []
     inputs: list[Input] = []
     paths, server = [], None
-    for source in given or [publisher.server]:
+    for source in given or [_default_server(publisher)]:
         if not locations.is_url(source):
             paths.append(path := _absolute(source))
             passed = PassedOver(path)
@@ -42,7 +43,7 @@ def discover(given: Sequence[str], data_dir: Path, place: Place) -> Sources:
         elif locations.name_of(source).lower().endswith(formats.SUFFIXES):
             inputs.append(Input.remote(source, publisher))
         else:
-            root = source.rstrip("/").removesuffix(f"/{publisher.trips_folder}")
+            root = locations.above(source, publisher.trips_folder)
             if server not in (None, root):
                 raise UsageError("--source names two servers. Give one, with any local files.")
             server = root
@@ -61,9 +62,24 @@ def input_of(record: Record, place: Place) -> Input | None:
     return None
 
 
+def _default_server(publisher: Publisher) -> str:
+    variable = publisher.server_variable
+    if not (server := os.environ.get(variable, "").strip()):
+        return publisher.server
+    if not locations.is_url(server) or locations.name_of(server).lower().endswith(formats.SUFFIXES):
+        raise UsageError(
+            f"{variable} is not the http(s) address of a server. Give a file or folder as --source."
+        )
+    say(f"{variable} sets the server to {locations.bare(server)}.")
+    return server
+
+
 def _absolute(source: str) -> Path:
     if "://" in source:
-        raise UsageError(f"--source {source} is not a path or an http(s) address.")
+        raise UsageError(
+            f"--source {locations.redacted(source)} is not a path or an http(s) address. "
+            "In a password, write / ? and # as %2F, %3F and %23."
+        )
     path = Path(source).expanduser()
     # A link keeps its own name, which may be what says its month.
     return path.resolve() if path.is_dir() else path.parent.resolve() / path.name

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pipeline.fetch.sources import Sources
+from pipeline.files import locations
 from pipeline.options import Wanted
 from pipeline.places import Publisher, months
 from pipeline.records import Input, Record
@@ -29,7 +30,8 @@ def scope_of(sources: Sources, asked: str | None, store: Store, publisher: Publi
     departed = reuse.departed(store, sources.paths)
     for path in sources.paths:
         if not path.exists() and not any(Path(r.location).is_relative_to(path) for r in departed):
-            raise PipelineError(f"--source {path} does not exist. Check the path.")
+            shown_path = locations.redacted(str(path))  # it may be an address without its http://
+            raise PipelineError(f"--source {shown_path} does not exist. Check the path.")
     shown = {table.service for table in sources.inputs or departed}
     service = _one_service(asked, shown, sources, publisher.services[0])
     inputs = [source for source in sources.inputs if source.service in (service, None)]

@@ -5,7 +5,8 @@ from functools import partial
 
 from pipeline.fetch.sources import input_of
 from pipeline.files import parquet
-from pipeline.gather.ingest import Ingested, Intake, ingest, kept_note
+from pipeline.gather.ingest import Ingested, ingest, kept_note
+from pipeline.gather.intake import Intake
 from pipeline.gather.scope import Scope, confirmed_service, server_range
 from pipeline.options import Cut, Wanted
 from pipeline.places import months
@@ -83,7 +84,9 @@ def _fill(gaps: list[str], scope: Scope, intake: Intake) -> Ingested:
         return Ingested(records, {})
     may_borrow = scope.may_borrow and not intake.refresh
     look_at = partial(input_of, place=intake.conventions.place)
-    if may_borrow and (stored := borrowed(store, scope.service, gaps, publisher, look_at)):
+    if may_borrow and (
+        stored := borrowed(store, scope.service, gaps, publisher, scope.server, look_at)
+    ):
         return Ingested(stored, {})
     urls = [publisher.month_url(scope.server, scope.service, month) for month in gaps]
     fetched, unpublished = ingest([Input.remote(url, publisher) for url in urls], intake)

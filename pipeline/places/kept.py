@@ -1,11 +1,9 @@
 """The zone names and shapes that a data folder keeps, taken from the source with the trips."""
 
 import json
-import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
-from pipeline.files import atomic
+from pipeline.files import atomic, locations
 from pipeline.places.place import Place
 from pipeline.runtime import PipelineError, warn
 
@@ -40,31 +38,25 @@ class KeptZones:
         shapes = self.place.shapes
         for path in given:
             if not path.is_file():
-                raise PipelineError(f"--zone-file {path} is not a file. {shapes.remedy}")
+                shown = locations.redacted(str(path))
+                raise PipelineError(f"--zone-file {shown} is not a file. {shapes.remedy}")
             if is_shapes(path):
                 shapes.unpack(shapes.pack(path), path.name)
-            self._take(path)
+            self.keep(path)
         for kind, path in {is_shapes(path): path for path in reversed(found)}.items():
             try:
                 if kind not in map(is_shapes, given):
-                    self._take(path)
+                    self.keep(path)
             except PipelineError as error:  # most builds can do without what lay beside the trips
                 warn(f"left out a zone file: {error}")
 
-    def take_from(self, server: str, download: Callable[[str, Path], Path]) -> None:
-        """Fetch whichever of the server's zone files is not kept yet."""
+    def lacking(self) -> list[str]:
+        """Where on a server the zone files are that are not kept yet."""
         publisher = self.place.publisher
-        names = [f"{publisher.zones_folder}/{name}" for name in publisher.zone_files]
-        for name, kept in zip(names, (self.names(), self.shapes()), strict=True):
-            if not kept:
-                with tempfile.TemporaryDirectory() as folder:
-                    try:
-                        fetched = download(f"{server}/{name}", Path(folder))
-                        self._take(fetched.rename(Path(folder, Path(name).name)))
-                    except PipelineError as error:
-                        warn(f"going on without {name}: {str(error).splitlines()[0]}")
+        pairs = zip(publisher.zone_files, (self.names(), self.shapes()), strict=True)
+        return [f"{publisher.zones_folder}/{name}" for name, kept in pairs if not kept]
 
-    def _take(self, path: Path) -> None:
+    def keep(self, path: Path) -> None:
         if is_shapes(path):
             content = self.place.shapes.pack(path)
             zipped = content.startswith(b"PK")

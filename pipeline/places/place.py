@@ -48,7 +48,15 @@ class Publisher:
 
     def month_url(self, server: str, service: str, month: str) -> str:
         stem = self.file_stem.format(service=service, month=month)
-        return f"{server}/{self.trips_folder}/{stem}.parquet"
+        return locations.under(server, f"{self.trips_folder}/{stem}.parquet")
+
+    @property
+    def server_variable(self) -> str:
+        """In the environment, it names another server to use by default."""
+        return f"{self.name}_URL"
+
+    def serves(self, location: str) -> bool:
+        return location.lower().startswith(f"{self.server}/")
 
     def parse_name(self, name: str) -> tuple[str, str] | None:
         """The service and month in one of the publisher's own file names."""
@@ -66,7 +74,7 @@ class Publisher:
     def source_of(self, location: str) -> str:
         """The server or folder that a file came from, as --source would name it."""
         if locations.is_url(location):
-            return location.split("?")[0].rpartition("/")[0].removesuffix(f"/{self.trips_folder}")
+            return locations.bare(location).rpartition("/")[0].removesuffix(f"/{self.trips_folder}")
         folder = Path(location).parent
         return str(folder.parent if folder.name == self.trips_folder else folder)
 

@@ -30,7 +30,7 @@ class Progress:
         from tqdm import tqdm
 
         self._items, self._noun, self._work, self._in_bytes = items, noun, max(work, 1), in_bytes
-        self._finished, self._done = 0, 0.0
+        self._finished, self._done, self._about = 0, 0.0, ""
         self._started = self._shown = time.monotonic()
         self._lock = threading.Lock()
         self._bar = tqdm(total=1, bar_format="{bar:20} {desc}", leave=False, disable=None)
@@ -40,6 +40,12 @@ class Progress:
 
     def __exit__(self, *_: object) -> None:
         self._bar.close()
+
+    def expect(self, work: float, estimated: bool) -> None:
+        with self._lock:
+            if not self._done:  # waiting for the work to begin says nothing of its speed
+                self._started = self._shown = time.monotonic()
+            self._work, self._about = max(work, self._done, 1), "about " if estimated else ""
 
     def advance(self, work: float = 0, items: int = 0) -> None:
         with self._lock:
@@ -57,8 +63,8 @@ class Progress:
 
     def _line(self, now: float) -> str:
         parts = [f"{self._finished:,} of {plural(self._items, self._noun)}"]
-        if self._in_bytes:
-            parts.append(f"{size_text(self._done)} of {size_text(self._work)}")
+        if self._in_bytes and self._done:
+            parts.append(f"{size_text(self._done)} of {self._about}{size_text(self._work)}")
         if self._done:
             left = (now - self._started) * (self._work - self._done) / self._done
             parts.append(f"{self._bar.format_interval(left)} left")

@@ -8,7 +8,7 @@ import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +38,7 @@ class Store:
         try:
             for leftover in self.root.glob("*/.*.partial"):
                 leftover.unlink()
+            self._forget_tokens()
             yield
         finally:
             lock.release()
@@ -79,6 +80,20 @@ class Store:
             if path.stem not in counted.months:
                 path.unlink()
         shutil.rmtree(self.downloads(record.location), ignore_errors=True)
+
+    def _forget_tokens(self) -> None:
+        """The first release kept an address's query. Move such counts to where they now belong."""
+        newest_first = sorted(self.root.glob(f"*/{RECORD_NAME}"), key=lambda p: -p.stat().st_mtime)
+        for path in newest_first:
+            if not (old := _load(path)):
+                continue
+            # It also put a month's path after the server's query.
+            address = re.sub(r"/?(\?.*)(/trip-data/[^/&]+\.parquet)$", r"\2\1", old.location)
+            if locations.is_url(address) and (location := locations.of(address)) != old.location:
+                if not (self.find(location) or self.damaged_months(old)):
+                    held = {month: self.path(old, month).read_bytes() for month in old.checksums}
+                    self.put(Counted(replace(old, location=location), held))
+                shutil.rmtree(path.parent)
 
     def _folder(self, location: str) -> Path:
         label = re.sub(r"[^A-Za-z0-9_-]+", "-", locations.name_of(location).split(".")[0])[:60]

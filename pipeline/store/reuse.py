@@ -55,6 +55,20 @@ def require_columns(records: list[Record], columns: str) -> None:
             )
 
 
+def under_any_query(
+    store: Store, inputs: Sequence[Input], conventions: Conventions
+) -> dict[Input, list[Record]]:
+    """Sound records of each address. Only the server can tell if they are of the same file."""
+    found: dict[str, list[Record]] = {locations.bare(s.location): [] for s in inputs if s.url}
+    for record in store.records() if found else []:
+        kin = found.get(locations.bare(record.location))
+        if kin is not None and not (
+            conventions.contradicts(record) or store.damaged_months(record)
+        ):
+            kin.append(record)
+    return {source: found[locations.bare(source.location)] for source in inputs if source.url}
+
+
 def departed(store: Store, paths: list[Path]) -> list[Record]:
     """The records of files that were under these paths, and are gone."""
     places = ((r, Path(r.location)) for r in (store.records() if paths else []))
@@ -71,20 +85,27 @@ def intact(store: Store, records: list[Record], wanted: list[str]) -> list[Recor
 
 
 def borrowed(
-    store: Store, service: str, wanted: list[str], publisher: Publisher, look_at: LookAt
+    store: Store,
+    service: str,
+    wanted: list[str],
+    publisher: Publisher,
+    server: str,
+    look_at: LookAt,
 ) -> list[Record]:
     """With no --source, months from other sources serve if that leaves nothing to fetch."""
     stored = [r for r in store.records() if r.service == service and _still_holds(r, look_at)]
-    official = [r for r in stored if publisher.source_of(r.location) == publisher.server]
+    server = locations.bare(server)
+    official = [r for r in stored if publisher.source_of(r.location) == server]
     rest = absent(wanted, official)
     others = intact(store, [r for r in stored if not r.synthetic], rest)
     records = intact(store, official, wanted) + others if others else []
     if absent(wanted, records):
         return []
+    name = f"{publisher.name}'s server" if server == publisher.server else server
     warn(
         f"{months.spans(rest)} come from the store's counts of "
-        f"{some({publisher.source_of(r.location) for r in others})}, not from {publisher.name}'s "
-        f"server. Give --refresh to fetch {publisher.name}'s own."
+        f"{some({publisher.source_of(r.location) for r in others})}, not from {name}. "
+        "Give --refresh to fetch them from there."
     )
     return records
 

@@ -37,7 +37,7 @@ def test_kill_9_at_many_moments(server, clean, tmp_path):
     while True:
         finished, server.requests = stored(tmp_path), []
         build = start("pipeline", "build", "--source", server.url, "--data-dir", tmp_path, *FLAGS)
-        allowed = 2 * (8 - len(finished)) + kills // 2
+        allowed = 2 + kills
         while build.poll() is None and len(server.requests) < max(allowed, 1):
             time.sleep(0.001)
         time.sleep(rng.uniform(0, 0.15))
