@@ -38,12 +38,7 @@ def parser() -> Parser:
     flag("--out FILE.html", "default: maps.html in the data folder", type=page)
     flag("--open", "open the page in the browser", action="store_true")
 
-    flag = command("fit", "the strengths of your own data", _fitting, _output)
-    flag("file FILE", ".npy, .npz, or CSV or Parquet with a row per time", type=Path)
-    flag("--shape D1,D2", "fold each row into a matrix, row by row", type=_numbers)
-    flag("--array NAME", "which array of an .npz (default: counts, or the only one)")
-    flag("--header", "whether a first row of numbers names the columns", choices=("yes", "no"))
-    flag("--decimal", "the decimal mark, where 1,234 is ambiguous", choices=("point", "comma"))
+    command("fit", "the strengths of your own data", _reading, _fitting, _output)
 
     flag = command("rolling", "strengths through time", _tensor, _fitting, _output, _plot)
     flag("--window DAYS", "days of the tensor (default: 40)", type=_at_least(4))
@@ -66,6 +61,21 @@ def parser() -> Parser:
 def _tensor(flag: Flag) -> None:
     flag("--tensor FILE.npz", "default: tensor.npz in the data folder", type=Path)
     add_data_dir(flag)
+
+
+def _reading(flag: Flag) -> None:
+    flag("file FILE", "CSV, Excel, Parquet, NumPy, MATLAB, Stata, R or NetCDF; or a zip", type=Path)
+    flag("--table N", "which of several tables, sheets or arrays, by number or name")
+    flag("--array NAME", "which array of an .npz (default: counts, or the only one)")
+    flag("--time COLUMN", "the column(s) or axis of time; `across` the top; or `down` the rows")
+    flag("--by COLUMN[,COLUMN]", "what tells the series of a long table apart")
+    flag("--value COLUMN[,...]", "the columns of values; FIRST:LAST is a run of them")
+    flag("--missing", "what to do with gaps", choices=("drop-series", "drop-times"))
+    about = "a code for a gap, or `none` to guess no codes; may be repeated"
+    flag("--missing-value CODE", about, action="append", default=[])
+    flag("--shape D1,D2", "fold each row into a matrix, row by row", type=_numbers)
+    flag("--header", "whether a first row of numbers names the columns", choices=("yes", "no"))
+    flag("--decimal", "the decimal mark, where 1,234 is ambiguous", choices=("point", "comma"))
 
 
 def _fitting(flag: Flag) -> None:

@@ -2,6 +2,7 @@
 
 import webbrowser
 from argparse import Namespace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -40,12 +41,12 @@ def maps(flags: Namespace) -> None:
 
 
 def fit(flags: Namespace) -> None:
-    from analysis.panels import load
+    from analysis.panels import Hints, load
     from analysis.show.own_data import fit_report
 
     if flags.file.resolve() in (path.resolve() for path in flags.out):
         raise UsageError(f"--out {flags.file} would overwrite the data. Choose another name.")
-    data = load(flags.file, flags.shape, flags.array, flags.header, flags.decimal)
+    data = load(flags.file, Hints(**{f.name: getattr(flags, f.name) for f in fields(Hints)}))
     found = study(data.values, _choices(flags.rank, flags), Names(series=data.labels))
     _show(fit_report(data, found), flags)
 

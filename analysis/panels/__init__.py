@@ -1,6 +1,7 @@
-"""A user's own series: arrays, or tables with a row per time and a column per series."""
+"""A user's own series: file → tables and arrays → plan → array. `read.py` shows the way."""
 
-from analysis.panels.own_data import OwnData, load
-from analysis.panels.read import read_panel
+from analysis.panels.own_data import OwnData
+from analysis.panels.read import load, read_panel
+from analysis.panels.records import Hints
 
-__all__ = ["OwnData", "load", "read_panel"]
+__all__ = ["Hints", "OwnData", "load", "read_panel"]

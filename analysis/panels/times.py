@@ -1,78 +1,171 @@
-"""The columns of a panel that label time, and the order that they put its rows in."""
+"""Labels of time: which texts and numbers are ones, and the order that they stand in."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from enum import Enum
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
-from pipeline import PipelineError
-from pipeline.files import day_part, parse_dates, readings, squashed
-from pipeline.runtime import say, warn
+from analysis.panels.records import Values
+from pipeline.files import day_part, readings
+from pipeline.runtime import warn
 
-TIME_NAMES = re.compile(
-    r"|dates?|datum|datetime|time(stamp)?|t|day|week|month|quarter|year|hour|period"
-    r"|index|id|obs|row|unnamed0|indexlevel\d"
-)
-PERIOD = re.compile(r"(?i)\d{4}[-/: ]?[QMW]\d\d?|\d{4}[-/]\d\d?|Q\d[ -]\d{4}|[a-z]{3,9}[ -]\d{2,4}")
+Key = tuple[float, ...]
 
 
-def names_time(name: str) -> bool:
-    """Whether a column's name is a usual one for times or row numbers, or is blank."""
-    return bool(TIME_NAMES.fullmatch(squashed(name))) and (name.isascii() or not name.strip())
+class Kind(Enum):
+    DATE = "2021-03-31, with or without a time of day"
+    PERIOD = "2021Q1, 2021M03, Mar 2021"
+    YEAR = "FY2021, 2021 [YR2021]"
+    CYCLE = "March, Q1, 09:30: labels that come round again"
+    COUNT = "day 3, t3"
 
 
-def is_time(cell: str) -> bool:
-    day = day_part(cell)
-    return not day.isdigit() and bool(any(readings(day)) or PERIOD.fullmatch(day))
+_MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})(?:r?uary|ch|il|e|y|ust|t|t?ember|ober)?\.?"
+_YEAR, _PART, _JOIN = r"(?P<year>[12]\d{3})", r"(?P<part>\d\d?)", r"[-/:._ ]*"
+_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?"
+_SPELLINGS = [
+    (kind, re.compile(pattern, re.IGNORECASE))
+    for kind, pattern in (
+        (Kind.PERIOD, rf"{_YEAR}(?:{_JOIN}[qmwhstk]|[-/:_]){_PART}"),
+        (Kind.PERIOD, rf"[qmwhs]{_PART}{_JOIN}{_YEAR}"),
+        (Kind.PERIOD, rf"{_PART}(?:[qh]{_JOIN}|[-/]){_YEAR}"),
+        (Kind.PERIOD, rf"(?P<part>0[1-9])\.{_YEAR}"),
+        (Kind.PERIOD, rf"{_MONTH}[-/, ]*{_YEAR}"),
+        (Kind.PERIOD, rf"{_YEAR}{_JOIN}{_MONTH}"),
+        (Kind.PERIOD, r"[^\W\d]{3,9}\.?[ -](?P<year>(?:19|20)\d\d)(?P<unordered>)"),
+        (Kind.PERIOD, rf"(?:{_MONTH}[-/ ']+\d\d|[1-4]q\d\d|q[1-4][-' ]\d\d)(?P<unordered>)"),
+        (Kind.PERIOD, rf"\d\d?[- ]{_MONTH}(?P<unordered>)"),
+        (Kind.YEAR, rf"(?:fy|cy|yr?) ?{_YEAR}"),
+        (Kind.YEAR, rf"{_YEAR}(?: ?(?:\*+|[epr]|\(\w+\)|\[\w+\])|[-/–][12]\d{{3}})"),
+        (Kind.CYCLE, rf"{_MONTH}|q[1-4]|m(?:0\d|1[0-2])|{_CLOCK}"),
+        (Kind.COUNT, rf"(?:t|time|day|week|wk|month|year|period|obs|row|wave){_JOIN}\d+"),
+    )
+]
 
 
-def mostly_times(cells: Sequence[str]) -> bool:
-    sample = cells[:50]
-    return 2 * sum(map(is_time, sample)) > len(sample)
+@lru_cache(maxsize=1 << 16)
+def kind_of(label: str) -> Kind | None:
+    """How a label is spelled as a time. A bare number has no kind: see `follow_a_calendar`."""
+    if len(label) > 45:
+        return None
+    if not label.isdigit() and any(_readings(label)):
+        return Kind.DATE
+    return next((kind for kind, form in _SPELLINGS if form.fullmatch(label)), None)
 
 
-def counts_time(name: str, values: np.ndarray) -> bool:
-    """A series may be called T or ID too, but it would not only rise, only fall, or cycle."""
-    if not names_time(name):
+def is_dated(label: str) -> bool:
+    return kind_of(label) in (Kind.DATE, Kind.PERIOD, Kind.YEAR)
+
+
+def as_number(label: str) -> float | None:
+    return float(label.replace(",", ".")) if re.fullmatch(r"-?\d+([.,]\d*)?", label) else None
+
+
+def follow_a_calendar(numbers: Values) -> bool:
+    """Whether distinct numbers step as 1990, 199001, 19901, 1990.25, 19900131 or serial days do."""
+    ordered = np.unique(numbers)
+    if len(ordered) < 4 or not np.isfinite(ordered).all() or ordered[0] < 1500:
         return False
-    values = values[np.isfinite(values)]
-    steps = np.diff(values)
-    cycles = squashed(name) in ("day", "week", "month", "quarter", "hour")
-    return bool((steps >= 0).all() or (steps <= 0).all() or (cycles and (values % 1 == 0).all()))
+    steps = np.diff(ordered)
+    if (ordered % 1).any():
+        months = (ordered * 100).round(6)  # 1871.01
+        even = np.ptp(steps) < 0.15 * steps.min() and steps.max() <= 0.5
+        return bool(ordered[-1] < 2200 and (even or _are_periods(months, 100, 12)))
+    if ordered[-1] < 2200:
+        return _mostly(steps, 1) or any((steps == step).all() for step in (2, 4, 5, 10))
+    return (
+        any(_are_periods(ordered, *form) for form in ((10, 4), (100, 12), (100, 52), (1000, 365)))
+        or (ordered[0] > 1e7 and all(any(readings(f"{number:.0f}"[:8])) for number in ordered))
+        or (ordered[0] > 1e4 and any(_are_days(steps / day) for day in _DAY_IN_UNITS))
+    )
 
 
-def counts_rows(values: np.ndarray) -> bool:
-    """Whether numbers are 1, 2, 3 or the like, or dates written as 20190131."""
-    if len(values) < 6 or not np.isfinite(values).all() or (values % 1).any():
-        return False
-    return bool((np.diff(values) == 1).all()) or all(any(readings(f"{v:.0f}")) for v in values)
+_DAY_IN_UNITS = 1, *(86_400 * 1000**i for i in range(4))
 
 
-def row_order(cells: Sequence[str], places: Sequence[str], file: str, alone: bool) -> list[int]:
-    """Row positions from earliest to latest. With `alone`, no other column tells rows apart."""
-    for cell, place in zip(cells, places, strict=True):
-        if not is_time(cell):
-            raise PipelineError(
-                f"{file}, {place}: {cell!r} is not a date, as the rest of its column is. "
-                "Remove the row if it is a total or a note, or mend the date."
-            )
-    repeated, times = Counter(cells).most_common(1)[0]
-    if times > 1 and alone:
-        raise PipelineError(
-            f"{file} has {times} rows for {repeated}. A panel has one row per time and one column "
-            "per series: remove the copies, or pivot the table."
-        )
-    as_given = list(range(len(cells)))
-    days = [day_part(cell) for cell in cells]
-    if not all(any(readings(day)) for day in days):
-        return as_given
-    try:
-        parsed = parse_dates(days, file)
-    except PipelineError:
-        warn(f"the dates in {file} could be day-first or month-first; its rows were kept in order.")
-        return as_given
-    order = sorted(as_given[::-1] if parsed[0] > parsed[-1] else as_given, key=parsed.__getitem__)
-    if order != as_given:
-        say(f"Sorted the rows of {file} by date.")
-    return order
+def _are_periods(ordered: Values, base: int, per_year: int) -> bool:
+    years, parts = np.divmod(ordered, base)
+    last = per_year + (per_year > 12)  # week 53, day 366
+    valid = years[0] >= 1500 and years[-1] < 2200 and parts.min() >= 1 and parts.max() <= last
+    steps = np.diff(years * per_year + parts)
+    return bool(valid) and any(_mostly(steps, step) for step in (1, 3, 6, 12))
+
+
+def _are_days(steps: Values) -> bool:
+    spans = (7, 7), (28, 31), (89, 92), (365, 366)
+    spaced = any(((steps >= low) & (steps <= high)).all() for low, high in spans)
+    return spaced or _mostly(steps, 1) or _mostly(steps * 24, 1)
+
+
+def _mostly(steps: Values, step: int) -> bool:
+    return bool(np.isclose(steps, step).mean() > 0.7)
+
+
+def sort_keys(labels: Sequence[str]) -> list[Key] | None:
+    """Keys that put distinct labels in time order, or None where only the file's order can."""
+    if all(kind_of(label) is Kind.DATE for label in labels):
+        return _date_keys(labels)
+    keys = [key for label in labels if (key := _key(label))]
+    return keys if len(keys) == len(labels) else None
+
+
+def _key(label: str) -> Key | None:
+    if (number := as_number(label)) is not None:
+        return (number,)
+    match = next(filter(None, (form.fullmatch(label) for _, form in _SPELLINGS)), None)
+    if not match or "unordered" in (found := match.groupdict()):
+        return None
+    month = _MONTHS.index(found["month"].lower()) + 1 if found.get("month") else 0
+    if found.get("year"):
+        return int(found["year"]), int(found.get("part", month))
+    return (month,) if month else _clock(label) or (int(re.sub(r"\D", "", label)),)
+
+
+def _readings(label: str) -> tuple:
+    day = day_part(label)
+    if re.search("[A-Za-z]", day):
+        if not re.search("|".join(_MONTHS), day.lower()):  # trying every worded form is slow
+            return None, None
+        day = re.sub(r"^(\d\d?)([A-Za-z]{3})(\d+)$", r"\1 \2 \3", day)  # Stata's 01jan1990
+    return readings(re.sub(r"/\d{4}-\d\d-\d\d$", "", day))  # a week, by its first day
+
+
+def _clock(label: str) -> Key:
+    if not (match := re.search(_CLOCK, label.lower())):
+        return ()
+    hour = int(match[1]) % 12 + 12 * (match[4] == "pm") if match[4] else int(match[1])
+    return hour, int(match[2]), float(match[3] or 0)
+
+
+def _date_keys(labels: Sequence[str]) -> list[Key] | None:
+    """Only the order matters, so day-first or month-first need not be settled if both agree."""
+    with suppress(ValueError):
+        moments = map(datetime.fromisoformat, labels)
+        return [(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(),) for moment in moments]
+    options: list[list[Key]] = []
+    for days in zip(*map(_readings, labels), strict=True):
+        if all(days):
+            years = _unwrapped([day.year for day in days], labels)
+            triples = zip(years, days, labels, strict=True)
+            options.append([(y, day.month, day.day, *_clock(text)) for y, day, text in triples])
+    orders = [sorted(range(len(labels)), key=keys.__getitem__) for keys in options]
+    for keys, order in zip(options, orders, strict=True):
+        if orders[0] == orders[-1] or order in (sorted(order), sorted(order, reverse=True)):
+            return keys
+    warn(f"dates such as {labels[0]} could be day-first or month-first; their order was kept.")
+    return None
+
+
+def _unwrapped(years: list[int], labels: Sequence[str]) -> list[int]:
+    """Years of two digits start after the longest stretch with none, so that 59 precedes 23."""
+    if any(re.search(r"\d{4}", day_part(label)) for label in labels):
+        return years
+    seen = sorted({year % 100 for year in years})
+    first = max(pairwise([seen[-1] - 100, *seen]), key=lambda pair: pair[1] - pair[0])[1]
+    return [(year - first) % 100 for year in years]

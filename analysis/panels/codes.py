@@ -1,0 +1,82 @@
+"""Numbers that stand for a missing value, such as -99.99 and 9999."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.panels.own_data import OwnData
+
+NO_GUESS = "none"  # as a --missing-value
+_NINES = [float("9" * n + tail) for n in range(2, 10) for tail in ("", ".9", ".99", ".999")]
+# Honest data seldom hold these at all. The others are also prices, counts and percentages.
+TELLING = {
+    *(-code for code in _NINES),
+    *(code for code in _NINES if code > 9000),
+    *(-999.25, -888, -8888, -777, -7777, -32767, -32768, 1e20, 1e30, -1e30, 9.969209968386869e36),
+}
+USUAL = sorted(TELLING | {*_NINES, -9, -9.9, -9.99})
+
+
+def with_codes_as_gaps(data: OwnData, given: Sequence[str]) -> tuple[OwnData, list[float]]:
+    """The data with NaN for each code, and the codes that were guessed and not given."""
+    series = data.values.reshape(len(data.values), -1)
+    gaps = np.zeros(series.shape, bool)
+    for text in given:
+        with suppress(ValueError):
+            gaps |= _matches(series, float(text.replace(",", ".")))
+    guessed = []
+    if NO_GUESS not in given:
+        # The largest go first, as each would hide the smaller ones in its series.
+        for code in sorted(_present(series), key=abs, reverse=True):
+            found = _matches(series, code) & ~gaps
+            holders = np.flatnonzero(found.any(axis=0))
+            others = {i: series[~(found[:, i] | gaps[:, i]), i] for i in holders}
+            others = {i: rest[np.isfinite(rest)] for i, rest in others.items()}
+            if any(_stands_out(code, found[:, i].sum(), rest) for i, rest in others.items()):
+                guessed.append(code)
+                for i, rest in others.items():
+                    gaps[:, i] |= found[:, i] & _is_code_here(code, found[:, i].sum(), rest)
+    if not gaps.any():
+        return data, guessed
+    return replace(data, values=np.where(gaps, np.nan, series).reshape(data.values.shape)), guessed
+
+
+def _matches(values: NDArray, code: float) -> NDArray[np.bool_]:
+    single = float(np.float32(code))
+    return (values == code) | ((values == single) & (code % 1 != 0 or abs(code) > 1e15))
+
+
+def _present(series: NDArray) -> list[float]:
+    met = np.unique(series[np.isin(series, [*USUAL, *np.float32(USUAL).tolist()])])  # type: ignore[arg-type, misc]
+    return [code for code in USUAL if _matches(met, code).any()]
+
+
+def _distance(code: float, rest: NDArray) -> float:
+    """How far beyond all the other values; negative if among them."""
+    return float(max(rest.min() - code, code - rest.max()))
+
+
+def _stands_out(code: float, repeats: int, rest: NDArray) -> bool:
+    """Whether a series holds a code far more often, or further out, than its values explain."""
+    if not len(rest):
+        return code in TELLING
+    distance, spread = _distance(code, rest), float(np.ptp(rest.astype(float)))
+    if code not in TELLING:
+        wrong_sign = code < 0 <= rest.min() and repeats > 1
+        far = distance > np.abs(rest).max() and distance > (2 if repeats > 1 else 5) * spread
+        return bool(wrong_sign or far)
+    commonest = np.unique(rest, return_counts=True)[1].max()
+    if repeats > 2 * commonest and not (code > 0 and 0 < distance < 0.2 * code and spread == 0):
+        return True
+    unlikely = repeats > 1 or code % 1 != 0 or code < 0 <= rest.min()
+    return distance > 0.2 * abs(code) and (unlikely or distance > spread / 2)
+
+
+def _is_code_here(code: float, repeats: int, rest: NDArray) -> bool:
+    """A code in one series may be an honest value in another, among its like."""
+    if not len(rest) or _stands_out(code, repeats, rest):
+        return True
+    return not (np.abs(rest - code) < 0.2 * abs(code)).any()

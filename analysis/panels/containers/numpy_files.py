@@ -1,0 +1,22 @@
+"""NumPy's .npy and .npz. These are written for programs, so time is first and all else is data."""
+
+from pathlib import Path
+
+from analysis.panels.containers.values import as_labels
+from analysis.panels.records import Array
+from pipeline.files import read_arrays
+
+
+def read(path: Path, name: str) -> list[Array]:
+    arrays = read_arrays(path)
+    series = {title: values for title, values in arrays.items() if values.ndim > 1} or arrays
+    dates = [v for v in arrays.values() if v.ndim == 1 and v.dtype.kind == "M"]
+    return [
+        Array(
+            title if len(arrays) > 1 or title != path.stem else "",
+            values,
+            {0: as_labels(stamps) for stamps in dates if stamps.shape == values.shape[:1]},
+            time_axis=0,
+        )
+        for title, values in series.items()
+    ]

@@ -1,0 +1,87 @@
+"""The columns that tell apart the rows of one time: firms, countries, pairs of zones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from math import prod
+
+import numpy as np
+
+from analysis.panels import words
+from analysis.panels.layout.columns import Column, count, grouped
+from analysis.panels.layout.time_columns import DATED, Time
+from pipeline import PipelineError
+
+MOST_KEYS, MOST_CANDIDATES = 3, 10
+FIRST_COLUMNS = 4  # further right, whole numbers with no telling name are values
+
+
+@dataclass(frozen=True)
+class Keyed:
+    time: Time
+    keys: tuple[Column, ...]
+    fill: float  # the share of all times × keys that has a row
+
+    @property
+    def is_named(self) -> bool:
+        return any(words.names_key(str(key)) for key in self.keys)
+
+
+def keyed(time: Time, keys: Sequence[Column], rows: int) -> Keyed:
+    cells = count(grouped(time, rows)) * prod(len(key.levels) for key in keys)
+    return Keyed(time, tuple(keys), min(rows / cells, 1))
+
+
+def find_keys(time: Time, columns: Sequence[Column], file: str) -> Keyed | None:
+    """The fewest columns under which no time repeats, or else hardly any, which is then a fault."""
+    rows = len(columns[0].cells)
+    if time and rows < 1.5 * count(grouped(time, rows)):
+        return None
+    usable = _candidates(time, columns, rows)
+    for share in (1, 0.9):
+        for size in range(1, MOST_KEYS + 1):
+            found = [
+                keyed(time, keys, rows)
+                for keys in combinations(usable, size)
+                if count(grouped([*time, *keys], rows)) >= share * rows
+            ]
+            found = [f for f in found if f.fill >= 0.5 or all(map(_is_label, f.keys))]
+            if found:
+                return _best(found, file)
+    return None
+
+
+def _is_label(column: Column) -> bool:
+    return column.numbers is None or words.names_key(str(column))
+
+
+def _candidates(time: Time, columns: Sequence[Column], rows: int) -> list[Column]:
+    """Of columns that say the same, as a country's name and its code do, the first."""
+    found: list[Column] = []
+    for column in sorted(columns, key=lambda column: not _is_label(column)):
+        numbered = column.is_whole and (_is_label(column) or column.position < FIRST_COLUMNS)
+        timely = column.kind in DATED or (words.names_time(str(column)) and len(str(column)) > 1)
+        if column in time or timely or not (column.numbers is None or numbered):
+            continue
+        repeats = len(column.levels) <= rows / 2 or not time
+        is_new = not any(np.array_equal(column.codes, other.codes) for other in found)
+        if len(column.levels) > 1 and repeats and is_new and len(found) < MOST_CANDIDATES:
+            found.append(column)
+    return found
+
+
+def _best(found: list[Keyed], file: str) -> Keyed:
+    def merit(option: Keyed) -> tuple[bool, float, int]:
+        named = sum(words.names_key(str(key)) for key in option.keys)
+        return all(map(_is_label, option.keys)), option.fill, named
+
+    best, *rest = sorted(found, key=merit, reverse=True)
+    rows = len(best.keys[0].cells)
+    for other in rest:
+        differs = not np.array_equal(grouped(other.keys, rows), grouped(best.keys, rows))
+        if differs and merit(other) == merit(best):
+            one, two = (",".join(map(str, option.keys)) for option in (best, other))
+            raise PipelineError(
+                f"{file} could have a series for each {one}, or for each {two}. Choose with --by."
+            )
+    return best

@@ -1,0 +1,138 @@
+"""Which columns could give the time of a row, and which merely count or identify rows."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from analysis.panels import times, words
+from analysis.panels.layout.columns import Column, count, grouped
+from analysis.panels.records import LEVELS
+from analysis.panels.times import Kind
+
+Time = tuple[Column, ...]  # one column, or a time's parts from the coarsest down
+DATED = Kind.DATE, Kind.PERIOD, Kind.YEAR
+FEWEST_COUNTED = 6  # fewer numbers may be evenly spaced by chance
+
+
+def candidates(columns: Sequence[Column]) -> Iterator[Time]:
+    """The likeliest first: spelled as dates, then named as times, then only stepping like them."""
+
+    def doubt(column: Column) -> tuple[int, bool, int] | None:
+        is_named = words.names_time(str(column))
+        if column.kind in DATED:
+            return 0, not is_named, 0
+        if column.numbers is not None and times.follow_a_calendar(column.known):
+            return 1 if is_named else 3, False, 0
+        if is_named and (column.numbers is None or column.is_whole or _is_monotone(column)):
+            return 2, False, _part(column) or 0
+        return (4, False, 0) if column.kind else None
+
+    doubts = {column: found for column in columns if (found := doubt(column))}
+    for lead in sorted(doubts, key=doubts.__getitem__):
+        if (time := _with_finer_parts(lead, columns))[1:]:
+            yield time
+        yield (lead,)
+
+
+def _with_finer_parts(lead: Column, columns: Sequence[Column]) -> Time:
+    known = {Kind.DATE: words.DAY, Kind.PERIOD: words.MONTH}
+    coarsest = known.get(lead.kind) if lead.kind in known else _part(lead)  # type: ignore[arg-type]
+    parts = {c: part for c in columns if c is not lead and (part := _part(c))}
+    time, rows = [lead], len(lead.cells)
+    for column in sorted(parts, key=parts.__getitem__):
+        tells_more = count(grouped([*time, column], rows)) > count(grouped(time, rows))
+        if parts[column] > (coarsest or 0) and tells_more:
+            time.append(column)
+    return tuple(time)
+
+
+def _part(column: Column) -> int | None:
+    """Which of `words.PARTS` a column holds, if its values fit its name."""
+    part = words.part_of_time(str(column))
+    if column.kind is Kind.CYCLE and not words.names_key(str(column)):
+        if all(times.kind_of(level) is Kind.CYCLE for level in column.levels):
+            return part or (words.DAY + 1 if ":" in column.levels[0] else words.MONTH)
+    if part is None or column.numbers is None:
+        return part if column.kind not in DATED else None
+    largest = list(words.PARTS.values())[part]
+    return part if column.is_whole and 0 <= column.known.min() <= column.known.max() <= largest else None  # fmt: skip
+
+
+def is_index(column: Column, leading: bool) -> bool:
+    """Whether numbers label their rows. `leading` says that no series stands before them.
+
+    A series may be called T or ID too, or rise steadily, so a name or a trend alone is not enough.
+    """
+    name, numbers = str(column), column.known
+    if len(numbers) < 2:
+        return False
+    steps = np.diff(numbers)
+    even = len(numbers) >= FEWEST_COUNTED and steps[0] != 0 and np.allclose(steps, steps[0])
+    if even and (column.position == 0 or (steps[0] == 1 and numbers[0] in (0, 1))):
+        return True
+    if _is_monotone(column) and steps.all() and times.follow_a_calendar(numbers):
+        return True
+    if column.name == "":
+        return leading and (column.is_whole or _is_monotone(column))
+    if words.names_time(name) and len(name) > 2:
+        return _is_monotone(column) or _part(column) is not None or _is_weekday(column)
+    if words.names_time(name) or words.names_row_number(name) or words.names_key(name):
+        counts = column.is_whole or words.names_time(name)
+        if even or (counts and _is_monotone(column) and (column.position == 0 or not steps.any())):
+            return True
+    return column.is_whole and (words.names_id(name) or (name == "id" and leading))
+
+
+def _is_weekday(column: Column) -> bool:
+    return column.is_whole and 0 <= column.known.min() <= column.known.max() <= 7
+
+
+def _is_monotone(column: Column) -> bool:
+    steps = np.diff(column.known)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def identifies_rows(time: Time) -> bool:
+    """Whether columns whose rows all differ are times, and not a series with a time's name."""
+    lead = time[0]
+    if lead.numbers is None or len(time) > 1:
+        return True
+    shuffled = times.follow_a_calendar(lead.known) or np.ptp(lead.known) == len(lead.known) - 1
+    return is_index(lead, leading=True) or (shuffled and lead.is_whole and lead.position == 0) or (
+        shuffled and words.names_time(str(lead))
+    )  # fmt: skip
+
+
+def times_in_names(columns: Sequence[Column]) -> dict[Column, tuple[str, str]]:
+    """The variable and the time in each name that has one, if times run across the top.
+
+    >>> columns = [Column(0, f"gdp_{year}", [], None) for year in range(1990, 1994)]
+    >>> list(times_in_names(columns).values())[0]
+    ('gdp', '1990')
+    """
+    found = {c: split for c in columns if (split := _split_name(c.name or ""))}
+    labels = {label for _, label in found.values()}
+    numbers = np.array([n for label in labels if (n := times.as_number(label)) is not None])
+    stems = {stem for stem, _ in found.values()}
+    spelled = len(numbers) <= len(labels) / 2
+    years = len(numbers) > 2 and stems == {""} and 1900 <= numbers.min() <= numbers.max() <= 2100
+    series = sum(c.numbers is not None for c in columns)
+    plenty = (
+        len(labels) > 2 and 2 * len(found) > series and 2 * len(found) > len(labels) * len(stems)
+    )
+    return found if plenty and (spelled or years or times.follow_a_calendar(numbers)) else {}
+
+
+def _split_name(name: str) -> tuple[str, str] | None:
+    levels = name.split(LEVELS)
+    for stem, label in (
+        ("", " ".join(levels)),
+        *((" ".join(levels[:i] + levels[i + 1 :]), level) for i, level in enumerate(levels)),
+    ):
+        if times.kind_of(label) or re.fullmatch(r"[1-9]\d{3,}(\.\d+)?", label):
+            return stem, label
+    if match := re.fullmatch(r"(\D+?)[ _.]?((?:1[89]|2[01])\d\d.*)", name):  # gdp1990, X1990.01.31
+        if times.is_dated(match[2]) or times.as_number(match[2]):
+            return match[1], match[2]
+    return None

@@ -1,0 +1,117 @@
+"""Series that only sum up the others, and so would add a factor of their own."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from analysis.panels import words
+from analysis.panels.own_data import OwnData
+from analysis.panels.records import LeftOut, Values
+from pipeline.runtime import some, warn
+
+FEWEST_ROWS = 4
+MOST_ROWS = 2000  # enough to know a total by
+SUMMARIES = {
+    "sum": np.sum,
+    "mean": np.mean,
+    "median": np.median,
+    "minimum": np.min,
+    "maximum": np.max,
+    "standard deviation": lambda parts, axis: np.std(parts, axis, ddof=1),
+}
+
+
+def without_totals(data: OwnData, spared: int | None) -> tuple[OwnData, list[LeftOut]]:
+    """The series of mode `spared` were chosen by the user."""
+    left_out = []
+    for mode, names in data.labels.items():
+        if mode == spared:
+            continue
+        series = np.moveaxis(data.values, mode + 1, -1).reshape(-1, len(names))
+        found = _find(series[:: len(series) // MOST_ROWS + 1], names)
+        left_out += [LeftOut(names[i], why) for i, why in sorted(found.items())]
+        data = data.without_series(mode, np.isin(np.arange(len(names)), list(found)))
+        if kept := [name for name in data.labels[mode] if words.names_total(name)]:
+            warn(
+                f"{some(kept)} is not the sum of the other series, and was kept. If it is an "
+                "aggregate, leave it out: choose columns with --value, or remove its rows."
+            )
+    return data, left_out
+
+
+def ends_with_one(rows: Values) -> bool:
+    """Whether the last row is the sum or the mean of the others."""
+    parts, last = rows[:-1].T, rows[-1]
+    complete = len(last) > 2 and len(rows) > FEWEST_ROWS
+    return complete and any(_equal(last, name, parts, fewest=3) for name in ("sum", "mean"))
+
+
+def _find(series: Values, names: list[str]) -> dict[int, str]:
+    suspects = [i for i, name in enumerate(names) if words.mentions_summary(name)]
+    found: dict[int, str] = {}
+    for i in suspects:
+        for parts, which in _possible_parts(i, suspects, len(names)):
+            if name := next(
+                (n for n in SUMMARIES if _equal(series[:, i], n, series[:, parts])), None
+            ):
+                found[i] = f"the {name} of {which}"
+                break
+    rest = [i for i in range(len(names)) if i not in found]
+    for i in _likeliest(series[:, rest]) if len(rest) > 2 else ():
+        total, parts = series[:, rest[i]], series[:, rest[:i] + rest[i + 1 :]]
+        if name := next((n for n in ("sum", "mean") if _equal(total, n, parts)), None):
+            return found | {rest[i]: f"the {name} of the others"}
+    for i in (i for i in rest if words.names_total(names[i]) and len(rest) > 2):
+        if _follows_the_sum(series[:, i], series[:, [j for j in rest if j != i]]):
+            found[i] = "a total, of these and perhaps more"
+    return found
+
+
+def _possible_parts(total: int, suspects: list[int], size: int) -> Iterator[tuple[list[int], str]]:
+    """All the plain series, all the others, and for a subtotal the run on either side of it."""
+    yield [i for i in range(size) if i not in suspects], "the others"
+    yield [i for i in range(size) if i != total], "the others"
+    for start, end in pairwise([-1, *suspects, size]):
+        if total in (start, end):
+            yield list(range(start + 1, end)), "its neighbours"
+
+
+def _likeliest(series: Values) -> list[int]:
+    """A sum is half of all the series together, and a mean is their mean."""
+    known = np.nan_to_num(series, posinf=0, neginf=0)
+    whole = known.sum(axis=1, keepdims=True)
+    return [int(np.abs(known - whole / n).sum(axis=0).argmin()) for n in (2, series.shape[1])]
+
+
+def _equal(total: Values, summary: str, parts: Values, fewest: int = FEWEST_ROWS) -> bool:
+    """Equal but for rounding, which must also be slight beside the total's own movement."""
+    complete = np.isfinite(total) & np.isfinite(parts).all(axis=1)
+    if complete.sum() < fewest and summary == "sum":  # a spreadsheet sums over gaps
+        complete, parts = np.isfinite(total), np.nan_to_num(parts)
+    total, parts = total[complete], parts[complete]
+    if len(total) < fewest or parts.shape[1] < 2:
+        return False
+    if (parts == total[:, None]).all(axis=0).any():  # a copy of one series sums up nothing
+        return False
+    error = np.sqrt(np.mean((total - SUMMARIES[summary](parts, axis=1)) ** 2))
+    terms = np.sqrt(parts.shape[1]) if summary == "sum" else 1 / np.sqrt(parts.shape[1])
+    rounding = 0.6 * np.hypot(_last_digit(total), terms * _last_digit(parts))
+    return bool(error <= rounding + 1e-6 * np.abs(total).max() and error < 0.05 * total.std())
+
+
+def _last_digit(values: Values) -> float:
+    """The unit that these were rounded to. Single precision blurs the seventh digit."""
+    for digits in range(7):
+        if np.allclose(values, values.round(digits), rtol=2e-7, atol=0):
+            return 10.0**-digits
+    return 0
+
+
+def _follows_the_sum(total: Values, parts: Values) -> bool:
+    known = np.isfinite(total)
+    total, summed = total[known], np.nansum(parts[known], axis=1)
+    if len(total) < FEWEST_ROWS or not total.std() or not summed.std():
+        return False
+    as_large = np.abs(total).sum() > 0.9 * np.abs(summed).sum()
+    return bool(as_large and np.corrcoef(total, summed)[0, 1] > 0.9)
