@@ -92,7 +92,7 @@ _DAY_IN_UNITS = 1, *(86_400 * 1000**i for i in range(4))
 def _are_periods(ordered: Values, base: int, per_year: int) -> bool:
     years, parts = np.divmod(ordered, base)
     last = per_year + (per_year > 12)  # week 53, day 366
-    valid = years[0] >= 1500 and years[-1] < 2200 and parts.min() >= 1 and parts.max() <= last
+    valid = years[0] >= 1500 and years[-1] < 2200 and ((parts > 0) & (parts <= last)).mean() > 0.9
     steps = np.diff(years * per_year + parts)
     return bool(valid) and any(_mostly(steps, step) for step in (1, 3, 6, 12))
 
@@ -116,6 +116,8 @@ def sort_keys(labels: Sequence[str]) -> list[Key] | None:
 
 
 def _key(label: str) -> Key | None:
+    if match := re.fullmatch(rf"(\d\d)\.{_YEAR}", label):
+        return int(match[2]), int(match[1])
     if (number := as_number(label)) is not None:
         return (number,)
     match = next(filter(None, (form.fullmatch(label) for _, form in _SPELLINGS)), None)

@@ -1,7 +1,7 @@
 """Series that only sum up the others, and so would add a factor of their own."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from pipeline.runtime import some, warn
 
 FEWEST_ROWS = 4
 MOST_ROWS = 2000  # enough to know a total by
+MOST_RIVALS = 4
 SUMMARIES = {
     "sum": np.sum,
     "mean": np.mean,
@@ -69,9 +70,11 @@ def _find(series: Values, names: list[str]) -> dict[int, str]:
 
 
 def _possible_parts(total: int, suspects: list[int], size: int) -> Iterator[tuple[list[int], str]]:
-    """All the plain series, all the others, and for a subtotal the run on either side of it."""
-    yield [i for i in range(size) if i not in suspects], "the others"
-    yield [i for i in range(size) if i != total], "the others"
+    """The others, without some that are named like totals; and the run on either side of it."""
+    rivals = [i for i in suspects if i != total]
+    few = range(len(rivals)) if len(rivals) <= MOST_RIVALS else ()
+    for excluded in (rivals, *(group for n in few for group in combinations(rivals, n))):
+        yield sorted(set(range(size)) - {total, *excluded}), "the others"
     for start, end in pairwise([-1, *suspects, size]):
         if total in (start, end):
             yield list(range(start + 1, end)), "its neighbours"

@@ -60,8 +60,8 @@ def names_time(name: str) -> bool:
     return _is_called(name, _TIME)
 
 
-def names_row_number(name: str) -> bool:
-    return name == "#" or _is_called(name, _ROW_NUMBER)
+def names_label(name: str) -> bool:
+    return name == "#" or _is_called(name, _ROW_NUMBER) or names_key(name)
 
 
 def names_id(name: str) -> bool:

@@ -65,6 +65,24 @@ class Column:
     def is_whole(self) -> bool:
         return len(self.known) > 0 and not (self.known % 1).any()
 
+    @cached_property
+    def is_calendar(self) -> bool:
+        """Whether the numbers step as times do, apart from strays of another length."""
+        digits = np.log10(np.abs(self.known) + 1) // 1
+        return times.follow_a_calendar(
+            self.known[digits == np.median(digits)] if len(digits) else digits
+        )
+
+    @property
+    def is_monotone(self) -> bool:
+        steps = np.diff(self.known)
+        return bool((steps >= 0).all() or (steps <= 0).all())
+
+    @property
+    def is_named_time(self) -> bool:
+        """T alone is as likely a ticker or a temperature."""
+        return words.names_time(str(self)) and len(str(self)) > 1
+
     @property
     def is_empty(self) -> bool:
         return not len(self.known) and (self.numbers is not None or not _sample(self.cells))
@@ -108,7 +126,7 @@ def _sample(cells: Cells) -> list[str]:
 def _are_mostly_numbers(cells: list[str]) -> bool:
     sample = _sample(cells)
     months = sum(bool(re.fullmatch(r"0[1-9]\.\d{4}", cell)) for cell in sample)  # 03.1990
-    return 2 * months < len(sample) <= 2 * files.are_numbers(sample).sum()
+    return 3 * months < len(sample) <= 2 * files.are_numbers(sample).sum()
 
 
 def grouped(columns: Sequence[Column], rows: int) -> Codes:

@@ -9,8 +9,8 @@ import numpy as np
 from analysis.panels import times, words
 from analysis.panels.layout import time_columns
 from analysis.panels.layout.columns import Column, count, grouped, named
-from analysis.panels.layout.keys import FIRST_COLUMNS, Keyed, find_keys, keyed
-from analysis.panels.layout.time_columns import DATED, Time, is_index
+from analysis.panels.layout.keys import FIRST_COLUMNS, Keyed, could_be_key, find_keys, keyed
+from analysis.panels.layout.time_columns import DATED, Time, are_years, is_index
 from analysis.panels.records import ACROSS, DOWN, Hints
 from pipeline import PipelineError
 
@@ -31,7 +31,7 @@ def find_direction(columns: list[Column], hints: Hints, file: str) -> tuple[Keye
 
     across = time_columns.times_in_names(columns)
     beside = [column for column in free if column not in across]
-    if hints.time == ACROSS or (across and not _rows_are_dated(beside, across)):
+    if hints.time == ACROSS or (across and not _rows_are_dated(beside)):
         labels = [c for c in beside if c.numbers is None or words.names_id(str(c))]
         if not across:
             series = [c for c in free if c not in labels and not is_index(c, c is free[0])]
@@ -55,15 +55,14 @@ def _keys_of(time: Time, by: list[Column], free: list[Column], file: str) -> Key
     return find_keys(time, free or list(time), file)
 
 
-def _rows_are_dated(beside: list[Column], across: Across) -> bool:
-    """Names such as 2001, 2002 may be tickers, where each row has its own date."""
-    rows = len(next(iter(across)).cells)
-    for time in time_columns.candidates(beside[:FIRST_COLUMNS]):
-        first = not any(c.numbers is None and c.position < time[0].position for c in beside)
-        is_named = words.names_time(str(time[0])) and not words.names_time(str(beside[-1])[:0])
-        if (first or is_named) and 2 * count(grouped(time, rows)) > (rows if not is_named else 2):
-            if is_named or time[0].kind in DATED or not words.names_key(str(time[0])):
-                return True
+def _rows_are_dated(beside: list[Column]) -> bool:
+    """Names such as 2001, 2002 may be tickers, where the rows start with times of their own."""
+    for column in beside[:FIRST_COLUMNS]:
+        if column.numbers is None and not column.kind:
+            return False
+        is_time = column.kind in DATED or (column.is_calendar and not words.names_key(str(column)))
+        if (is_time or words.names_time(str(column))) and len(column.levels) > 1:
+            return True
     return False
 
 
@@ -83,7 +82,7 @@ def _time_down(free: list[Column], by: list[Column], file: str) -> Keyed:
         elif not found.keys:
             if best is None and time_columns.identifies_rows(time):
                 best = found
-        elif found.fill >= 0.5 or time[0].kind in DATED or _is_named_time(time[0]):
+        elif found.fill >= 0.5 or time[0].kind in DATED or time[0].is_named_time:
             if best is None or (found.fill > best.fill if best.keys else found.is_named):
                 best = found
     # Dates that repeat are then refused with their lines, unless they only describe the table.
@@ -93,24 +92,18 @@ def _time_down(free: list[Column], by: list[Column], file: str) -> Keyed:
     return best or IN_ORDER
 
 
-def _is_named_time(column: Column) -> bool:
-    return words.names_time(str(column)) and len(str(column)) > 1
-
-
 def _should_be_distinct(time: Time, free: list[Column]) -> bool:
-    """Years may stand beside the rows of their months, if nothing suggests a long panel."""
+    """Months come round, and a year may stand beside each of its months if nothing else does."""
     lead, rows = time[0], len(time[0].cells)
-    if lead.kind in DATED:
+    if lead.kind in DATED or (lead.is_calendar and not are_years(lead)):
         return True
-    stamped = _is_named_time(lead) or (lead.position == 0 and times.follow_a_calendar(lead.known))
-    if lead.numbers is None or not stamped:
+    if not are_years(lead):
+        return lead.is_named_time and lead.is_whole and words.part_of_time(str(lead)) is None
+    if not (lead.is_named_time or (lead.is_calendar and lead.is_monotone)):
         return False
-    keyish = any(c.numbers is None and not c.kind or words.names_key(str(c)) for c in free)
-    only_a_part = len(time) == 1 and words.part_of_time(str(lead)) is not None
-    grouped_rows = rows >= 1.5 * count(grouped(time, rows))
-    cycles = only_a_part and words.part_of_time(str(lead)) != words.YEAR
-    in_runs = (np.diff(lead.codes) >= 0).all()
-    return not (cycles or (only_a_part and grouped_rows and in_runs and not keyish))
+    keyish = any(not c.kind and could_be_key(c) for c in free)
+    in_runs = lead.is_monotone and rows >= 1.5 * count(grouped(time, rows))
+    return len(time) > 1 or keyish or not in_runs
 
 
 def _refuse_unmarked_layouts(free: list[Column], by: list[Column], file: str) -> None:
@@ -148,10 +141,9 @@ def _refuse_parts_of_time(found: Keyed, file: str) -> None:
     """A key that counts 1 to 12 within each year may be a month under an unknown name."""
     lead = found.time[0]
     cycles = (24, 48, 96) if lead.kind is times.Kind.DATE else (4, 12, 52, 53)
-    yearly = lead.kind is times.Kind.YEAR or (lead.is_whole and 1500 < lead.known.max() < 2200)
     for key in found.keys:
         counts = key.is_whole and key.known.min() <= 1 and np.ptp(key.known) < len(key.levels)
-        fits = len(key.levels) in cycles and (yearly or lead.kind is times.Kind.DATE)
+        fits = len(key.levels) in cycles and (are_years(lead) or lead.kind is times.Kind.DATE)
         if counts and fits and len(found.time) == 1 and not words.names_key(str(key)):
             others = ",".join(map(str, found.keys))
             raise PipelineError(

@@ -45,22 +45,23 @@ def find_keys(time: Time, columns: Sequence[Column], file: str) -> Keyed | None:
                 for keys in combinations(usable, size)
                 if count(grouped([*time, *keys], rows)) >= share * rows
             ]
-            found = [f for f in found if f.fill >= 0.5 or all(map(_is_label, f.keys))]
+            found = [f for f in found if f.fill >= 0.5 or all(map(could_be_key, f.keys))]
             if found:
                 return _best(found, file)
     return None
 
 
-def _is_label(column: Column) -> bool:
-    return column.numbers is None or words.names_key(str(column))
+def could_be_key(column: Column) -> bool:
+    """Text, or whole numbers with a name such as `firm`."""
+    return column.numbers is None or (column.is_whole and words.names_key(str(column)))
 
 
 def _candidates(time: Time, columns: Sequence[Column], rows: int) -> list[Column]:
     """Of columns that say the same, as a country's name and its code do, the first."""
     found: list[Column] = []
-    for column in sorted(columns, key=lambda column: not _is_label(column)):
-        numbered = column.is_whole and (_is_label(column) or column.position < FIRST_COLUMNS)
-        timely = column.kind in DATED or (words.names_time(str(column)) and len(str(column)) > 1)
+    for column in sorted(columns, key=lambda column: not could_be_key(column)):
+        numbered = column.is_whole and (could_be_key(column) or column.position < FIRST_COLUMNS)
+        timely = column.kind in DATED or column.is_named_time
         if column in time or timely or not (column.numbers is None or numbered):
             continue
         repeats = len(column.levels) <= rows / 2 or not time
@@ -73,7 +74,7 @@ def _candidates(time: Time, columns: Sequence[Column], rows: int) -> list[Column
 def _best(found: list[Keyed], file: str) -> Keyed:
     def merit(option: Keyed) -> tuple[bool, float, int]:
         named = sum(words.names_key(str(key)) for key in option.keys)
-        return all(map(_is_label, option.keys)), option.fill, named
+        return all(map(could_be_key, option.keys)), option.fill, named
 
     best, *rest = sorted(found, key=merit, reverse=True)
     rows = len(best.keys[0].cells)

@@ -12,18 +12,14 @@ from pipeline.runtime import warn
 def margin_rows(columns: list[Column]) -> dict[int, str]:
     """Each such row, and its label."""
     found: dict[int, str] = {}
+    texts = [column for column in columns if column.numbers is None]
     for column in filter(_labels_rows, columns):
-        cells = [str(cell) for cell in column.cells]
-        odd = {cell for cell in set(cells) if times.as_number(cell) is None}
-        odd = {cell for cell in odd if words.mentions_summary(cell) or not times.kind_of(cell)}
-        summaries = {cell for cell in odd if words.mentions_summary(cell)}
-        rows = range(len(cells))
-        head = list(takewhile(lambda row: words.is_words(cells[row]), rows))  # noqa: B023
-        tail = list(takewhile(lambda row: cells[row] in odd, reversed(rows)))  # noqa: B023
-        while tail and not (words.is_words(cells[tail[-1]]) or cells[tail[-1]] in summaries):
-            tail.pop()
-        inner = [row for row in rows if cells[row] in summaries]
-        found |= {row: cells[row] for row in head + tail + inner if cells[row] in odd}
+        # A row with no time may say what it is in another column.
+        cells = [
+            str(cell) or next((t.cells[row] for t in texts if _is_summary(t.cells[row])), "")
+            for row, cell in enumerate(column.cells)
+        ]
+        found |= {row: str(cells[row]) for row in _odd_rows([*map(str, cells)])}
     if any(label.lower().startswith(("transform", "tcode")) for label in found.values()):
         warn("the file's transform codes were not applied: the series are fitted as they stand.")
     last = len(columns[0].cells) - 1
@@ -34,16 +30,32 @@ def margin_rows(columns: list[Column]) -> dict[int, str]:
 
 def _labels_rows(column: Column) -> bool:
     """A column of times or row numbers, in which words stand out."""
-    if not isinstance(column.cells, list):
-        return False
-    if column.numbers is None:
-        return column.kind is not None and (column.position == 0 or words.names_time(str(column)))
-    return column.position == 0 and column.is_whole or words.names_time(str(column)) and column.is_whole  # fmt: skip
+    placed = column.position == 0 or column.is_named_time
+    if not isinstance(column.cells, list) or column.numbers is None:
+        return column.kind is not None and placed
+    return placed and column.is_whole and (column.is_monotone or column.is_calendar)
+
+
+def _is_summary(cell: object) -> bool:
+    return words.mentions_summary(str(cell))
+
+
+def _odd_rows(cells: list[str]) -> list[int]:
+    """Summaries anywhere, and rows labelled with words before the first time or after the last."""
+    worded = {cell for cell in set(cells) if times.as_number(cell) is None}
+    summaries = set(filter(_is_summary, worded))
+    odd = summaries | {cell for cell in worded if not times.kind_of(cell)}
+    rows = range(len(cells))
+    head = takewhile(lambda row: cells[row] in odd and words.is_words(cells[row]), rows)
+    tail = list(takewhile(lambda row: cells[row] in odd, reversed(rows)))
+    while tail and not (words.is_words(cells[tail[-1]]) or cells[tail[-1]] in summaries):
+        tail.pop()  # a mistyped or missing time, which is refused later
+    return [*head, *tail, *(row for row in rows if cells[row] in summaries)]
 
 
 def _ends_with_a_total(columns: list[Column]) -> bool:
-    """Whether a last row that nothing labels is the sum or the mean of those above."""
-    if any(c.labels[-1] for c in columns if c.numbers is None):
+    """Whether a last row with no time is the sum or the mean of those above."""
+    if any(c.cells[-1] and not _is_summary(c.cells[-1]) for c in columns if c.numbers is None):
         return False
     series = [c.numbers for c in columns if c.numbers is not None and np.isfinite(c.numbers[-1])]
     return len(series) > 1 and totals.ends_with_one(np.array(series).T)

@@ -107,9 +107,7 @@ def _refuse_stray_labels(column: Column, plan: Plan, file: str) -> None:
 
     spellings = [spelling(level) for level in column.levels]
     usual = max(set(spellings), key=spellings.count)
-    strict = usual in DATED and (
-        column.kind or times.follow_a_calendar(column.known[column.known > 1e5])
-    )
+    strict = usual in DATED and (column.kind or column.is_calendar)
     for level, found in zip(column.levels, spellings, strict=True):
         numeric = column.numbers is not None and not found
         if (

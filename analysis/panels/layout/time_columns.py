@@ -12,7 +12,7 @@ from analysis.panels.times import Kind
 
 Time = tuple[Column, ...]  # one column, or a time's parts from the coarsest down
 DATED = Kind.DATE, Kind.PERIOD, Kind.YEAR
-FEWEST_COUNTED = 6  # fewer numbers may be evenly spaced by chance
+FEWEST_STEPS = 5  # fewer numbers may be evenly spaced by chance
 
 
 def candidates(columns: Sequence[Column]) -> Iterator[Time]:
@@ -22,9 +22,9 @@ def candidates(columns: Sequence[Column]) -> Iterator[Time]:
         is_named = words.names_time(str(column))
         if column.kind in DATED:
             return 0, not is_named, 0
-        if column.numbers is not None and times.follow_a_calendar(column.known):
+        if column.is_calendar:
             return 1 if is_named else 3, False, 0
-        if is_named and (column.numbers is None or column.is_whole or _is_monotone(column)):
+        if is_named and (column.numbers is None or column.is_whole or column.is_monotone):
             return 2, False, _part(column) or 0
         return (4, False, 0) if column.kind else None
 
@@ -64,44 +64,39 @@ def is_index(column: Column, leading: bool) -> bool:
 
     A series may be called T or ID too, or rise steadily, so a name or a trend alone is not enough.
     """
-    name, numbers = str(column), column.known
-    if len(numbers) < 2:
+    name, steps, is_first = str(column), np.diff(column.known), column.position == 0
+    if not len(steps):
         return False
-    steps = np.diff(numbers)
-    even = len(numbers) >= FEWEST_COUNTED and steps[0] != 0 and np.allclose(steps, steps[0])
-    if even and (column.position == 0 or (steps[0] == 1 and numbers[0] in (0, 1))):
+    even = len(steps) >= FEWEST_STEPS and steps[0] != 0 and np.allclose(steps, steps[0])
+    counts_rows = even and (is_first or (steps[0] == 1 and column.known[0] in (0, 1)))
+    if counts_rows or (column.is_calendar and _runs_on(column)):
         return True
-    if _is_monotone(column) and steps.all() and times.follow_a_calendar(numbers):
-        return True
-    if column.name == "":
-        return leading and (column.is_whole or _is_monotone(column))
-    if words.names_time(name) and len(name) > 2:
-        return _is_monotone(column) or _part(column) is not None or _is_weekday(column)
-    if words.names_time(name) or words.names_row_number(name) or words.names_key(name):
-        counts = column.is_whole or words.names_time(name)
-        if even or (counts and _is_monotone(column) and (column.position == 0 or not steps.any())):
-            return True
-    return column.is_whole and (words.names_id(name) or (name == "id" and leading))
+    if column.name == "" or name.lower().startswith("unnamed") or name == "id":
+        return leading and (column.is_whole or column.is_monotone)
+    if column.is_named_time:
+        return column.is_monotone or column.is_whole
+    if words.names_time(name) or (column.is_whole and words.names_label(name)):
+        return even or (column.is_monotone and (is_first or not steps.any()))
+    return column.is_whole and words.names_id(name)
 
 
-def _is_weekday(column: Column) -> bool:
-    return column.is_whole and 0 <= column.known.min() <= column.known.max() <= 7
-
-
-def _is_monotone(column: Column) -> bool:
-    steps = np.diff(column.known)
-    return bool((steps >= 0).all() or (steps <= 0).all())
+def _runs_on(column: Column) -> bool:
+    """Nearly always one way, as times do and noise around 2000 does not."""
+    steps = np.sign(np.diff(column.known))
+    return bool(abs(steps.mean()) > 0.8)
 
 
 def identifies_rows(time: Time) -> bool:
-    """Whether columns whose rows all differ are times, and not a series with a time's name."""
+    """Whether columns whose rows all differ are times, and not a series that resembles them."""
     lead = time[0]
-    if lead.numbers is None or len(time) > 1:
+    if lead.numbers is None or len(time) > 1 or is_index(lead, leading=True):
         return True
-    shuffled = times.follow_a_calendar(lead.known) or np.ptp(lead.known) == len(lead.known) - 1
-    return is_index(lead, leading=True) or (shuffled and lead.is_whole and lead.position == 0) or (
-        shuffled and words.names_time(str(lead))
-    )  # fmt: skip
+    shuffled = lead.is_whole and np.ptp(lead.known) == len(lead.known) - 1
+    return shuffled or (lead.is_calendar and (lead.position == 0 and not are_years(lead)))
+
+
+def are_years(column: Column) -> bool:
+    return column.kind is Kind.YEAR or (column.is_whole and 1500 < column.known.max() < 2200)
 
 
 def times_in_names(columns: Sequence[Column]) -> dict[Column, tuple[str, str]]:
