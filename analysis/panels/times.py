@@ -27,6 +27,10 @@ class Kind(Enum):
 
 _MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})(?:r?uary|ch|il|e|y|ust|t|t?ember|ober)?\.?"
+_OTHER_MONTHS = "|".join(_MONTHS) + (
+    "|jän|m[äa]r|mrz|mrt|ma[agi]|mei|okt|dez|f[ée]v|avr|jui|ao[ûu]|d[ée]c|ene|abr|ago|dic|gen|giu"
+    "|lug|set|ott|out"
+)
 _YEAR, _PART, _JOIN = r"(?P<year>[12]\d{3})", r"(?P<part>\d\d?)", r"[-/:._ ]*"
 _CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?"
 _SPELLINGS = [
@@ -38,7 +42,7 @@ _SPELLINGS = [
         (Kind.PERIOD, rf"(?P<part>0[1-9])\.{_YEAR}"),
         (Kind.PERIOD, rf"{_MONTH}[-/, ]*{_YEAR}"),
         (Kind.PERIOD, rf"{_YEAR}{_JOIN}{_MONTH}"),
-        (Kind.PERIOD, r"[^\W\d]{3,9}\.?[ -](?P<year>(?:19|20)\d\d)(?P<unordered>)"),
+        (Kind.PERIOD, rf"(?:{_OTHER_MONTHS})[^\W\d]*\.?[ -](?:19|20)?\d\d(?P<unordered>)"),
         (Kind.PERIOD, rf"(?:{_MONTH}[-/ ']+\d\d|[1-4]q\d\d|q[1-4][-' ]\d\d)(?P<unordered>)"),
         (Kind.PERIOD, rf"\d\d?[- ]{_MONTH}(?P<unordered>)"),
         (Kind.YEAR, rf"(?:fy|cy|yr?) ?{_YEAR}"),

@@ -42,10 +42,18 @@ def without_totals(data: OwnData, spared: int | None) -> tuple[OwnData, list[Lef
 
 
 def ends_with_one(rows: Values) -> bool:
-    """Whether the last row is the sum or the mean of the others."""
-    parts, last = rows[:-1].T, rows[-1]
-    complete = len(last) > 2 and len(rows) > FEWEST_ROWS
-    return complete and any(_equal(last, name, parts, fewest=3) for name in ("sum", "mean"))
+    """Whether the last row is the sum or the mean of the others, more exactly than chance allows."""
+    above, last = rows[:-1], rows[-1]
+    if len(above) < FEWEST_ROWS or not np.isfinite(above).any(axis=0).all():
+        return False
+    allowed = 0.51 * _last_digit(last) + 1e-6 * np.abs(last)
+    summed = allowed + (_last_digit(above[np.isfinite(above)]) % 1) * np.sqrt(len(above))
+    spread = np.nanstd(above, axis=0)
+    return any(
+        (np.abs(last - summary(above, axis=0)) <= slack).all()
+        and np.prod(slack / np.maximum(slack + 1e-300, reach * spread)) < 1e-5
+        for summary, slack, reach in ((np.nansum, summed, len(above)), (np.nanmean, allowed, 1))
+    )
 
 
 def _find(series: Values, names: list[str]) -> dict[int, str]:
@@ -87,13 +95,13 @@ def _likeliest(series: Values) -> list[int]:
     return [int(np.abs(known - whole / n).sum(axis=0).argmin()) for n in (2, series.shape[1])]
 
 
-def _equal(total: Values, summary: str, parts: Values, fewest: int = FEWEST_ROWS) -> bool:
+def _equal(total: Values, summary: str, parts: Values) -> bool:
     """Equal but for rounding, which must also be slight beside the total's own movement."""
     complete = np.isfinite(total) & np.isfinite(parts).all(axis=1)
-    if complete.sum() < fewest and summary == "sum":  # a spreadsheet sums over gaps
+    if complete.sum() < FEWEST_ROWS and summary == "sum":  # a spreadsheet sums over gaps
         complete, parts = np.isfinite(total), np.nan_to_num(parts)
     total, parts = total[complete], parts[complete]
-    if len(total) < fewest or parts.shape[1] < 2:
+    if len(total) < FEWEST_ROWS or parts.shape[1] < 2:
         return False
     if (parts == total[:, None]).all(axis=0).any():  # a copy of one series sums up nothing
         return False
