@@ -9,7 +9,7 @@ MOST_LISTED = 30
 
 
 def choose(found: list[Found], hints: Hints, file: str) -> tuple[Item, str]:
-    """The item, and the words that tell it from the others. A choice among several is the user's."""
+    """The item, and words that tell it from the others. Only the user chooses among several."""
     if not found:
         raise PipelineError(
             f"{file} has no rows of numbers for two or more series. Give a table with a row or a "

@@ -29,13 +29,12 @@ def without_gaps(
 
     times, *modes = ways[how]
     labels = data.times or places or [f"time {t + 1}" for t in range(len(times))]
-    dropped = [("time", list(compress(labels, times)))]
-    dropped += [("series", list(compress(data.names(i), mask))) for i, mask in enumerate(modes)]
-    told = [
-        f"{plural(len(names), noun) if noun == 'time' else f'{len(names):,} series'} ({some(names, 3)})"
-        for noun, names in dropped
-        if names
-    ]
+    told = []
+    if times.any():
+        told.append(f"{plural(int(times.sum()), 'time')} ({some(compress(labels, times), 3)})")
+    for mode, mask in enumerate(modes):
+        if mask.any():
+            told.append(f"{mask.sum():,} series ({some(compress(data.names(mode), mask), 3)})")
     say(f"Dropped {' and '.join(told)} with gaps{f', taking {coded} for one' * bool(coded)}.")
     for mode, mask in enumerate(modes):
         data = data.without_series(mode, mask)
@@ -48,15 +47,15 @@ def _along(gaps: Mask, axis: int) -> Mask:
 
 def _times_to_drop(gaps: Mask) -> list[Mask]:
     """What to drop along each axis. Series with no value at all go too, or no time would stay."""
-    modes = _slices_covering(gaps.all(axis=0))
+    modes = _slices_covering(np.asarray(gaps.all(axis=0)))
     rest = gaps[np.ix_(np.ones(len(gaps), bool), *(~mask for mask in modes))]
     return [rest.any(axis=tuple(range(1, gaps.ndim))), *modes]
 
 
 def _series_to_drop(gaps: Mask) -> list[Mask]:
     """Likewise, times with no value at all go too."""
-    empty = _along(gaps, 0).all(axis=1)
-    return [empty, *_slices_covering(gaps[~empty].any(axis=0))]
+    empty = np.asarray(_along(gaps, 0).all(axis=1))
+    return [empty, *_slices_covering(np.asarray(gaps[~empty].any(axis=0)))]
 
 
 def _slices_covering(marked: Mask) -> list[Mask]:

@@ -28,7 +28,7 @@ def load(path: Path, hints: Hints | None = None) -> OwnData:
     if hints.array in (None, "counts") and {"counts", "dates", "zone_ids"} <= array_names(path):
         return _folded(_from_tensor(path), hints.shape)
 
-    item, which = choose(opened(path), hints, path.name)
+    item, which = choose(opened(path, path.name), hints, path.name)
     if isinstance(item, Block):
         item = as_table(item, hints.header, path.name)
     if isinstance(item, Array):

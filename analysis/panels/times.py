@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from analysis.panels.records import Values
-from pipeline.files import day_part, readings
+from pipeline.files import day_part, readings, seconds_in
 from pipeline.runtime import warn
 
 Key = tuple[float, ...]
@@ -32,7 +32,7 @@ _OTHER_MONTHS = "|".join(_MONTHS) + (
     "|lug|set|ott|out"
 )
 _YEAR, _PART, _JOIN = r"(?P<year>[12]\d{3})", r"(?P<part>\d\d?)", r"[-/:._ ]*"
-_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?"
+_CLOCK = r"\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?"
 _SPELLINGS = [
     (kind, re.compile(pattern, re.IGNORECASE))
     for kind, pattern in (
@@ -68,7 +68,8 @@ def is_dated(label: str) -> bool:
 
 
 def as_number(label: str) -> float | None:
-    return float(label.replace(",", ".")) if re.fullmatch(r"-?\d+([.,]\d*)?", label) else None
+    is_plain = re.fullmatch(r"-?\d+([.,]\d*)?(e\+\d+)?", label)
+    return float(label.replace(",", ".")) if is_plain else None
 
 
 def follow_a_calendar(numbers: Values) -> bool:
@@ -130,23 +131,14 @@ def _key(label: str) -> Key | None:
     month = _MONTHS.index(found["month"].lower()) + 1 if found.get("month") else 0
     if found.get("year"):
         return int(found["year"]), int(found.get("part", month))
-    return (month,) if month else _clock(label) or (int(re.sub(r"\D", "", label)),)
+    return (month or (seconds_in(label) if ":" in label else int(re.sub(r"\D", "", label))),)
 
 
 def _readings(label: str) -> tuple:
-    day = day_part(label)
-    if re.search("[A-Za-z]", day):
-        if not re.search("|".join(_MONTHS), day.lower()):  # trying every worded form is slow
-            return None, None
-        day = re.sub(r"^(\d\d?)([A-Za-z]{3})(\d+)$", r"\1 \2 \3", day)  # Stata's 01jan1990
-    return readings(re.sub(r"/\d{4}-\d\d-\d\d$", "", day))  # a week, by its first day
-
-
-def _clock(label: str) -> Key:
-    if not (match := re.search(_CLOCK, label.lower())):
-        return ()
-    hour = int(match[1]) % 12 + 12 * (match[4] == "pm") if match[4] else int(match[1])
-    return hour, int(match[2]), float(match[3] or 0)
+    day = re.sub(r"/\d{4}-\d\d-\d\d$", "", day_part(label))  # a week, by its first day
+    if re.search("[A-Za-z]", day) and not re.search("|".join(_MONTHS), day.lower()):
+        return None, None  # trying every worded form is slow
+    return readings(day)
 
 
 def _date_keys(labels: Sequence[str]) -> list[Key] | None:
@@ -159,7 +151,7 @@ def _date_keys(labels: Sequence[str]) -> list[Key] | None:
         if all(days):
             years = _unwrapped([day.year for day in days], labels)
             triples = zip(years, days, labels, strict=True)
-            options.append([(y, day.month, day.day, *_clock(text)) for y, day, text in triples])
+            options.append([(y, day.month, day.day, seconds_in(text)) for y, day, text in triples])
     orders = [sorted(range(len(labels)), key=keys.__getitem__) for keys in options]
     for keys, order in zip(options, orders, strict=True):
         if orders[0] == orders[-1] or order in (sorted(order), sorted(order, reverse=True)):

@@ -1,6 +1,6 @@
 """Series that only sum up the others, and so would add a factor of their own."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -13,7 +13,7 @@ from pipeline.runtime import some, warn
 FEWEST_ROWS = 4
 MOST_ROWS = 2000  # enough to know a total by
 MOST_RIVALS = 4
-SUMMARIES = {
+SUMMARIES: dict[str, Callable[..., Values]] = {
     "sum": np.sum,
     "mean": np.mean,
     "median": np.median,
@@ -42,7 +42,7 @@ def without_totals(data: OwnData, spared: int | None) -> tuple[OwnData, list[Lef
 
 
 def ends_with_one(rows: Values) -> bool:
-    """Whether the last row is the sum or the mean of the others, more exactly than chance allows."""
+    """Whether the last row is the sum or the mean of the others, too exactly for chance."""
     above, last = rows[:-1], rows[-1]
     if len(above) < FEWEST_ROWS or not np.isfinite(above).any(axis=0).all():
         return False
@@ -68,8 +68,8 @@ def _find(series: Values, names: list[str]) -> dict[int, str]:
                 break
     rest = [i for i in range(len(names)) if i not in found]
     for i in _likeliest(series[:, rest]) if len(rest) > 2 else ():
-        total, parts = series[:, rest[i]], series[:, rest[:i] + rest[i + 1 :]]
-        if name := next((n for n in ("sum", "mean") if _equal(total, n, parts)), None):
+        total, others = series[:, rest[i]], series[:, rest[:i] + rest[i + 1 :]]
+        if name := next((n for n in ("sum", "mean") if _equal(total, n, others)), None):
             return found | {rest[i]: f"the {name} of the others"}
     for i in (i for i in rest if words.names_total(names[i]) and len(rest) > 2):
         if _follows_the_sum(series[:, i], series[:, [j for j in rest if j != i]]):

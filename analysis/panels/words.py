@@ -26,7 +26,7 @@ PARTS = {
     r"time|zeit|uhrzeit": 2400,
     r"minute": 59,
 }
-YEAR, MONTH, DAY = 0, 3, 6  # positions in PARTS
+MONTH, DAY, HOUR = 3, 6, 7  # positions in PARTS
 
 _TIME = (
     r"(obs(ervation)?|data|sas|cal|trade|[dmqwy])?dates?|datum|fecha|caldt|datetime|timestamp|epoch"
@@ -49,6 +49,11 @@ _SUMMARY = _TOTAL + (
 
 def is_gap(cell: str) -> bool:
     return cell.lower() in GAPS
+
+
+def is_marked_number(cell: str) -> bool:
+    """A number with something attached, as in 5%, 1.2* or 3 kg. It is a value, and no label."""
+    return bool(re.fullmatch(r"[^\w\s]{0,2}\s?\d[\d.,]*(\s?[^\w\s]+|\s[a-zA-Z]{1,3})", cell))
 
 
 def is_words(cell: str) -> bool:
@@ -86,6 +91,16 @@ def names_total(name: str) -> bool:
 def mentions_summary(name: str) -> bool:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return any(re.fullmatch(_SUMMARY, word) for word in re.findall("[a-z]+", spaced.lower()))
+
+
+def carried_on(cells: list[str]) -> list[str]:
+    """Each blank as the cell before it, which a spreadsheet merged with it."""
+    last = ""
+    return [last := cell or last for cell in cells]
+
+
+def loosely(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split())
 
 
 def _is_called(name: str, pattern: str) -> bool:

@@ -6,19 +6,24 @@ from pipeline.runtime.lazy import on_first_use
 
 __all__ = [
     "MAX_CELLS", "MISSING", "SYNTHETIC_KEY", "Row", "are_numbers", "array_names", "as_floats",
-    "day_part", "find_delimiter", "is_parquet", "iter_rows", "open_parquet", "parse_dates",
-    "parse_numbers", "read_arrays", "readings", "replacing", "squashed", "write",
+    "day_part", "decompressed", "find_delimiter", "is_parquet", "iter_rows", "members",
+    "open_member", "open_parquet", "parse_dates", "parse_numbers", "read_arrays", "readings",
+    "replacing", "seconds_in", "squashed", "write",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
+    from pipeline.files.archives import members, open_member
     from pipeline.files.arrays import MAX_CELLS, array_names, read_arrays
     from pipeline.files.atomic import replacing, write
+    from pipeline.files.clocks import seconds_in
     from pipeline.files.columns import as_floats
+    from pipeline.files.compression import decompressed
     from pipeline.files.dates import day_part, parse_dates, readings
     from pipeline.files.numbers import are_numbers, parse_numbers
     from pipeline.files.parquet import SYNTHETIC_KEY, is_parquet, open_parquet
     from pipeline.files.text import MISSING, Row, find_delimiter, iter_rows, squashed
 else:
     __getattr__ = on_first_use(
-        __name__, __all__, "atomic", "text", "dates", "arrays", "parquet", "columns", "numbers"
-    )
+        __name__, __all__, "atomic", "compression", "archives", "text", "dates", "clocks",
+        "arrays", "parquet", "columns", "numbers",
+    )  # fmt: skip

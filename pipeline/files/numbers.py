@@ -17,7 +17,8 @@ def _spelling(mark: str) -> str:
 
 def _tidied(cells: list[str]) -> pl.Series:
     text = pl.Series(cells, dtype=pl.String).str.strip_chars(" '\"=").str.replace("−", "-")
-    return text.str.replace(r"^\((.+)\)$", "-$1")  # accountants' negatives
+    text = text.str.replace(r"^([-(]?)[$€£¥]\s?|\s?[$€£¥]$", "$1")
+    return text.str.replace(r"^\((.+)\)$|^([\d.,]+)-$", "-$1$2")  # accountants' negatives
 
 
 def are_numbers(cells: list[str]) -> NDArray[np.bool_]:

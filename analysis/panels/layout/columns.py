@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate, chain, compress
+from itertools import chain, compress
+from math import isfinite
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,12 +33,12 @@ class Column:
     @cached_property
     def labels(self) -> list[str]:
         """The cells as text. Where many are blank, as under a merged cell, they repeat the last."""
-        if isinstance(self.cells, list):
-            cells = self.cells
-        else:
-            cells = [f"{x:.15g}" if x == x else "" for x in self.cells.tolist()]
+        cells = self.cells if isinstance(self.cells, list) else [""] * len(self.cells)
+        if self.numbers is not None and (self.is_whole or cells is not self.cells):
+            pairs = zip(self.numbers.tolist(), cells, strict=True)
+            cells = [repr(x).removesuffix(".0") if isfinite(x) else cell for x, cell in pairs]
         if cells[0] and cells.count("") > 0.4 * len(cells):
-            return list(accumulate(cells, lambda before, cell: cell or before))
+            return words.carried_on(cells)
         return cells
 
     @cached_property
@@ -104,9 +105,13 @@ def read_columns(table: Table, hints: Hints, file: str) -> list[Column]:
     parsed = files.parse_numbers(text, hints.decimal, table.usual_mark, file)
     numbers = dict(zip(written, parsed.reshape(-1, len(table.lines)), strict=True))
     return [
-        Column(i, table.names and table.names[i], c, numbers.get(i) if isinstance(c, list) else c)  # type: ignore[arg-type]
+        Column(i, table.names[i] if table.names else None, c, numbers.get(i, _typed(c)))
         for i, c in enumerate(cells)
     ]
+
+
+def _typed(cells: Cells) -> Values | None:
+    return None if isinstance(cells, list) else cells
 
 
 def _without_codes(cells: Cells, codes: Sequence[str]) -> Cells:

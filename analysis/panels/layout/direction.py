@@ -1,21 +1,16 @@
-"""Which way time runs in a table, and what tells its series apart. In doubt, the user is asked."""
+"""Which way time runs in a table, and what tells its series apart."""
 
-import re
 from collections.abc import Sequence
-from itertools import pairwise
 
-import numpy as np
-
-from analysis.panels import times, words
-from analysis.panels.layout import time_columns
+from analysis.panels import words
+from analysis.panels.layout import rivals, time_columns
+from analysis.panels.layout.across import Across, times_in_names
 from analysis.panels.layout.columns import Column, count, grouped, named
 from analysis.panels.layout.keys import FIRST_COLUMNS, Keyed, could_be_key, find_keys, keyed
 from analysis.panels.layout.time_columns import DATED, Time, are_years, is_index
 from analysis.panels.records import ACROSS, DOWN, Hints
-from pipeline import PipelineError
 
 IN_ORDER = Keyed((), (), 1)  # each row is the next time
-Across = dict[Column, tuple[str, str]]  # each column's variable and time
 
 
 def find_direction(columns: list[Column], hints: Hints, file: str) -> tuple[Keyed, Across]:
@@ -29,7 +24,7 @@ def find_direction(columns: list[Column], hints: Hints, file: str) -> tuple[Keye
         time = tuple(named(columns, "--time", hints.time))
         return _keys_of(time, by, free, file) or Keyed(time, (), 1), {}
 
-    across = time_columns.times_in_names(columns)
+    across = times_in_names(columns)
     beside = [column for column in free if column not in across]
     if hints.time == ACROSS or (across and not _rows_are_dated(beside)):
         labels = [c for c in beside if c.numbers is None or words.names_id(str(c))]
@@ -41,10 +36,10 @@ def find_direction(columns: list[Column], hints: Hints, file: str) -> tuple[Keye
 
     found = _time_down(free, by, file)
     if not found.time:
-        _refuse_unmarked_layouts(free, by, file)
+        rivals.refuse_unmarked_layouts(free, by, file)
     elif found.keys and not by:
-        _refuse_parts_of_time(found, file)
-    _refuse_tables_side_by_side(found, free, file)
+        rivals.refuse_parts_of_time(found, file)
+    rivals.refuse_tables_side_by_side(found, free, file)
     return found, {}
 
 
@@ -79,17 +74,23 @@ def _time_down(free: list[Column], by: list[Column], file: str) -> Keyed:
         found = _keys_of(time, by, free, file)
         if found is None:
             repeating.append(time)
-        elif not found.keys:
-            if best is None and time_columns.identifies_rows(time):
-                best = found
-        elif found.fill >= 0.5 or time[0].kind in DATED or time[0].is_named_time:
-            if best is None or (found.fill > best.fill if best.keys else found.is_named):
-                best = found
-    # Dates that repeat are then refused with their lines, unless they only describe the table.
-    for time in repeating if best is None else ():
-        if len(time[0].levels) > 1 and _should_be_distinct(time, free):
-            return Keyed(time, (), 1)
-    return best or IN_ORDER
+        elif _works(found) and (best is None or _is_fuller(found, best)):
+            best = found
+    # Dates that repeat are refused later, with their lines, unless they only describe the table.
+    faulty = (t for t in repeating if len(t[0].levels) > 1 and _should_be_distinct(t, free))
+    return best or Keyed(next(faulty, ()), (), 1)
+
+
+def _works(found: Keyed) -> bool:
+    if not found.keys:
+        return time_columns.identifies_rows(found.time)
+    return found.fill >= 0.5 or found.time[0].kind in DATED or found.time[0].is_named_time
+
+
+def _is_fuller(found: Keyed, best: Keyed) -> bool:
+    if not best.keys:  # each row has a date of its own, perhaps that of a report
+        return found.is_named and found.fill >= 0.5
+    return bool(found.keys) and found.fill > best.fill
 
 
 def _should_be_distinct(time: Time, free: list[Column]) -> bool:
@@ -104,64 +105,3 @@ def _should_be_distinct(time: Time, free: list[Column]) -> bool:
     keyish = any(not c.kind and could_be_key(c) for c in free)
     in_runs = lead.is_monotone and rows >= 1.5 * count(grouped(time, rows))
     return len(time) > 1 or keyish or not in_runs
-
-
-def _refuse_unmarked_layouts(free: list[Column], by: list[Column], file: str) -> None:
-    """With no times found, rows are taken in order, unless they look like something else."""
-    if by:
-        raise PipelineError(f"{file} has no column that looks like times. Name it with --time.")
-    rows = len(free[0].cells)
-    for column in free[:FIRST_COLUMNS]:
-        if column.is_whole and 2 < len(column.levels) <= rows / 2:
-            found = find_keys((column,), free[:FIRST_COLUMNS], file)
-            if found and found.fill > 0.7 and len(found.keys) == 1 and rows >= 12:
-                raise PipelineError(
-                    f"{file} looks like a long panel, with a row for each {found.keys[0]} and "
-                    f"{column}. Name the time with --time COLUMN, or give --time {DOWN} if each "
-                    "row is a time of its own."
-                )
-    first = next((c for c in free if not is_index(c, leading=True)), free[0])
-    if first.numbers is not None or first.kind or len(first.levels) < 2:
-        return
-    if words.names_key(str(first)) and len(first.levels) <= rows / 2:
-        raise PipelineError(
-            f"{file} has several rows for each {first}, but no column that looks like times. Name "
-            f"it with --time COLUMN, or give --time {DOWN} if each row is a time of its own."
-        )
-    series = [column.name or "" for column in free if column.numbers is not None]
-    unnamed = all(re.fullmatch(r"(?i)([vxc]|col|var)?\d*", name) for name in series)
-    if len(first.levels) == rows and (unnamed or words.names_key(str(first))):
-        raise PipelineError(
-            f"{file} has rows named {first.levels[0]}, {first.levels[1]} and so on, and no times. "
-            f"Give --time {ACROSS} if each row is a series, or --time {DOWN} if each is a time."
-        )
-
-
-def _refuse_parts_of_time(found: Keyed, file: str) -> None:
-    """A key that counts 1 to 12 within each year may be a month under an unknown name."""
-    lead = found.time[0]
-    cycles = (24, 48, 96) if lead.kind is times.Kind.DATE else (4, 12, 52, 53)
-    for key in found.keys:
-        counts = key.is_whole and key.known.min() <= 1 and np.ptp(key.known) < len(key.levels)
-        fits = len(key.levels) in cycles and (are_years(lead) or lead.kind is times.Kind.DATE)
-        if counts and fits and len(found.time) == 1 and not words.names_key(str(key)):
-            others = ",".join(map(str, found.keys))
-            raise PipelineError(
-                f"{file}: {key} could number the series, or the parts of each {lead}. "
-                f"Give --by '{others}' or --time '{lead},{key}'."
-            )
-
-
-def _refuse_tables_side_by_side(found: Keyed, free: list[Column], file: str) -> None:
-    """Each series may have its own column of dates, which then have to agree."""
-    dated = [column for column in free if column.kind in DATED]
-    for left, right in pairwise(dated if not found.keys else ()):
-        numeric = [c.position for c in free if c.numbers is not None]
-        has_series = any(left.position < at < right.position for at in numeric)
-        if has_series and numeric[-1] > right.position and left.labels != right.labels:
-            raise PipelineError(
-                f"{file} has different times in columns {left.position + 1} and "
-                f"{right.position + 1}, as tables side by side do. Take one of them with --time "
-                f"{left.position + 1} --value {left.position + 2}:{right.position}, or put the "
-                "series on the same dates."
-            )

@@ -1,7 +1,7 @@
 """The columns that tell apart the rows of one time: firms, countries, pairs of zones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from math import prod
 
@@ -54,6 +54,22 @@ def find_keys(time: Time, columns: Sequence[Column], file: str) -> Keyed | None:
 def could_be_key(column: Column) -> bool:
     """Text, or whole numbers with a name such as `firm`."""
     return column.numbers is None or (column.is_whole and words.names_key(str(column)))
+
+
+def respelled(found: Keyed) -> tuple[Column, ...]:
+    """Keys in which `ACME.` is `Acme`, unless both occur at one time and so are two series."""
+
+    def unified(key: Column) -> Column:
+        first: dict[str, str] = {}
+        usual = {level: first.setdefault(words.loosely(level), level) for level in key.levels}
+        same = len(first) == len(usual)
+        return key if same else replace(key, cells=[usual[label] for label in key.labels])
+
+    keys = tuple(map(unified, found.keys))
+    if keys == found.keys:
+        return keys
+    rows = len(keys[0].cells)
+    return keys if count(grouped(found.time + keys, rows)) == rows else found.keys
 
 
 def _candidates(time: Time, columns: Sequence[Column], rows: int) -> list[Column]:

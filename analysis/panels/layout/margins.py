@@ -12,7 +12,9 @@ from pipeline.runtime import warn
 def margin_rows(columns: list[Column]) -> dict[int, str]:
     """Each such row, and its label."""
     found: dict[int, str] = {}
-    texts = [column for column in columns if column.numbers is None]
+    texts = [column for column in columns if column.numbers is None and not column.is_empty]
+    if texts or any(map(_labels_rows, columns)):
+        found = dict.fromkeys(_blank_rows(columns), "")
     for column in filter(_labels_rows, columns):
         # A row with no time may say what it is in another column.
         cells = [
@@ -34,6 +36,14 @@ def _labels_rows(column: Column) -> bool:
     if not isinstance(column.cells, list) or column.numbers is None:
         return column.kind is not None and placed
     return placed and column.is_whole and (column.is_monotone or column.is_calendar)
+
+
+def _blank_rows(columns: list[Column]) -> list[int]:
+    rows = np.arange(len(columns[0].cells))
+    for column in columns:
+        if column.numbers is not None:
+            rows = rows[np.isnan(column.numbers[rows])]
+    return [row for row in rows.tolist() if all(words.is_gap(str(c.cells[row])) for c in columns)]
 
 
 def _is_summary(cell: object) -> bool:

@@ -24,7 +24,7 @@ class Axis(NamedTuple):
 
 
 def pivot(plan: Plan, file: str) -> tuple[OwnData, list[str] | None]:
-    """The series, with NaN where the table has no value; and the line of each time, if it has one."""
+    """The series, with NaN for gaps; and where each time is, if it has one row."""
     rows = len(plan.table.lines)
     for column in plan.time:
         _refuse_stray_labels(column, plan, file)

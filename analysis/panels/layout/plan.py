@@ -1,24 +1,20 @@
 """The role of each column of a table, decided before any array is made."""
 
-import re
 from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
 
 from analysis.panels import words
+from analysis.panels.layout.across import Across
 from analysis.panels.layout.columns import Codes, Column, first_rows, grouped, named, read_columns
-from analysis.panels.layout.direction import Across, find_direction
-from analysis.panels.layout.keys import Keyed
+from analysis.panels.layout.direction import find_direction
+from analysis.panels.layout.keys import Keyed, respelled
 from analysis.panels.layout.margins import margin_rows
 from analysis.panels.layout.time_columns import is_index
 from analysis.panels.records import Hints, LeftOut, Table
 from pipeline import PipelineError
-
-# A number with something attached, as in 5% or 1.2*, is no label.
-NEARLY_A_NUMBER = re.compile(
-    r"[^\w\s]{0,2}\s?\d[\d.,]*(\s?[^\w\s]+|\s[a-zA-Z]{1,3})|[$€£¥-]+\s?\d[\d.,]*"
-)
+from pipeline.files import are_numbers
 
 
 @dataclass(frozen=True)
@@ -77,7 +73,7 @@ def make_plan(table: Table, hints: Hints, file: str) -> Plan:
     if chosen:
         values = [column for column in chosen if column in values]
     across = {column: across[column] for column in values if across}
-    return Plan(table, found.time, found.keys, tuple(values), across, tuple(left_out))
+    return Plan(table, found.time, respelled(found), tuple(values), across, tuple(left_out))
 
 
 def _why_no_series(
@@ -92,7 +88,7 @@ def _why_no_series(
             return why
     if column.numbers is None:
         filled = [cell for cell in column.levels if not words.is_gap(cell)]
-        numeric = 2 * sum(bool(NEARLY_A_NUMBER.fullmatch(cell)) for cell in filled) > len(filled)
+        numeric = 2 * sum(map(words.is_marked_number, filled)) > len(filled)
         return "an index" if column.kind else None if numeric else "text"
     return None
 
@@ -105,12 +101,8 @@ def _is_constant_within(column: Column, groups: Codes) -> bool:
 def _refuse_unreadable(column: Column, table: Table, file: str) -> None:
     if not isinstance(column.cells, list):
         return
-    unread = (
-        range(len(column.cells))
-        if column.numbers is None
-        else np.isnan(column.numbers).nonzero()[0]
-    )
-    for row in unread:
+    read = are_numbers(column.cells) if column.numbers is None else ~np.isnan(column.numbers)
+    for row in np.flatnonzero(~read).tolist():
         if not words.is_gap(cell := column.cells[row]):
             remedy = "Write a plain number, or choose other columns with --value."
             if words.is_words(cell):

@@ -1,13 +1,11 @@
 """Which columns could give the time of a row, and which merely count or identify rows."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from analysis.panels import times, words
 from analysis.panels.layout.columns import Column, count, grouped
-from analysis.panels.records import LEVELS
 from analysis.panels.times import Kind
 
 Time = tuple[Column, ...]  # one column, or a time's parts from the coarsest down
@@ -36,8 +34,7 @@ def candidates(columns: Sequence[Column]) -> Iterator[Time]:
 
 
 def _with_finer_parts(lead: Column, columns: Sequence[Column]) -> Time:
-    known = {Kind.DATE: words.DAY, Kind.PERIOD: words.MONTH}
-    coarsest = known.get(lead.kind) if lead.kind in known else _part(lead)  # type: ignore[arg-type]
+    coarsest = {Kind.DATE: words.DAY, Kind.PERIOD: words.MONTH, None: _part(lead)}.get(lead.kind)
     parts = {c: part for c in columns if c is not lead and (part := _part(c))}
     time, rows = [lead], len(lead.cells)
     for column in sorted(parts, key=parts.__getitem__):
@@ -50,13 +47,14 @@ def _with_finer_parts(lead: Column, columns: Sequence[Column]) -> Time:
 def _part(column: Column) -> int | None:
     """Which of `words.PARTS` a column holds, if its values fit its name."""
     part = words.part_of_time(str(column))
-    if column.kind is Kind.CYCLE and not words.names_key(str(column)):
-        if all(times.kind_of(level) is Kind.CYCLE for level in column.levels):
-            return part or (words.DAY + 1 if ":" in column.levels[0] else words.MONTH)
-    if part is None or column.numbers is None:
-        return part if column.kind not in DATED else None
-    largest = list(words.PARTS.values())[part]
-    return part if column.is_whole and 0 <= column.known.min() <= column.known.max() <= largest else None  # fmt: skip
+    if column.numbers is not None:
+        largest = -1 if part is None else list(words.PARTS.values())[part]
+        fits = column.is_whole and column.known.min() >= 0 and column.known.max() <= largest
+        return part if fits else None
+    cycles = column.kind is Kind.CYCLE and all(map(times.kind_of, column.levels))
+    if part is None and cycles and not words.names_key(str(column)):
+        return words.HOUR if ":" in column.levels[0] else words.MONTH
+    return None if column.kind in DATED else part
 
 
 def is_index(column: Column, leading: bool) -> bool:
@@ -97,37 +95,3 @@ def identifies_rows(time: Time) -> bool:
 
 def are_years(column: Column) -> bool:
     return column.kind is Kind.YEAR or (column.is_whole and 1500 < column.known.max() < 2200)
-
-
-def times_in_names(columns: Sequence[Column]) -> dict[Column, tuple[str, str]]:
-    """The variable and the time in each name that has one, if times run across the top.
-
-    >>> columns = [Column(0, f"gdp_{year}", [], None) for year in range(1990, 1994)]
-    >>> list(times_in_names(columns).values())[0]
-    ('gdp', '1990')
-    """
-    found = {c: split for c in columns if (split := _split_name(c.name or ""))}
-    labels = {label for _, label in found.values()}
-    numbers = np.array([n for label in labels if (n := times.as_number(label)) is not None])
-    stems = {stem for stem, _ in found.values()}
-    spelled = len(numbers) <= len(labels) / 2
-    years = len(numbers) > 2 and stems == {""} and 1900 <= numbers.min() <= numbers.max() <= 2100
-    series = sum(c.numbers is not None for c in columns)
-    plenty = (
-        len(labels) > 2 and 2 * len(found) > series and 2 * len(found) > len(labels) * len(stems)
-    )
-    return found if plenty and (spelled or years or times.follow_a_calendar(numbers)) else {}
-
-
-def _split_name(name: str) -> tuple[str, str] | None:
-    levels = name.split(LEVELS)
-    for stem, label in (
-        ("", " ".join(levels)),
-        *((" ".join(levels[:i] + levels[i + 1 :]), level) for i, level in enumerate(levels)),
-    ):
-        if times.kind_of(label) or re.fullmatch(r"[1-9]\d{3,}(\.\d+)?", label):
-            return stem, label
-    if match := re.fullmatch(r"(\D+?)[ _.]?((?:1[89]|2[01])\d\d.*)", name):  # gdp1990, X1990.01.31
-        if times.is_dated(match[2]) or times.as_number(match[2]):
-            return match[1], match[2]
-    return None

@@ -88,9 +88,10 @@ def _runs(sheet: Sheet) -> Iterator[Block]:
         start, end = _count_notes(lines), len(lines) - _count_notes(lines[::-1])
         above += lines[:start]
         if start < end:
-            # Under times across the top, a row with no values is an empty series and no header.
-            empty = list(takewhile(lambda line: _is_empty_series(line, above), reversed(above)))
-            yield Block(sheet, above[: len(above) - len(empty)], lines[start:end], empty[::-1])
+            empty: list[Line] = []
+            while above and _is_empty_series(above[-1], above):
+                empty.insert(0, above.pop())
+            yield Block(sheet, above, lines[start:end], empty)
             above = lines[end:]
 
 
@@ -108,8 +109,9 @@ def _count_notes(lines: list[Line]) -> int:
 
 
 def _is_empty_series(line: Line, above: list[Line]) -> bool:
+    """Under times across the top, a row with labels and no values is no header."""
     across = next((head.times_across for head in reversed(above) if head.times_across), None)
-    return bool(across and all(map(words.is_gap, line.cells[across[0] :])))
+    return bool(across and all(map(words.is_gap, line.cells[across[0] : across[-1] + 1])))
 
 
 def _has_names(line: Line, width: int) -> bool:
@@ -172,7 +174,7 @@ def _only_introduces(before: Block, block: Block) -> bool:
 def _could_be_a_panel(block: Block) -> bool:
     """Notes such as `Latitude,40.7` have one value to a row."""
     return any(
-        line.numbers > 1 or (line.numbers and len(block.body) > 1 and _has_time(line, block))
+        line.values > 1 or (line.values and len(block.body) > 1 and _has_time(line, block))
         for line in block.body[:1000]
     )
 

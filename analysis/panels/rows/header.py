@@ -1,15 +1,14 @@
 """A block of rows → a table: which rows name the columns, and that the rest are whole."""
 
 import re
-from itertools import accumulate
 
 import numpy as np
 
 from analysis.panels import times, words
-from analysis.panels.records import LEVELS, Cells, LeftOut, Table
+from analysis.panels.records import LEVELS, Cells, LeftOut, Table, Values
 from analysis.panels.rows.blocks import Block
 from analysis.panels.rows.lines import Line
-from pipeline import PipelineError, files
+from pipeline import PipelineError
 
 SAMPLE_ROWS = 50
 
@@ -51,7 +50,7 @@ def _joined(levels: list[list[str]], width: int) -> list[str]:
     rows = [(level + [""] * width)[:width] for level in levels]
     lowest = max(i for i, row in enumerate(rows) if i == 0 or any(row[1:]))
     for row in rows[:lowest]:
-        row[1:] = accumulate(row[1:], lambda before, cell: cell or before)
+        row[1:] = words.carried_on(row[1:])
     return [LEVELS.join(filter(None, column)) for column in zip(*rows, strict=True)]
 
 
@@ -67,36 +66,50 @@ def _wants_names(head: list[Line]) -> bool:
 def _are_names(body: list[Line], head: list[Line], header: str | None, where: str) -> bool:
     """Whether a row with numbers names the columns, as zone ids, years or pandas' 0, 1, 2 do."""
     first, below = body[0], [line for line in body[1:SAMPLE_ROWS] if line.width >= body[0].width]
-    ids = [cell for cell in first.filled if not words.is_words(cell)]
-    whole = bool(ids) and all(re.fullmatch(r"\d+(\.0)?", cell) for cell in ids)
+    verdict = _by_contrast(first, below)
+    if verdict is None:
+        verdict = header == "yes" if header else _by_numbers(first, below, is_top=not head)
+    if verdict is None:
+        raise PipelineError(
+            f"{where} {first.number}: {first.text} could be the columns' names or their first "
+            "values. Give --header yes or --header no."
+        )
+    return verdict
+
+
+def _by_contrast(first: Line, below: list[Line]) -> bool | None:
+    """A header has words where the rows below have dates or numbers."""
     for i, cell in enumerate(first.cells[: first.width]):
-        column = [line.cells[i] for line in below]
-        if 2 * sum(map(times.is_dated, column)) > len(column):
-            return words.is_words(cell) or not cell or (cell.isdigit() and not head)
-    if 2 * first.numbers < sum(not words.is_gap(cell) for cell in first.cells) and below:
-        if first.numbers < min(line.numbers for line in below):
-            return True
-    over_numbers = bool(below) and files.are_numbers([line.cells[0] for line in below]).all()
-    if whole and over_numbers and (words.is_words(first.cells[0]) or not first.cells[0]):
-        if first.cells[0] or head or len(set(ids)) == len(ids) > 1 or not _are_whole(below):
-            return header != "no"
-    if header:
-        return header == "yes"
-    if not whole or (len(set(ids)) < len(ids) and not head and _are_whole(below[1:])):
+        if 2 * sum(times.is_dated(line.cells[i]) for line in below) > len(below):
+            return words.is_words(cell) or not cell or cell.isdigit()
+    mostly_words = 2 * first.numbers < sum(not words.is_gap(cell) for cell in first.cells)
+    unlike = bool(below) and first.numbers < min(line.numbers for line in below)
+    stub = words.is_words(first.cells[0]) and len(_ids(first)) > 0
+    return True if unlike and (mostly_words or stub) else None
+
+
+def _by_numbers(first: Line, below: list[Line], is_top: bool) -> bool | None:
+    """Names are whole numbers, which differ unless a row above tells them apart. None in doubt."""
+    ids = _ids(first)
+    repeat = len(set(ids)) < len(ids)
+    if not len(ids):
         return False
-    numbers = np.array(ids, float)
-    if not head and len(ids) > 2 and numbers[0] <= 1 and (np.diff(numbers) == 1).all():
+    if not first.cells[0] and below and all(line.cells[0] for line in below):  # above an index
+        return not (repeat and is_top and _are_whole(below))
+    if repeat and is_top:
+        return False
+    steps = np.diff(ids)
+    if is_top and len(ids) > 2 and ids[0] <= 1 and (steps == 1).all():
         return True
     if _are_whole(below) and (len(ids) < 5 or not _rises(first) or any(map(_rises, below))):
         return False
-    if len(set(ids)) < len(ids) and not head and not _are_whole(below[:1]):
-        return False
-    if not head and _rises(first) and times.follow_a_calendar(numbers):
-        return True
-    raise PipelineError(
-        f"{where} {first.number}: {first.text} could be the columns' names or their first "
-        "values. Give --header yes or --header no."
-    )
+    return True if _rises(first) and times.follow_a_calendar(ids) else None
+
+
+def _ids(line: Line) -> Values:
+    """The row's numbers, if they are all whole."""
+    cells = [cell for cell in line.filled if not words.is_words(cell)]
+    return np.array(cells if all(re.fullmatch(r"\d+(\.0)?", c) for c in cells) else [], float)
 
 
 def _are_whole(lines: list[Line]) -> bool:

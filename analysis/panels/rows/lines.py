@@ -27,6 +27,11 @@ class Line:
         return [cell for cell in self.cells if cell]
 
     @property
+    def values(self) -> int:
+        """With those that will be refused later, such as 5%."""
+        return self.numbers + sum(map(words.is_marked_number, self.cells))
+
+    @property
     def text(self) -> str:
         return ", ".join(self.filled)[:60]
 
@@ -45,13 +50,15 @@ class Line:
             return False
         if self.numbers:
             return not self.times_across
+        if self.values > 1:
+            return not self.times_across
         dated = any(map(times.is_dated, self.cells)) and not self.times_across
         alone = len(self.filled) == 1 and times.kind_of(self.filled[0]) is not times.Kind.DATE
         return (dated and not alone) or (len(self.cells) > 1 and all(map(words.is_gap, self.cells)))
 
     @cached_property
     def times_across(self) -> list[int]:
-        """The positions of a run of dates, or of years one after another, which only a header has."""
+        """Where it has a run of dates, or of years one after another, as only a header does."""
         if not self.numbers:
             dated = [i for i, cell in enumerate(self.cells) if times.is_dated(cell)]
             return dated if len({self.cells[i] for i in dated}) > 2 else []

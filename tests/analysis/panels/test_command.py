@@ -40,9 +40,11 @@ def test_files_with_known_answers(command, shared, arguments, shape, strengths, 
 
 
 def test_fred_md(command, shared):
-    flags = "--missing", "drop-series", "--rank", "1", "--json"
+    flags = "--missing", "drop-series", "--standardize", "--rank", "1", "--json"
     outcome = command("analysis", "fit", shared / "panels/fredmd.csv", *flags)
-    assert json.loads(outcome.out)["shape"] == [780, 106]
+    found = json.loads(outcome.out)
+    assert found["shape"] == [780, 106]
+    assert_allclose(found["strengths"], [[0.900]], atol=5e-4)
     assert "transform codes were not applied" in outcome.err
 
 
@@ -62,6 +64,7 @@ def test_files_that_need_a_flag(command, shared, arguments, message):
     assert message in outcome.err
 
 
+@pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
 def test_the_command_on_each_kind_of_file(command, tmp_path):
     data = factor_strength.simulate((80, 8, 6), (1, 0.9)).data
     np.save(tmp_path / "x.npy", data)

@@ -35,9 +35,13 @@ SETTLED = {
         {"by": "firm", "value": "y"},
     ),
     "a date twice": (CSV.replace("2001-02-01", "2001-01-01"), "2 rows for", {"time": "down"}),
-    "numbers as names": ("4,12,13,14,20,21\n" + csv(FRAME, header=False), "--header", {"header": "yes"}),
+    "numbers as names": (
+        "4,12,13,14,20,21\n" + csv(FRAME, header=False),
+        "--header",
+        {"header": "yes"},
+    ),
     "percentages": (FRAME.assign(kind="5%").to_csv(), "kind is '5%'", {"value": "Zürich:Oslo"}),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("form", SETTLED)
@@ -82,7 +86,7 @@ def test_flags_overrule_the_plan(read):
     assert read(csv(pd.DataFrame(VALUES)), header="no").values.shape == (41, 6)
     pairs = csv(LONG.assign(a=np.repeat([*"pq"], 120), b=np.repeat([*"xyzxyz"], 40)))
     assert_array_equal(read(pairs, by="b,a").values, VALUES.reshape(40, 2, 3).swapaxes(1, 2))
-    with pytest.raises(PipelineError, match="no such column.*date, Zürich"):
+    with pytest.raises(PipelineError, match=r"no such column.*date, Zürich"):
         read(CSV, time="day")
 
 

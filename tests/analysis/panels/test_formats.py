@@ -16,7 +16,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
-from analysis.panels import Hints, containers, load
+from analysis.panels import Hints, load
+from analysis.panels.containers import unpack
 from pipeline import PipelineError
 from tests.analysis.panels.panel import (
     CSV,
@@ -65,8 +66,10 @@ LAYOUTS = {
     "year and month": lambda f: with_times(f, year=f.index.year, month=f.index.month),
     "with a total": lambda f: with_times(f.assign(Total=f.sum(axis=1)), n=range(len(f))),
     "long": lambda f: melted(f.set_axis(f.index.strftime("%YM%m").rename("date"))),
-    "across": lambda f: f.set_axis([f"y{1950 + i}" for i in range(len(f))]).T.reset_index(names="firm"),
-}  # fmt: skip
+    "across": lambda f: f.set_axis([f"y{1950 + i}" for i in range(len(f))]).T.reset_index(
+        names="firm"
+    ),
+}
 TABLES = {
     "csv": lambda f, path: path.write_text(csv(f), encoding="utf-8"),
     "tsv": lambda f, path: path.write_text(csv(f, sep="\t", decimal=","), encoding="utf-16"),
@@ -136,14 +139,20 @@ FILES = {
     "months.dta": stata(LONG.astype({"firm": "category"}).iloc[np.r_[39:-1:-1, 40:240]], "tm"),
     "dates first.mat": lambda path: savemat(path, {"data": np.c_[SERIAL_DAYS, VALUES]}),
     "across.mat": lambda path: savemat(path, {"Y": VALUES.T, "dates": SERIAL_DAYS}),
-    "struct.mat": lambda path: savemat(path, {"s": {"Y": VALUES, "names": np.array(NAMES, object)}}),
+    "struct.mat": lambda path: savemat(
+        path, {"s": {"Y": VALUES, "names": np.array(NAMES, object)}}
+    ),
     "vectors.mat": lambda path: savemat(path, dict(zip("abcdef", VALUES.T, strict=True))),
     "4.mat": lambda path: savemat(path, {"X": VALUES}, format="4"),
     "vectors.nc": lambda path: FRAME.add_prefix("v").to_xarray().to_netcdf(path, engine="h5netcdf"),
-    "level.nc": lambda path: labelled(FRAME[::-1]).expand_dims("level").to_netcdf(path, engine="scipy"),
-    "nested.zip": zipped({"p.csv.gz": gzip.compress(CSV.encode()), "__MACOSX/._p": b"\0", "a.pdf": b"%\0"}),
+    "level.nc": lambda path: (
+        labelled(FRAME[::-1]).expand_dims("level").to_netcdf(path, engine="scipy")
+    ),
+    "nested.zip": zipped(
+        {"p.csv.gz": gzip.compress(CSV.encode()), "__MACOSX/._p": b"\0", "a.pdf": b"%\0"}
+    ),
     "misnamed.xls": CSV,
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -191,8 +200,20 @@ R_VALUES = np.fromfunction(lambda t, j: ((t + 1) ** 2 + 3) * (j + 1) % 17 / 4, (
 
 @pytest.mark.parametrize(
     "name",
-    "frame.rds bare_matrix.rds across.rds ts.rds zoo.rds xts.rds list.rds tibble.rda array.rds "
-    "write_csv.csv write_csv2.csv write_table.txt".split(),
+    [
+        "frame.rds",
+        "bare_matrix.rds",
+        "across.rds",
+        "ts.rds",
+        "zoo.rds",
+        "xts.rds",
+        "list.rds",
+        "tibble.rda",
+        "array.rds",
+        "write_csv.csv",
+        "write_csv2.csv",
+        "write_table.txt",
+    ],
 )
 def test_files_that_r_wrote(name):
     assert_array_equal(load(BY_R / name).values.reshape(12, 4), R_VALUES)
@@ -228,6 +249,6 @@ def test_a_missing_library_comes_with_its_command(tmp_path, monkeypatch, suffix,
     "content", [gzip.compress(CSV.encode()), zipped({"p.csv": CSV})], ids=["gz", "zip"]
 )
 def test_the_limit_on_unpacking(read, monkeypatch, content):
-    monkeypatch.setattr(containers, "MAX_UNPACKED", 1000)
+    monkeypatch.setattr(unpack, "MAX_UNPACKED", 1000)
     with pytest.raises(PipelineError, match="limit of 1,000 bytes"):
         read(content)

@@ -7,7 +7,23 @@ from tests.analysis.panels.panel import FRAME, LONG, YEARS, csv, melted
 
 SMALL = (FRAME / 500).round(2)
 VALUES = SMALL.to_numpy()
-MARKS = ["", "NA", ".", "..", "#N/A", "#DIV/0!", "n.a.", ":", -99, -99.99, -999, -9999, 999, 9999.9, 1e20]  # fmt: skip
+MARKS = [
+    "",
+    "NA",
+    ".",
+    "..",
+    "#N/A",
+    "#DIV/0!",
+    "n.a.",
+    ":",
+    -99,
+    -99.99,
+    -999,
+    -9999,
+    999,
+    9999.9,
+    1e20,
+]
 LAYOUTS = {
     "wide": lambda frame: frame.to_csv(),
     "bare": lambda frame: csv(frame, header=False),

@@ -182,17 +182,33 @@ LONGS = {
     "with row names": LONG.to_csv(),
     "no header": csv(LONG, header=False),
     "stacked": FRAME.stack().to_csv(),
-    "numbered firms": csv(melted(YEARLY.set_axis(IDS, axis=1), "nummer").sample(frac=1, random_state=0)),
+    "numbered firms": csv(
+        melted(YEARLY.set_axis(IDS, axis=1), "nummer").sample(frac=1, random_state=0)
+    ),
     "numbers only": csv(melted(YEARLY.set_axis(IDS, axis=1))[["firm", "date", "y"]], header=False),
-    "i and t": csv(melted(FRAME.set_axis(pd.RangeIndex(40, name="date")).set_axis(IDS, axis=1), "i").rename(columns={"date": "t"})),
-    "described": csv(LONG.assign(code=LONG.firm.str.lower(), size=LONG.firm.str.len() * 1.5, unit="kg")),
-    "with the market": csv(LONG.assign(market=np.tile(VALUES[:, 0] / 3, 6), year=LONG.date.dt.year)),
-    "with a founding date": csv(LONG.assign(founded=np.repeat(DAYS[:6], 40))[["founded", "firm", "date", "y"]]),
-    "year and month": csv(LONG.assign(year=LONG.date.dt.year, month=LONG.date.dt.month).drop(columns="date")),
+    "i and t": csv(
+        melted(FRAME.set_axis(pd.RangeIndex(40, name="date")).set_axis(IDS, axis=1), "i").rename(
+            columns={"date": "t"}
+        )
+    ),
+    "described": csv(
+        LONG.assign(code=LONG.firm.str.lower(), size=LONG.firm.str.len() * 1.5, unit="kg")
+    ),
+    "with the market": csv(
+        LONG.assign(market=np.tile(VALUES[:, 0] / 3, 6), year=LONG.date.dt.year)
+    ),
+    "with a founding date": csv(
+        LONG.assign(founded=np.repeat(DAYS[:6], 40))[["founded", "firm", "date", "y"]]
+    ),
+    "year and month": csv(
+        LONG.assign(year=LONG.date.dt.year, month=LONG.date.dt.month).drop(columns="date")
+    ),
     "merged keys": csv(LONG.assign(firm=LONG.firm.mask(LONG.firm.duplicated()))),
-    "nested keys": csv(LONG.assign(state=np.repeat([*"aabbcd"], 40), firm=np.repeat([*"pqprst"], 40))),
+    "nested keys": csv(
+        LONG.assign(state=np.repeat([*"aabbcd"], 40), firm=np.repeat([*"pqprst"], 40))
+    ),
     "files joined": "".join(csv(part) for _, part in LONG.groupby("firm", sort=False)),
-}  # fmt: skip
+}
 ACROSSES = {
     "years": ACROSS.to_csv(),
     "years only": csv(ACROSS),
@@ -202,15 +218,20 @@ ACROSSES = {
     "dates": FRAME.T.to_csv(),
     "yyyymm": FRAME.set_axis(DAYS.strftime("%Y%m")).T.to_csv(),
     "quarters": FRAME.set_axis(QUARTERS).T.to_csv(),
-    "year over quarter": FRAME.set_axis(pd.MultiIndex.from_arrays([QUARTERS.year, QUARTERS.strftime("Q%q")])).T.to_csv(),
+    "year over quarter": FRAME.set_axis(
+        pd.MultiIndex.from_arrays([QUARTERS.year, QUARTERS.strftime("Q%q")])
+    ).T.to_csv(),
     "counted": FRAME.set_axis([f"t{i}" for i in range(40)]).T.to_csv(),
     "r names": ACROSS.add_prefix("X").to_csv(),
     "r dates": FRAME.set_axis(DAYS.strftime("X%Y.%m.%d")).T.to_csv(),
-    "with places": FRAME.set_axis(DAYS.strftime("%m/%d/%y")).T.assign(Lat=1.5, Long=VALUES[0]).to_csv(),
+    "with places": FRAME.set_axis(DAYS.strftime("%m/%d/%y"))
+    .T.assign(Lat=1.5, Long=VALUES[0])
+    .to_csv(),
     "a year as the stub": ACROSS.to_csv(index_label="Year"),
     "world bank": world_bank(),
-    "databank": ACROSS.rename(columns=lambda y: f"{y} [YR{y}]").to_csv() + ",,\nLast Updated: 03/28/2024\n",
-}  # fmt: skip
+    "databank": ACROSS.rename(columns=lambda y: f"{y} [YR{y}]").to_csv()
+    + ",,\nLast Updated: 03/28/2024\n",
+}
 FORMS = {
     f"{group}: {name}": content
     for group, forms in {
