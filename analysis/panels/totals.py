@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from itertools import combinations, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from pipeline.runtime import some, warn
 FEWEST_ROWS = 4
 MOST_ROWS = 2000  # enough to know a total by
 MOST_RIVALS = 4
-SUMMARIES: dict[str, Callable[..., Values]] = {
+SUMMARIES: dict[str, Callable[..., Any]] = {
     "sum": np.sum,
     "mean": np.mean,
     "median": np.median,
