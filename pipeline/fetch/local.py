@@ -12,6 +12,7 @@ from pipeline import formats
 from pipeline.fetch.listing import Entry, PassedOver, entries
 from pipeline.fetch.table_logs import outdated
 from pipeline.files import archives, parquet
+from pipeline.files.text import OtherFormatError
 from pipeline.formats.parts import partitions
 from pipeline.places import Place
 from pipeline.plan import NoRowsError, NotTripDataError, Plan, is_time_or_zone
@@ -43,14 +44,19 @@ class Finder:
         old = outdated(files, self.passed.source)
         for file, kind in old.items():
             self.passed.add(file, f"in the folder of {kind}, but not in the table now")
-        found = [entry for file in files if file not in old for entry in entries(file, self.passed)]
+        found = []
+        for file in (file for file in files if file not in old):
+            try:
+                found += entries(file, self.passed)
+            except archives.TooManyError:
+                self.passed.add(file, "a tar of too many files; unpack it if it holds trips")
         return self._inputs(self._grouped(found))
 
     def _grouped(self, found: list[Entry]) -> Tables:
         """Entries by the table that each is, or is a part of."""
         kept = [entry for entry in found if _may_hold_trips(entry)]
         for entry in {*found} - {*kept}:
-            self.passed.add(entry.path, "not named as Parquet, CSV or an archive of them")
+            self.passed.add(entry.path, "not named as Parquet or CSV")
         in_folder = Counter(entry.path.parent for entry in kept)
         in_archive = Counter(entry.file for entry in kept)
         tables: Tables = defaultdict(list)
@@ -91,6 +97,10 @@ class Finder:
                 inputs.append(self._input(table, parts))
             except NotTripDataError as error:
                 refusals[table] = error
+            except OtherFormatError:
+                if {".csv", ".tsv"} & {*map(str.lower, parts[0].path.suffixes)} or parts[1:]:
+                    raise
+                self.passed.add(table, "neither text nor Parquet")
         if refusals and not inputs:
             raise next(iter(refusals.values()))
         for table in refusals:
@@ -142,9 +152,7 @@ class Finder:
 def _may_hold_trips(entry: Entry) -> bool:
     name = entry.path.name.lower()
     if entry.member and archives.is_archive(name):
-        raise PipelineError(
-            f"{entry.file} holds another archive, {entry.member}. Unpack it, and give the folder."
-        )
+        return name == entry.file.name.lower()  # as pandas names the one file in a tar
     if entry.path.suffix:
         return name.endswith(formats.SUFFIXES)
     return bool(PART_NAME.match(name) or entry.member) or parquet.is_parquet(entry.file, name)

@@ -19,6 +19,10 @@ MAX_IN_A_TAR = 200
 DAMAGE = (zipfile.BadZipFile, tarfile.TarError, EOFError, zlib.error)
 
 
+class TooManyError(PipelineError):
+    """A tar is past the limit."""
+
+
 def is_archive(name: str) -> bool:
     """By name, because a workbook is a zip too."""
     return name.lower().endswith(SUFFIXES)
@@ -34,7 +38,7 @@ def members(path: Path, name: str) -> list[str]:
     except DAMAGE as error:
         raise damaged(name, error) from error
     if len(found) > MAX_IN_A_TAR:
-        raise PipelineError(
+        raise TooManyError(
             f"{name} holds more than {MAX_IN_A_TAR} files, the limit for a tar. "
             "Unpack it, and give the folder."
         )

@@ -43,6 +43,10 @@ NOT_TEXT = {
 Row = tuple[int, list[str]]  # line number and trimmed fields
 
 
+class OtherFormatError(UnreadableError):
+    """The file may be sound, but is not text."""
+
+
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
@@ -83,7 +87,7 @@ def _encoding(head: bytes, name: str) -> str:
         raise UnreadableError(f"{name} is empty. Download or save it again, or remove it.")
     for mark, kind in NOT_TEXT.items():
         if head.startswith(mark):
-            raise UnreadableError(
+            raise OtherFormatError(
                 f"{name} is {kind}, not read here. Unpack it, or save it as CSV or Parquet."
             )
     for mark, encoding in BYTE_ORDER_MARKS:
@@ -93,7 +97,7 @@ def _encoding(head: bytes, name: str) -> str:
     if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     if even or odd:
-        raise UnreadableError(f"{name} is neither text nor Parquet. Save it as CSV or Parquet.")
+        raise OtherFormatError(f"{name} is neither text nor Parquet. Save it as CSV or Parquet.")
     return "utf-8-sig"
 
 

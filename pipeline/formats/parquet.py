@@ -25,11 +25,10 @@ BATCH_ROWS = 1 << 17
 def opened(part: Part, content: Content, place: Place) -> Iterator[tuple[Plan, Iterator[Batch]]]:
     with _on_disk(part, content) as path, parquet.open_parquet(path, part.name) as file:
         schema = file.schema_arrow
-
-        def typed(test: Callable[[pa.DataType], bool]) -> frozenset[str]:
-            return frozenset(field.name for field in schema if test(field.type))
-
-        stamps, integers = typed(pa.types.is_timestamp), typed(pa.types.is_integer)
+        stamps, integers = (
+            _typed(schema, pa.types.is_timestamp),
+            _typed(schema, pa.types.is_integer),
+        )
         values = partial(_first_values, file)
         plan = make_plan(
             Sample(
@@ -56,6 +55,10 @@ def _on_disk(part: Part, content: Content) -> Iterator[Path]:
         with (path := Path(folder, "unpacked")).open("wb") as file:
             shutil.copyfileobj(content.stream, file)
         yield path
+
+
+def _typed(schema: pa.Schema, test: Callable[[pa.DataType], bool]) -> frozenset[str]:
+    return frozenset(field.name for field in schema if test(field.type))
 
 
 def _first_values(file: pq.ParquetFile, name: str) -> list[str]:
@@ -99,7 +102,8 @@ def needed_ranges(footer: bytes, name: str, known: Columns) -> list[tuple[int, i
         metadata = pq.read_metadata(pa.BufferReader(parquet.MAGIC + footer))
     except (pa.ArrowInvalid, OSError) as error:
         raise parquet.damaged(name, error) from error
-    wanted = may_read(metadata.schema.to_arrow_schema().names, name, known)
+    schema = metadata.schema.to_arrow_schema()
+    wanted = may_read(schema.names, _typed(schema, pa.types.is_integer), name, known)
     chunks = (
         metadata.row_group(group).column(column)
         for group in range(metadata.num_row_groups)

@@ -51,14 +51,15 @@ def is_time_or_zone(name: str, known: Columns) -> bool:
     return any(map(Candidates([name], known).of, (*TIME_ROLES, *ZONE_ROLES)))
 
 
-def may_read(header: Sequence[str], file: str, known: Columns) -> set[str]:
+def may_read(header: Sequence[str], integers: Iterable[str], file: str, known: Columns) -> set[str]:
     """Each column that making or following a plan could look at."""
     if not resembles_trips(header, (), known):
         raise NotTripDataError.of(file, header, known)
     candidates = Candidates(header, known)
     named = {name for hint in (*ROLES, "count", "likely count") for name in candidates.of(hint)}
     asked = {found for name in _asked(known).values() if (found := find(name, header))}
-    return named | asked | {*candidates.count_like(), *candidates.nameless()}
+    ends = {*candidates.of("end time")} & {*integers}
+    return named | asked | ends | {*candidates.count_like(), *candidates.nameless()}
 
 
 def make_plan(sample: Sample, place: Place) -> Plan:

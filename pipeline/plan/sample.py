@@ -19,7 +19,7 @@ class Sample:
     first_values: Callable[[str], list[str]]  # of a column in the header, as text
     folders: Mapping[str, str]  # columns held in the names of folders, such as year=2022
     stamps: frozenset[str] = frozenset()  # columns whose type is a timestamp
-    integers: frozenset[str] = frozenset()
+    integers: frozenset[str] | None = None  # None if the file has no types
     _seen: dict[str, list[str]] = field(default_factory=dict)
 
     @property

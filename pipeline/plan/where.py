@@ -29,7 +29,7 @@ def end_columns(
         coordinates = {role: candidates.of(role)[0] for role in COORDINATE_ROLES}
 
     def holds(name: str) -> Holds:
-        if name in sample.integers or sample.numbers(name) or not sample.values(name):
+        if name in (sample.integers or ()) or sample.numbers(name) or not sample.values(name):
             return Holds.IDS if candidates.has(name, "zone id") else Holds.NUMBERS
         known = zones.ids_by_name()
         return Holds.NAMES if sample.mostly(name, lambda v: name_key(v) in known) else Holds.TEXT

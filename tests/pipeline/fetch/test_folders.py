@@ -56,6 +56,18 @@ def test_every_file_passed_over_is_named(count, capsys):
     assert ".DS_Store" not in said
 
 
+def test_archives_of_other_things_do_not_stop_the_build(count, capsys):
+    others = {
+        "code.tar.gz": tarred(dict.fromkeys(map(str, range(201)), b"")),
+        "model.pkl.xz": lzma.compress(bytes(range(256))),
+    }
+    inside = {"t.csv": csv(1), "shapes.zip": zipped({"a.shp": b""})}
+    by_pandas = {"b.tar.gz": tarred({"b.tar.gz": csv(2)})}
+    assert count(others | by_pandas | {"a.zip": zipped(inside)}) == {1: 1, 2: 1}
+    said = capsys.readouterr().err
+    assert all(name in said for name in [*others, "a.zip/shapes.zip"])
+
+
 def test_files_beside_trip_data_are_named(count, capsys):
     assert count({"trip-data/a.csv": csv(1), "b.csv": csv(2)}) == {1: 1}
     assert "passed over b.csv: outside trip-data" in capsys.readouterr().err
@@ -83,7 +95,6 @@ def test_a_zip_of_tlc_s_months_and_its_deletion(count, tmp_path, capsys):
     ("name", "content", "message"),
     [
         ("t.zip", zipped({"t.csv": csv(1)})[:-30], "truncated or damaged"),
-        ("t.zip", zipped({"t.zip": zipped({"t.csv": csv(1)})}), "another archive"),
         ("t.zip", zipped({"t/part-0.csv": csv(1), "t/_temporary/0": b""}), "did not finish"),
         ("t.zip", zipped({"t/_delta_log/0.json": b"{}"}), "holds a Delta table. Unpack it"),
         ("t.tar.gz", tarred({"t.csv": csv(1, 9999)})[:-90], "truncated or damaged"),

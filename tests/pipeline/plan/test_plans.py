@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from pipeline import PipelineError, build_tensor
+from pipeline.places import new_york
+from pipeline.plan import may_read
 from pipeline.runtime import UsageError
 from tests.server import Server
 from tests.support import cells_of, every_hour, write_files
@@ -50,6 +52,7 @@ def test_counts_under_usual_names(read, name):
         ("hour,total", f"{DAY} 22:00,7", "total"),
         ("date,hour,f0_", f"{DAY},22,7", "f0_"),
         ("hour,fare_amount_count", f"{DAY} 22:00,7", "fare_amount_count"),
+        ("pickup_datetime,VendorID,dropoff_datetime", f"{DAY} 22:00,7,7", "dropoff_datetime"),
         ("pickup_datetime,n", f"{DAY} 22:13:07,7", "n"),
         ("pickup_datetime,dropoff_datetime,trip_count", f"{DAY} 22:13,{DAY} 22:30,7", "trip_count"),
     ],
@@ -72,6 +75,18 @@ def test_a_column_that_may_be_a_count_stops_the_build(read, header, row, column)
 )  # fmt: skip
 def test_no_false_alarm_even_where_times_are_whole_hours(read, name):
     assert by_hour(read(f"date,hour,{name}", f"{DAY},22,7")) == {(DAY, 22): 1}
+
+
+@pytest.mark.parametrize("name", ["trips", "demand"])
+def test_counts_that_are_not_all_numbers_never_weigh_one(read, name):
+    with pytest.raises(PipelineError, match="--columns"):
+        read(f"date,{name}", f"{DAY},<5", f"{DAY},<5", f"{DAY},7")
+
+
+@pytest.mark.parametrize("service", ["yellow", "fhv", "fhvhv"])
+def test_only_three_of_tlc_s_columns_are_fetched(shared, service):
+    header = [*pd.read_csv(shared / f"samples/{service}_tripdatasample_2020-04.csv", nrows=0)]
+    assert len(may_read([*header, "some_new_column"], [], "", new_york().columns)) == 3
 
 
 def test_single_trips_with_a_column_of_ones_or_of_something_else(read):
