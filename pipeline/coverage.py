@@ -1,5 +1,6 @@
 """Which days a file covers. The others are left out, and never become zeros."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from itertools import pairwise
@@ -12,7 +13,8 @@ STRAY_SHARE = 0.02
 NEVER_STRAY = 1000
 # So are up to 1% of the trips a week from all others, and up to 3 trips a year from all others.
 WEEK, YEAR, ISOLATED_SHARE, ISOLATED_TRIPS = 7, 366, 0.01, 3
-# Where a usual day has this many trips, three days running with none were not recorded.
+# Where a usual day has this many trips, three with none, running or in one month, were not
+# recorded. One or two may be a hurricane.
 DENSE, GAP_DAYS = 20, 3
 # Trips this likely to miss some of a month's days by chance do not show that those are lacking.
 CHANCE = 0.01
@@ -38,13 +40,20 @@ def covered_days(trips: Mapping[date, int]) -> list[date]:
     real = _without_thin_days(_without_isolated(trips), trips)
     dense = median(trips[day] for day in real) >= DENSE
     held = {(day.year, day.month) for day in real}
-    covered = [real[0]]
-    for before, day in pairwise(real):
-        gap = [before + timedelta(n) for n in range(1, (day - before).days)]
-        if not dense or len(gap) < GAP_DAYS or _is_storm(gap, trips):
-            covered += [empty for empty in gap if (empty.year, empty.month) in held]
-        covered.append(day)
-    return covered
+    gaps = [
+        [before + timedelta(n) for n in range(1, (day - before).days)]
+        for before, day in pairwise(real)
+    ]
+    holes = [gap for gap in gaps if dense and not _is_storm(gap, trips)]
+    lacking = Counter((day.year, day.month) for gap in holes for day in gap)
+    left_out = {
+        day
+        for gap in holes
+        for day in gap
+        if len(gap) >= GAP_DAYS or lacking[day.year, day.month] >= GAP_DAYS
+    }
+    between = (day for gap in gaps for day in gap if (day.year, day.month) in held)
+    return sorted({*real, *between} - left_out)
 
 
 def _is_storm(days: list[date], trips: Mapping[date, int]) -> bool:

@@ -116,6 +116,8 @@ def _is_zone_file(path: Path, place: Place) -> bool:
     name = path.name.lower()
     if "zone" not in name or not (name.endswith(SHAPE_SUFFIXES) or "lookup" in name):
         return False
+    if name in place.publisher.zone_files:
+        return True
     with suppress(PipelineError):  # a name such as trips_by_zone.zip
         return not Finder(place, PassedOver(path)).in_file(path)
     return True

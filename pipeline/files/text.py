@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import TextIO
 
@@ -57,6 +58,7 @@ codecs.register_error("as_windows_1252", _as_windows_1252)
 csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
 
 
+@lru_cache(maxsize=4096)
 def squashed(name: str) -> str:
     """A name without case, spaces or punctuation."""
     return re.sub(r"[^a-z0-9]", "", name.lower())

@@ -20,12 +20,10 @@ NAMES = {
 
 
 def read_alike(record: Record, plan: Plan) -> bool:
-    """Whether it took the plan's columns, and did not fill out a month with days of zeros."""
+    """Whether it took the plan's columns, and covered no day that is now left out."""
     taken = {
         role: next(filter(None, (find(name, plan.header) for name in names.split())), None)
         for role, names in NAMES.items()
     }
-    padded = record.month and len(coverage.days_covered(record.days, record.month)) < len(
-        record.days
-    )
+    padded = len(coverage.days_covered(record.days, record.month)) < len(record.days)
     return plan.columns == {role: name for role, name in taken.items() if name} and not padded

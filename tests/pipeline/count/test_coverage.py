@@ -22,6 +22,7 @@ def run(first, days, trips):
 
 
 JUNE = run("2019-06-01", 30, 2000)
+WEEKDAYS = {day: trips for day, trips in JUNE.items() if day.weekday() < 5}
 
 
 @pytest.mark.parametrize(
@@ -172,6 +173,7 @@ def test_a_month_as_csv_and_parquet_and_a_copy(shared, folder):
         (run("2019-06-02", 29, 2000), run("2019-06-02", 29, 0)),
         (JUNE | run("2019-06-10", 7, 0), run("2019-06-01", 9, 0) | run("2019-06-17", 14, 0)),
         (JUNE | run("2019-06-15", 2, 0), JUNE),
+        (WEEKDAYS, WEEKDAYS),
         (JUNE | run("2019-06-01", 1, 4) | run("2019-06-28", 3, 9), JUNE),
         (run("2019-06-03", 27, 1), JUNE),
     ],
