@@ -9,6 +9,7 @@ from pathlib import Path
 from pipeline import formats
 from pipeline.fetch.listing import PassedOver, walk
 from pipeline.fetch.local import Finder
+from pipeline.fetch.table_logs import outdated
 from pipeline.files import locations
 from pipeline.places import Place, Publisher
 from pipeline.places.kept import SHAPE_SUFFIXES
@@ -57,6 +58,8 @@ def input_of(record: Record, place: Place) -> Input | None:
     path = next((parent for parent in path.parents if parent.is_file()), path)
     place = place.with_columns(parse_columns((record.reading and record.reading.columns) or None))
     with suppress(PipelineError, OSError):
+        if outdated([path], path):
+            return None
         found, _ = _local(path, set(), Finder(place, PassedOver(path)))
         return next((source for source in found if source.location == record.location), None)
     return None

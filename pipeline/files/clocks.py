@@ -25,7 +25,11 @@ def is_clock(text: str) -> bool:
 
 
 def has_date(text: str) -> bool:
-    return not is_clock(text) and any(dates.readings(dates.day_part(_respelled(text))))
+    return not is_clock(text) and any(date_in(text))
+
+
+def date_in(text: str) -> dates.Readings:
+    return dates.readings(dates.day_part(_respelled(text)))
 
 
 def seconds_in(text: str) -> int:

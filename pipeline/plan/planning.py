@@ -9,6 +9,7 @@ from pipeline.plan.candidates import Candidates
 from pipeline.plan.flag import EXAMPLE
 from pipeline.plan.plans import COORDINATE_ROLES, EACH_ROW, ROLES, TIME_ROLES, ZONE_ROLES, Plan
 from pipeline.plan.sample import Sample, find, listed, with_folders
+from pipeline.plan.time_values import TimeValues
 from pipeline.plan.weight import weight_column
 from pipeline.plan.when import When
 from pipeline.plan.where import end_columns
@@ -69,14 +70,14 @@ def make_plan(sample: Sample, place: Place) -> Plan:
     if not sample.has_rows:
         raise NoRowsError.of(sample.file)
     candidates = Candidates(sample.names, known)
-    when = When(sample, candidates, place.publisher)
+    values = TimeValues(sample, candidates, place.publisher)
     given = {role: sample.column(role, name) for role, name in _asked(known).items()}
-    time = when.columns(given)
+    time = When(sample, candidates, values).columns(given)
     ends = end_columns(sample, candidates, place.zones, given | time)
     if not (time and ends):
         raise NotTripDataError.of(sample.file, sample.names, known)
 
-    columns, binned = time | ends, partial(when.is_on_the_hour, time)
+    columns, binned = time | ends, partial(values.is_on_the_hour, time)
     told = "trips" in known.given
     weight = (
         given.get("trips")
@@ -89,8 +90,8 @@ def make_plan(sample: Sample, place: Place) -> Plan:
     return Plan(
         header=tuple(sample.header),
         columns=columns,
-        unit=when.unit(stamp) if stamp else None,
-        hour_unit=when.hour_unit(time["hour"]) if "hour" in time else None,
+        unit=values.unit(stamp) if stamp else None,
+        hour_unit=values.hour_unit(time["hour"]) if "hour" in time else None,
         service=_service(sample.names, known),
         like_counts=not (weight or told or candidates.lists_single_trips) and binned(),
     )

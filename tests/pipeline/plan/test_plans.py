@@ -114,6 +114,7 @@ def test_counts_under_the_name_of_a_measure_are_warned_of(read, capsys):
         ("date,time", f"{DAY},2215", "not hours of the day", "hour_unit=hhmm"),
         ("date,time", f"{DAY},80100", "not hours of the day", "hour_unit=seconds"),
         ("date,time_slot", f"{DAY},22", "other parts of the day", "hour=time_slot"),
+        ("date,hour,timestamp", f"{DAY},22,2024-01-09 04:11", "different days", "date=date"),
         ("date,hour", "19056,22", "2022-03-05 or 2012-03-04", "unit=epoch-days"),
         ("pickup_date,timestamp", f"{DAY},{DAY} 22:15", "may not be the", "time=timestamp"),
     ],

@@ -11,6 +11,7 @@ from pipeline.places.nyc import tlc
 from pipeline.records import Input
 from pipeline.store.folder import Store, _seal
 from tests.server import Server
+from tests.support import write_files
 
 FIXTURE = Path(__file__).parent / "released/v1-misread"
 WHOLE_DAYS = {"days": "all", "hours": "0-24"}
@@ -76,8 +77,11 @@ def test_with_no_source_only_what_it_read_rightly_is_borrowed(released, tmp_path
         monkeypatch.setattr(tlc, "SERVER", server.url)
         with pytest.raises(PipelineError, match="not published"):
             days_and_trips(None, tmp_path, **june)
-        released("plain")
+        plain = released("plain")
         assert days_and_trips(None, tmp_path, **june) == (30, 30)
+        write_files(plain, {".hoodie/hoodie.properties": ""})
+        with pytest.raises(PipelineError, match="not published"):
+            days_and_trips(None, tmp_path, **june)
 
 
 def test_a_change_of_columns_counts_again(released, tmp_path, capsys):
