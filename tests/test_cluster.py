@@ -1,5 +1,7 @@
 """A real Dask cluster of two worker processes."""
 
+from functools import partial
+
 import pytest
 from distributed import LocalCluster
 
@@ -25,3 +27,25 @@ def test_a_two_worker_cluster_gives_the_same_results(shared, server, tmp_path):
         spread = monte_carlo.run(designs, tmp_path / "spread", reps=22, scheduler=address)
         assert cluster.scheduler.n_tasks == 15
     assert spread == monte_carlo.run(designs, tmp_path / "alone", reps=22, processes=1)
+
+
+def test_workers_meet_a_troubled_server_as_one_machine_does(shared, server, tmp_path, capfd):
+    months = {"service": "green", "first": "2023-01", "last": "2023-04", "allow_missing": True}
+    alone = build_tensor(shared / "tlc", data_dir=tmp_path / "alone", **months)
+    with LocalCluster(
+        n_workers=1, threads_per_worker=3, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        source, address = f"{server.url}?token=s3cr3t", cluster.scheduler_address
+        build = partial(build_tensor, source, data_dir=tmp_path, scheduler=address, **months)
+        server.fault = lambda request: "html"
+        with pytest.raises(PipelineError, match="may be blocked"):
+            build(patience=0.1)
+        server.fault, server.requests = lambda request: None, []
+        assert_same(build(), alone)
+        assert len(server.requests) == 2 + 3 * 3 + 1
+        server.requests = []
+        assert_same(build(refresh=True), alone)
+        assert [request.is_data for request in server.requests] == [False] * 4
+    said = "".join(capfd.readouterr())
+    assert "keeps trying" in said
+    assert "s3cr3t" not in said

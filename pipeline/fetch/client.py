@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import requests
@@ -25,7 +25,7 @@ BY_HAND = (
     "--source, with --from and --to."
 )
 MAYBE_BLOCKED = (
-    "Nothing has come from this server yet, so your network address may be blocked, as some "
+    "The server has sent this run no file, so your network address may be blocked, as some "
     "cloud addresses always are. Try another network."
 )
 
@@ -37,13 +37,28 @@ class Limits:
     first_wait: float = 1.0  # later waits and the usual patience are multiples of it
 
 
+@dataclass
+class Memory:
+    """What a run has learnt of its server. It goes to a cluster's workers, and comes back."""
+
+    habits: Habits = field(default_factory=Habits)
+    answered: bool = False
+    suspected: bool = False  # of blocking this address, and the user has been told
+    gave_up: bool = False
+
+    def add(self, other: "Memory") -> None:
+        self.habits = other.habits
+        self.answered |= other.answered
+        self.suspected |= other.suspected
+        self.gave_up |= other.gave_up
+
+
 class Client:
     """Until the server has answered, and while it throttles, one thread asks and the rest wait."""
 
     def __init__(self, limits: Limits, tell: Callable[[str], None] = warn) -> None:
-        self.limits, self.clock, self.habits, self._tell = limits, Clock(), Habits(), tell
+        self.limits, self.clock, self.memory, self._tell = limits, Clock(), Memory(), tell
         self.pace = Pace(self.clock)
-        self.answered = self._gave_up = False
         self._lead = threading.RLock()
 
     def persist(self, url: str, attempt: Callable[[], T], at_most: float | None = None) -> T:
@@ -54,7 +69,7 @@ class Client:
         name, wait, waited, throttled = locations.name_of(url), self.limits.first_wait, 0.0, 0.0
         with ExitStack() as leading:
             with self._lead:
-                if not self.answered:
+                if not self.memory.answered:
                     leading.enter_context(self._lead)
             while True:
                 try:
@@ -66,14 +81,13 @@ class Client:
                     leading.enter_context(self._lead)
                 patience = self._patience(trouble, at_most)
                 if waited >= patience or trouble.wait > patience:
-                    self._gave_up |= at_most is None
+                    self.memory.gave_up |= at_most is None
                     raise GaveUpError(f"cannot get {name}: {self._last_word(trouble)}") from None
                 pause = max(min(wait, patience - waited), trouble.wait)
                 self._tell(f"{name}: {trouble}; trying again in {pause:.3g} s")
-                if trouble.kind is Trouble.THROTTLED:
-                    if not (self.answered or throttled):
-                        self._tell(f"{MAYBE_BLOCKED} {BY_HAND} Meanwhile, this run keeps trying.")
-                    throttled += pause
+                throttled += pause if trouble.kind is Trouble.THROTTLED else 0
+                if throttled or (waited and trouble.kind is Trouble.FAULTY):
+                    self.suspect_block()
                 self.clock.wait(pause)
                 wait, waited = min(2 * wait, LONGEST_WAIT), waited + pause
         if throttled >= BLOCK_SECONDS:
@@ -86,11 +100,17 @@ class Client:
         with network.get(url, byte_range, self.limits.timeout) as response:
             return read(response)
 
+    def suspect_block(self) -> None:
+        """Say so once, if nothing has come. It may yet pass, so this ends nothing."""
+        if not (self.memory.answered or self.memory.suspected):
+            self.memory.suspected = True
+            self._tell(f"{MAYBE_BLOCKED} {BY_HAND} Meanwhile, this run keeps trying.")
+
     def _patience(self, trouble: TryAgain, at_most: float | None) -> float:
-        if self._gave_up:
+        if self.memory.gave_up:
             return 0.0
         # A network that has worked is worth a longer wait than one that never has.
-        usual = max(trouble.kind.patience, Trouble.FAULTY.patience if self.answered else 0)
+        usual = max(trouble.kind.patience, Trouble.FAULTY.patience if self.memory.answered else 0)
         given, unit = self.limits.patience, self.limits.first_wait
         patience = usual * unit if given is None else given
         return patience if at_most is None else min(patience, at_most * unit)
@@ -98,6 +118,6 @@ class Client:
     def _last_word(self, trouble: TryAgain) -> str:
         asked = f" and asks for a wait of {trouble.wait:.0f} s" if trouble.wait else ""
         advice = [trouble.kind.remedy]
-        if not self.answered:
+        if not self.memory.answered:
             advice += [BY_HAND] if trouble.kind is Trouble.PROXY else [MAYBE_BLOCKED, BY_HAND]
         return f"{trouble}{asked}.\n{' '.join(advice)}"

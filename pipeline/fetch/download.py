@@ -55,7 +55,8 @@ class _Round:
 
 class Download:
     def __init__(self, client: Client, url: str, folder: Path, order: Order) -> None:
-        self._client, self._url, self._order, self._habits = client, url, order, client.habits
+        self._client, self._url, self._order = client, url, order
+        self._habits = client.memory.habits
         self._name, self._kept = locations.name_of(url), Partial(folder)
         is_parquet = self._name.lower().endswith(parquet.SUFFIXES)
         self._magic, self._choose = (parquet.MAGIC, order.choose) if is_parquet else (b"", None)
@@ -118,7 +119,7 @@ class Download:
 
     def _receive(self, spans: list[Span], response: requests.Response) -> None:
         body, kept = Body(response, self._magic), self._kept
-        self._client.answered = True
+        self._client.memory.answered = True
         if spans[1:]:
             self._habits.sends_several = body.has_several
         self._order.check(body.version)

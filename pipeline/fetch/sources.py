@@ -81,7 +81,7 @@ def _absolute(source: str) -> Path:
     if "://" in source:
         raise UsageError(
             f"--source {locations.redacted(source)} is not a path or an http(s) address. "
-            "In a password, write / ? and # as %2F, %3F and %23."
+            "In a password, write signs such as / ? and # as %2F, %3F and %23."
         )
     path = Path(source).expanduser()
     # A link keeps its own name, which may be what says its month.

@@ -17,6 +17,10 @@ QUERY_MARK = re.compile(r"query-[0-9a-f]{12}")
 
 
 def is_url(location: str) -> bool:
+    try:
+        urlsplit(location)
+    except ValueError:  # its message could quote a password
+        return False
     return bool(
         re.match(r"(?i)https?://([^/?#]*@)?(\[[0-9a-f:]+\]|[\w.-]+)(:\d+)?([/?]|$)", location)
     )

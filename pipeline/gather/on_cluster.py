@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.count.counting import count
-from pipeline.fetch.client import Client, Limits
+from pipeline.fetch.client import Client, Limits, Memory
 from pipeline.fetch.download import Share
-from pipeline.fetch.plan import REQUESTS, Habits
+from pipeline.fetch.plan import REQUESTS
 from pipeline.gather.jobs import Bench, Job, fetch_and_count
 from pipeline.records import Counted, Record
 from pipeline.runtime import PipelineError
@@ -32,22 +32,22 @@ def run_on_cluster(
         return result_of(_count, [file.read_bytes() for file in job.source.files], identity)
     for _ in range(REQUESTS):  # workers often share an address, so the pace is kept here
         client.pace.wait_for_turn()
-    outcome, share, client.habits = result_of(_fetch, client.limits, client.habits, client.answered)
+    outcome, share, learnt = result_of(_fetch, client.limits, client.memory)
+    client.memory.add(learnt)
     if isinstance(outcome, PipelineError):
         raise outcome
-    client.answered = True
     if share:
         report(share)
     return outcome
 
 
 def _fetch(
-    job: Job, limits: Limits, habits: Habits, answered: bool
-) -> tuple[Counted | Record | PipelineError, Share | None, Habits]:
+    job: Job, limits: Limits, memory: Memory
+) -> tuple[Counted | Record | PipelineError, Share | None, Memory]:
     from distributed import print as print_on_client
 
     client = Client(limits, lambda text: print_on_client(f"warning: {text}", file=sys.stderr))
-    client.habits, client.answered = habits, answered
+    client.memory = memory
     shares: list[Share] = []
     outcome: Counted | Record | PipelineError
     with tempfile.TemporaryDirectory() as folder:
@@ -55,7 +55,7 @@ def _fetch(
             outcome = fetch_and_count(job, Bench(client, Path(folder, "parts"), shares.append))
         except PipelineError as error:  # raised, it would put the job in the worker's log
             outcome = error
-    return outcome, shares[-1] if shares else None, habits
+    return outcome, shares[-1] if shares else None, memory
 
 
 def _count(job: Job, contents: list[bytes], identity: dict[str, Any]) -> Counted:

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -21,13 +21,16 @@ from pipeline.store.reuse import under_any_query
 
 # Each month in progress holds a few hundred MB.
 MAX_COUNTERS = 4
+# More months than a publisher usually lags by.
+SUSPICIOUS_DENIALS = 6
 
 
 class Turns:
     def __init__(self, inputs: list[Input], stored: dict[Input, Record], intake: Intake) -> None:
         self._inputs, self._stored, self._intake = inputs, stored, intake
         self._earlier = under_any_query(intake.store, inputs, intake.with_kept_shapes())
-        self._zones = ZoneFiles(inputs, intake.zones, intake.client)
+        self._earlier |= {source: [record] for source, record in stored.items()}
+        self._zones = ZoneFiles(inputs, intake)
         self._counters = min(cores(), MAX_COUNTERS)
         self._processors = threading.Semaphore(self._counters)
         self._connections = threading.Semaphore(CONNECTIONS)
@@ -54,6 +57,8 @@ class Turns:
             if not self.unpublished:  # one says enough; the build names them all at its end
                 warn(f"{source.name} is not published ({error}).")
             self.unpublished[source] = str(error)
+            if len(self.unpublished) >= SUSPICIOUS_DENIALS:
+                self._intake.client.suspect_block()
         self._meter.finish(source)
         return record
 
@@ -61,7 +66,7 @@ class Turns:
         intake, report = self._intake, partial(self._meter.show, source)
         job = Job(source, intake.with_kept_shapes(), self._earlier.get(source, []))
         if dask:
-            with self._connection() if source.url else ExitStack():
+            with self._connection() if source.url else nullcontext():
                 return run_on_cluster(job, dask, intake.client, report)
         if source.url:
             folder, slots = intake.store.downloads(source.location), self._processors

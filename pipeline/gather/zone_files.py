@@ -1,17 +1,16 @@
 """A server's zone files, which most builds can do without, and so never wait long for."""
 
-import tempfile
+import shutil
 import threading
 import zipfile
 import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from pipeline.fetch.client import Client
 from pipeline.fetch.download import Download, Order
 from pipeline.fetch.errors import NotPublishedError, StoppedError
 from pipeline.files import locations
-from pipeline.places import KeptZones
+from pipeline.gather.intake import Intake
 from pipeline.records import Input
 from pipeline.runtime import PipelineError, UnreadableError, warn
 
@@ -25,13 +24,13 @@ class ZoneFiles:
     trips to wait, and there is a second try once a file of trips has come.
     """
 
-    def __init__(self, inputs: list[Input], kept: KeptZones, client: Client) -> None:
-        self._kept, self._client, self._lock = kept, client, threading.Lock()
-        folder = kept.place.publisher.trips_folder
+    def __init__(self, inputs: list[Input], intake: Intake) -> None:
+        self._intake, self._lock = intake, threading.Lock()
+        folder = intake.publisher.trips_folder
         ends = ((source.url, f"{folder}/{source.name}") for source in inputs if source.url)
         servers = (locations.above(url, end) for url, end in ends if f"/{end}" in url)
         self._server = next(servers, "")
-        self._wanted = kept.lacking() if self._server else []
+        self._wanted = intake.zones.lacking() if self._server else []
         self._absent: dict[str, PipelineError] = {}
 
     def try_first(self) -> None:
@@ -51,17 +50,19 @@ class ZoneFiles:
                     warn(f"going on without {name}: {str(error).splitlines()[0]}")
 
     def _fetch(self, name: str, patience: float) -> PipelineError | None:
-        url = locations.under(self._server, name)
-        with tempfile.TemporaryDirectory() as folder:
+        url, intake = locations.under(self._server, name), self._intake
+        folder = intake.store.downloads(locations.of(url))
+        try:
+            file, _ = Download(intake.client, url, folder, Order(patience=patience)).run()
             try:
-                order = Order(patience=patience)
-                file, _ = Download(self._client, url, Path(folder, "parts"), order).run()
                 _check_zip(file, name)
-                self._kept.keep(file.rename(Path(folder, Path(name).name)))
-            except StoppedError:
-                raise
-            except PipelineError as error:
-                return error
+                intake.zones.keep(file.rename(folder / Path(name).name))
+            finally:
+                shutil.rmtree(folder.parent)
+        except StoppedError:
+            raise
+        except PipelineError as error:
+            return error
         return None
 
 

@@ -1,5 +1,6 @@
 """Tokens and passwords go to the server and nowhere else; and TLC_URL."""
 
+import io
 import json
 import re
 import shutil
@@ -101,7 +102,7 @@ def test_no_network_shows_no_token(tmp_path):
         f"127.0.0.1/tlc?token={SECRET}",
         f"me:{SECRET}@127.0.0.1/tlc",
         f"http:/127.0.0.1/tlc?token={SECRET}",
-        *(f"http://me:{SECRET}{mark}{SECRET}@127.0.0.1/tlc" for mark in "/?#"),
+        *(f"http://me:{SECRET}{mark}{SECRET}@127.0.0.1/tlc" for mark in "/?#[＃"),
     ],
 )
 def test_a_mistyped_address_shows_no_token(shared, command, monkeypatch, address):
@@ -194,3 +195,22 @@ def test_tlc_url_is_the_default_server_and_is_not_taken_for_tlc(
     monkeypatch.delenv("TLC_URL")
     monkeypatch.setattr(tlc, "SERVER", f"{server.url}/official")
     assert "not from TLC's server" in command("pipeline", "build", *FLAGS).err
+
+
+def test_a_refresh_is_not_undone_by_counts_kept_under_another_query(shared, server, tmp_path):
+    def rows(query, **how):
+        tensor = build_tensor(f"{server.url}{FEBRUARY}?{query}", data_dir=tmp_path, **how)
+        return tensor.meta["inputs"][0]["ledger"]["rows"]
+
+    assert rows("t=1") == 69_399
+    server.replaced = {FEBRUARY: other_version(shared)}
+    assert [rows("t=2"), rows("t=1", refresh=True), rows("t=1")] == [50_000] * 3
+
+
+def test_the_address_of_a_zip(green_file, tmp_path):
+    server, expected = green_file
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.write(server.folder / "trips.csv", "trips.csv")
+    server.replaced = {"/trips.zip": packed.getvalue()}
+    assert_same(build_tensor(signed(f"{server.url}/trips.zip"), data_dir=tmp_path), expected)
+    assert_no_secret_in(tmp_path)

@@ -64,6 +64,27 @@ def test_an_address_blocked_outright_is_told_so_before_any_wait(server, command,
     assert len(server.requests) < 50
 
 
+@pytest.mark.parametrize("fault", ["hang up", s3_error(403, "AccessDenied")])
+def test_other_ways_to_refuse_everything_bring_the_same_hint(server, command, fault):
+    server.fault = lambda request: fault
+    result = command("pipeline", "build", "--source", server.url)
+    assert result.status == 1
+    assert "may be blocked" in "".join(result.err.splitlines()[:4])
+
+
+def test_a_zone_file_resumes_in_the_next_run(shared, server, build, tmp_path):
+    faults = iter([None, "cut"])
+    server.fault = lambda request: next(faults, "throttle")
+    with pytest.raises(PipelineError, match="throttling"):
+        build(patience=0)
+    server.fault = lambda request: None
+    build()
+    shapes = (shared / "tlc/misc/taxi_zones.zip").read_bytes()
+    assert (tmp_path / "zones/taxi_zones.zip").read_bytes() == shapes
+    assert server.sent(".zip") < 1.01 * len(shapes)
+    assert len(list(tmp_path.glob("store/*/"))) == 3
+
+
 def test_patience_bounds_the_wait(server, build, clock):
     server.fault = lambda request: "html"
     with pytest.raises(PipelineError, match="HTML sent as 200"):
@@ -89,7 +110,7 @@ def eleven_years(tmp_path_factory):
     """132 synthetic months, each with enough in its columns to take three requests."""
     folder = tmp_path_factory.mktemp("years")
     for month in np.arange("2011-01", "2022-01", dtype="M8[M]"):
-        times = (month.astype("M8[s]") + np.arange(4000) * 600).astype(str).tolist()
+        times = (month.astype("M8[s]") + np.arange(4000) * 669).astype(str).tolist()
         write_trips(folder / f"trip-data/yellow_tripdata_{month}.parquet", times)
     return folder
 

@@ -127,3 +127,12 @@ def test_spans_behave_as_sets(these, those, most):
     if rest:
         assert len(ranges.bridged(rest, most)) == min(most, len(rest))
         assert members(ranges.bridged(rest, most)) >= members(rest)
+
+
+def test_the_columns_asked_for_are_the_ones_fetched(shared, server, tmp_path):
+    how = {"data_dir": tmp_path, "columns": "time=lpep_dropoff_datetime"}
+    expected = build_tensor(shared / f"tlc{FEBRUARY}", **how)
+    build_tensor(server.url + FEBRUARY, data_dir=tmp_path)
+    server.requests = []
+    assert_same(build_tensor(server.url + FEBRUARY, **how), expected)
+    assert len(server.requests) <= 3
