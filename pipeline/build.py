@@ -50,7 +50,8 @@ def build_tensor(
     """Count what the store lacks, cut the tensor, save it and return it.
 
     The arguments are the flags of `python -m pipeline build`, with `first` and `last` for
-    --from and --to. With none, this fetches the paper's months from TLC's server.
+    --from and --to. With none, this fetches the paper's months from TLC's server, or from
+    the one that TLC_URL names in the environment.
     `columns` is the flag's text, or a mapping such as `{"time": "pickup_ts", "trips": "n"}`.
 
     Raises:

@@ -15,6 +15,7 @@ settings.load_profile("seeded")
 
 
 def pytest_configure():
+    os.environ.pop("TLC_URL", None)
     if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
         os.environ["OPENBLAS_NUM_THREADS"] = "1"
         threadpoolctl.threadpool_limits(1)

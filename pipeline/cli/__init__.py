@@ -34,7 +34,7 @@ def parser() -> Parser:
 
 
 def _source_flags(flag: Flag) -> None:
-    about = "trips or counts, as Parquet or CSV; may be repeated (default: TLC's server)"
+    about = "trips or counts, as Parquet or CSV; may be repeated (default: $TLC_URL, or TLC's)"
     flag("--source URL|DIR|FILE", about, action="append")
     services = new_york().publisher.services
     flag("--service", f"default: the one in the source, or {services[0]}", choices=services)

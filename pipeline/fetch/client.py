@@ -9,9 +9,9 @@ from typing import TypeVar
 import requests
 
 from pipeline.fetch import network
+from pipeline.fetch.asking import Habits
 from pipeline.fetch.errors import GaveUpError, Trouble, TryAgain
 from pipeline.fetch.pace import Clock, Pace
-from pipeline.fetch.plan import Habits
 from pipeline.files import locations
 from pipeline.runtime import warn
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import requests
 
-from pipeline.fetch import plan, ranges
+from pipeline.fetch import asking, ranges
 from pipeline.fetch.body import Body, Piece
 from pipeline.fetch.client import Client
 from pipeline.fetch.errors import RangeRefused, Trouble, TryAgain
@@ -37,7 +37,7 @@ class Share(NamedTuple):
 class Order:
     """What to fetch. Of Parquet, `choose` picks the columns; without it the file comes whole."""
 
-    choose: plan.Chooser | None = None
+    choose: asking.Chooser | None = None
     check: Callable[[Version], None] = lambda version: None  # may raise, to call it off
     report: Callable[[Share], None] = lambda share: None
     patience: float | None = None  # for a file that the build can do without
@@ -50,7 +50,7 @@ class _Round:
     most_held: int = 0
     answers: int = 0
     requests: int = 0  # those cut short do not count, or a cut would cost unneeded bytes
-    needs: plan.Needs = field(default_factory=lambda: plan.Needs([(0, END)], final=False))
+    needs: asking.Needs = field(default_factory=lambda: asking.Needs([(0, END)], final=False))
 
 
 class Download:
@@ -74,7 +74,7 @@ class Download:
         kept, before = self._kept, self._round.needs
         if before.footer and kept.lacks(before.spans):
             return
-        needs = self._round.needs = plan.needs_of(kept, self._name, self._choose, self._habits)
+        needs = self._round.needs = asking.needs_of(kept, self._name, self._choose, self._habits)
         self._habits.tail = max(self._habits.tail, len(needs.footer) * 9 // 8)
         in_pieces = self._round.answers > 1 or kept.lacks(needs.spans)
         if before.footer and needs.footer != before.footer:
@@ -108,14 +108,16 @@ class Download:
         elif isinstance(trouble, RangeRefused) and spans != [(0, END)]:
             self._ask([(0, END)])  # the file has shrunk, or the server cannot count backwards
         elif isinstance(trouble, RangeRefused):  # it has not even a first byte
-            raise plan.empty(self._name) from None
+            raise asking.empty(self._name) from None
         else:
             raise trouble from None
 
     def _next_spans(self) -> list[Span]:
         if not self._round.answers:
-            return plan.first_request(self._kept, bool(self._choose), self._habits)
-        return plan.next_request(self._kept, self._round.needs, self._round.requests, self._habits)
+            return asking.first_request(self._kept, bool(self._choose), self._habits)
+        return asking.next_request(
+            self._kept, self._round.needs, self._round.requests, self._habits
+        )
 
     def _receive(self, spans: list[Span], response: requests.Response) -> None:
         body, kept = Body(response, self._magic), self._kept

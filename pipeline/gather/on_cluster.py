@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.count.counting import count
+from pipeline.fetch.asking import REQUESTS
 from pipeline.fetch.client import Client, Limits, Memory
 from pipeline.fetch.download import Share
-from pipeline.fetch.plan import REQUESTS
 from pipeline.gather.jobs import Bench, Job, fetch_and_count
 from pipeline.records import Counted, Record
 from pipeline.runtime import PipelineError
