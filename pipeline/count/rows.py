@@ -1,6 +1,7 @@
 """One pass over an input's rows: parse each, find its zones, and tally it."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +16,7 @@ from pipeline.files.columns import NOTHING, Mask
 from pipeline.formats import Batch, Part
 from pipeline.places import Place
 from pipeline.plan import Plan
+from pipeline.plan.plans import TIME_ROLES
 from pipeline.runtime import PipelineError
 
 MAX_EXAMPLES = 3
@@ -53,15 +55,7 @@ class Pass:
         if not batch.rows:
             return
 
-        columns = batch.columns
-        for role, column in columns.items():
-            if pa.types.is_nested(column.type):
-                raise PipelineError(
-                    f"{name} has values of type {column.type} in {batch.plan.columns[role]}, "
-                    f"which cannot be its {role}. Name another column with --columns."
-                )
-            if pa.types.is_dictionary(column.type):
-                columns[role] = column.dictionary_decode()
+        columns = batch.columns = {role: _plain(batch, role, name) for role in batch.columns}
         faults: dict[str, Mask] = {}
         weights = None
         if "trips" in columns:
@@ -86,3 +80,18 @@ class Pass:
 
     def _show(self, examples: list[str]) -> None:
         self.examples = list(dict.fromkeys(self.examples + examples))[:MAX_EXAMPLES]
+
+
+def _plain(batch: Batch, role: str, file: str) -> pa.Array:
+    """A role's column as numbers, text or times, if its type can fill that role."""
+    column = batch.columns[role]
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    kind = column.type
+    if not pa.types.is_nested(kind) and (role in TIME_ROLES or not pa.types.is_temporal(kind)):
+        with suppress(pa.ArrowInvalid):
+            return column.cast(pa.large_string()) if "binary" in str(kind) else column
+    raise PipelineError(
+        f"{file} has values of type {kind} in {batch.plan.columns[role]}, which cannot be its "
+        f"{role}. Name another column with --columns."
+    )

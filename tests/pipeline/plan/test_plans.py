@@ -212,6 +212,13 @@ def test_wrong_uses_of_the_flag(tmp_path, columns):
         build_tensor(tmp_path, columns=columns, data_dir=tmp_path)
 
 
+@pytest.mark.parametrize("value", [pd.Timestamp(DAY), [4], b"\xff"])
+def test_a_column_whose_type_cannot_fill_its_role(tmp_path, value):
+    pd.DataFrame({"date": [DAY], "a": [value], "do": 79}).to_parquet(tmp_path / "t.parquet")
+    with pytest.raises(PipelineError, match="in a, which cannot be its pickup"):
+        every_hour(tmp_path / "t.parquet", tmp_path, columns="pickup=a,trips=1")
+
+
 def test_a_column_that_is_not_there(read):
     with pytest.raises(PipelineError, match=r"no column rides, .* Its columns are time, PULoc"):
         read("time", f"{DAY} 22:15", columns="trips=rides")
