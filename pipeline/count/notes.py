@@ -4,6 +4,7 @@ import numpy as np
 
 from pipeline.count.rows import Pass
 from pipeline.count.tally import Cells
+from pipeline.coverage import WEEK
 from pipeline.places import months
 from pipeline.records import Ledger
 from pipeline.runtime import plural
@@ -62,10 +63,10 @@ def on_hours(cells: dict[str, Cells], days: dict[str, int]) -> list[str]:
         notes.append(f"it has trips only from {window[0]}:00 to {window[1]}:00")
     if len(busy) < 2:
         return notes
-    for edge, day, beside in (("first", busy[0], busy[1]), ("last", busy[-1], busy[-2])):
-        own, usual = held[day], held[beside]
-        lacking = own[0] - usual[0] if edge == "first" else usual[-1] - own[-1]
-        if days[beside] >= BUSY and lacking > 1:
+    for edge, (day, *beside) in (("first", busy), ("last", busy[::-1])):
+        own, week = held[day], [held[other] for other in beside[:WEEK]]
+        lacking = min(own[0] - h[0] if edge == "first" else h[-1] - own[-1] for h in week)
+        if days[beside[0]] >= BUSY and lacking > 1:
             notes.append(
                 f"its {edge} day, {day}, has trips only from {own[0]}:00 to {own[-1] + 1}:00"
             )

@@ -205,3 +205,10 @@ def test_a_file_of_nights_alone_is_warned_of(quarter, folder, capsys):
     quarter[(quarter[TIME].dt.hour + 2) % 24 < 4].to_parquet(folder / "nights.parquet")
     every_hour(folder, folder.parent)
     assert "it has trips only from 22:00 to 2:00" in capsys.readouterr().err
+
+
+def test_a_last_day_like_others_of_its_week_is_not_unfinished(tmp_path, capsys):
+    noons = [f"2019-06-{day:02}T12" for day in range(1, 11)]
+    path = write_trips(tmp_path / "t.parquet", [*noons, "2019-06-09T22"] * 500)
+    every_hour(path, tmp_path, zones="all", by_hour=False)
+    assert "has trips only" not in capsys.readouterr().err
