@@ -11,7 +11,7 @@ from pipeline.runtime import UsageError
 
 def time_first(array: Array, hints: Hints, file: str) -> tuple[OwnData, str]:
     """The series, and how they were found."""
-    if hints.by or hints.value:
+    if hints.by or hints.value not in (None, array.title):
         raise UsageError(
             f"--by and --value name columns, but {file} holds an array. Leave them out."
         )

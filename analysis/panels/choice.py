@@ -15,7 +15,8 @@ def choose(found: list[Found], hints: Hints, file: str) -> tuple[Item, str]:
             f"{file} has no rows of numbers for two or more series. Give a table with a row or a "
             "column per time."
         )
-    wanted = hints.table or hints.array
+    variable = hints.value if any(title == hints.value for title, _ in found) else None
+    wanted = hints.table or hints.array or variable
     if wanted is None:
         picked = [i for i, (title, _) in enumerate(found) if title == "counts" or len(found) == 1]
     else:

@@ -6,16 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import gammainc
 
 from analysis.panels.own_data import OwnData
+from analysis.panels.totals import last_digit
 
 NO_GUESS = "none"  # as a --missing-value
+NEAR = 0.2  # as a share of the code
 _NINES = [float("9" * n + tail) for n in range(2, 10) for tail in ("", ".9", ".99", ".999")]
 # Honest data seldom hold these at all. The others are also prices, counts and percentages.
 TELLING = {
     *(-code for code in _NINES),
     *(code for code in _NINES if code > 9000),
-    *(-999.25, -888, -8888, -777, -7777, -32767, -32768, 1e20, 1e30, -1e30, 9.969209968386869e36),
+    *(-998, -997, -9998, -999.25, -888, -8888, -777, -7777, -32767, -32768, -9.99e8, -9.99e33),
+    *(sign * float(f"1e{power}") for sign in (1, -1) for power in (20, 30, 34, 35, 36, 37, 38)),
+    9.969209968386869e36,  # NetCDF's own
 }
 USUAL = sorted(TELLING | {*_NINES, -9, -9.9, -9.99})
 
@@ -60,23 +65,32 @@ def _distance(code: float, rest: NDArray) -> float:
 
 
 def _stands_out(code: float, repeats: int, rest: NDArray) -> bool:
-    """Whether a series holds a code far more often, or further out, than its values explain."""
+    """Whether a series holds a code further out, or more often, than its other values explain."""
     if not len(rest):
         return code in TELLING
     distance, spread = _distance(code, rest), float(np.ptp(rest.astype(float)))
     if code not in TELLING:
         wrong_sign = code < 0 <= rest.min() and repeats > 1
-        far = distance > np.abs(rest).max() and distance > (2 if repeats > 1 else 5) * spread
+        far = distance > np.abs(rest).max() and distance > (2 if repeats > 1 else 5) * spread > 0
         return bool(wrong_sign or far)
-    commonest = np.unique(rest, return_counts=True)[1].max()
-    if repeats > 2 * commonest and not (code > 0 and 0 < distance < 0.2 * code and spread == 0):
-        return True
     unlikely = repeats > 1 or code % 1 != 0 or code < 0 <= rest.min()
-    return distance > 0.2 * abs(code) and (unlikely or distance > spread / 2)
+    far = distance > NEAR * abs(code) and (unlikely or distance > spread / 2)
+    return far or _repeats_beyond_chance(code, repeats, rest)
+
+
+def _repeats_beyond_chance(code: float, repeats: int, rest: NDArray) -> bool:
+    near = _count_near(code, rest)
+    expected = (near + 1) * last_digit(np.append(rest, code)) / (2 * NEAR * abs(code))
+    commonest = np.unique(rest, return_counts=True)[1].max()
+    return bool(repeats > commonest and gammainc(repeats, expected) < 1e-5)  # a Poisson tail
+
+
+def _count_near(code: float, rest: NDArray) -> int:
+    return int((np.abs(rest - code) < NEAR * abs(code)).sum())
 
 
 def _is_code_here(code: float, repeats: int, rest: NDArray) -> bool:
     """A code in one series may be an honest value in another, among its like."""
     if not len(rest) or _stands_out(code, repeats, rest):
         return True
-    return not (np.abs(rest - code) < 0.2 * abs(code)).any()
+    return not _count_near(code, rest)

@@ -83,7 +83,7 @@ def _refusal(
 ) -> str:
     time, *at = (int(i) for i in np.unravel_index(gaps.argmax(), gaps.shape))
     series = ", ".join(data.names(mode)[i] for mode, i in enumerate(at))
-    when = places[time] if places else data.times[time] if data.times else f"time {time + 1}"
+    when = places[time] if places else f"time {data.times[time] if data.times else time + 1}"
     offers = [
         f"--missing {how} leaves {' × '.join(map(str, _left(dropped)))}"
         for how, dropped in ways.items()

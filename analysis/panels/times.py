@@ -67,6 +67,12 @@ def is_dated(label: str) -> bool:
     return kind_of(label) in (Kind.DATE, Kind.PERIOD, Kind.YEAR)
 
 
+def name_months(labels: Sequence[str]) -> bool:
+    """Or seasons, in one of several languages."""
+    start = _OTHER_MONTHS + "|spring|summer|autumn|fall|winter"
+    return all(re.match(start, label.lower()) for label in labels)
+
+
 def as_number(label: str) -> float | None:
     is_plain = re.fullmatch(r"-?\d+([.,]\d*)?(e\+\d+)?", label)
     return float(label.replace(",", ".")) if is_plain else None

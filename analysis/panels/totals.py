@@ -34,10 +34,12 @@ def without_totals(data: OwnData, spared: int | None) -> tuple[OwnData, list[Lef
         found = _find(series[:: len(series) // MOST_ROWS + 1], names)
         left_out += [LeftOut(names[i], why) for i, why in sorted(found.items())]
         data = data.without_series(mode, np.isin(np.arange(len(names)), list(found)))
-        if kept := [name for name in data.labels[mode] if words.names_total(name)]:
+        if kept := [
+            name for name in data.labels[mode] if words.names_total(name) or words.names_mean(name)
+        ]:
             warn(
-                f"{some(kept)} is not the sum of the other series, and was kept. If it is an "
-                "aggregate, leave it out: choose columns with --value, or remove its rows."
+                f"{some(kept)} is not the sum or mean of the other series, and was kept. If it is "
+                "an aggregate, leave it out: choose columns with --value, or remove its rows."
             )
     return data, left_out
 
@@ -47,8 +49,8 @@ def ends_with_one(rows: Values) -> bool:
     above, last = rows[:-1], rows[-1]
     if len(above) < FEWEST_ROWS or not np.isfinite(above).any(axis=0).all():
         return False
-    allowed = 0.51 * _last_digit(last) + 1e-6 * np.abs(last)
-    summed = allowed + (_last_digit(above[np.isfinite(above)]) % 1) * np.sqrt(len(above))
+    allowed = 0.51 * last_digit(last) + 1e-6 * np.abs(last)
+    summed = allowed + (last_digit(above[np.isfinite(above)]) % 1) * np.sqrt(len(above))
     spread = np.nanstd(above, axis=0)
     return any(
         (np.abs(last - summary(above, axis=0)) <= slack).all()
@@ -58,24 +60,49 @@ def ends_with_one(rows: Values) -> bool:
 
 
 def _find(series: Values, names: list[str]) -> dict[int, str]:
-    suspects = [i for i, name in enumerate(names) if words.mentions_summary(name)]
-    found: dict[int, str] = {}
-    for i in suspects:
-        for parts, which in _possible_parts(i, suspects, len(names)):
-            if name := next(
-                (n for n in SUMMARIES if _equal(series[:, i], n, series[:, parts])), None
-            ):
-                found[i] = f"the {name} of {which}"
-                break
+    found = _named_totals(series, names)
     rest = [i for i in range(len(names)) if i not in found]
-    for i in _likeliest(series[:, rest]) if len(rest) > 2 else ():
-        total, others = series[:, rest[i]], series[:, rest[:i] + rest[i + 1 :]]
-        if name := next((n for n in ("sum", "mean") if _equal(total, n, others)), None):
-            return found | {rest[i]: f"the {name} of the others"}
-    for i in (i for i in rest if words.names_total(names[i]) and len(rest) > 2):
-        if _follows_the_sum(series[:, i], series[:, [j for j in rest if j != i]]):
+    if len(rest) < 3:
+        return found
+    if unnamed := _unnamed_totals(series[:, rest]):
+        return found | {rest[i]: f"the {summary} of the others" for i, summary in unnamed.items()}
+    for i in rest:
+        others = [j for j in rest if j != i] if words.names_total(names[i]) else None
+        if others and _follows_the_sum(series[:, i], series[:, others]):
             found[i] = "a total, of these and perhaps more"
     return found
+
+
+def _named_totals(series: Values, names: list[str]) -> dict[int, str]:
+    suspects = [i for i, name in enumerate(names) if words.mentions_summary(name)]
+    found = {}
+    for i in suspects:
+        matches = (
+            f"the {summary} of {which}"
+            for parts, which in _possible_parts(i, suspects, len(names))
+            for summary in SUMMARIES
+            if _equal(series[:, i], summary, series[:, parts])
+        )
+        if why := next(matches, None):
+            found[i] = why
+    return found
+
+
+def _unnamed_totals(series: Values) -> dict[int, str]:
+    """A sum, a mean or both. Each is then a known share of all the series together."""
+    known, size = np.nan_to_num(series, posinf=0, neginf=0), series.shape[1]
+    whole = known.sum(axis=1, keepdims=True)
+    both = 2 * (size - 2) + 1
+    for shares in (
+        {"sum": 1 / 2},
+        {"mean": 1 / size},
+        {"sum": (size - 2) / both, "mean": 1 / both},
+    ):
+        found = {int(np.abs(known - s * whole).sum(axis=0).argmin()): n for n, s in shares.items()}
+        parts = np.delete(series, list(found), axis=1)
+        if all(_equal(series[:, i], summary, parts) for i, summary in found.items()):
+            return found
+    return {}
 
 
 def _possible_parts(total: int, suspects: list[int], size: int) -> Iterator[tuple[list[int], str]]:
@@ -87,13 +114,6 @@ def _possible_parts(total: int, suspects: list[int], size: int) -> Iterator[tupl
     for start, end in pairwise([-1, *suspects, size]):
         if total in (start, end):
             yield list(range(start + 1, end)), "its neighbours"
-
-
-def _likeliest(series: Values) -> list[int]:
-    """A sum is half of all the series together, and a mean is their mean."""
-    known = np.nan_to_num(series, posinf=0, neginf=0)
-    whole = known.sum(axis=1, keepdims=True)
-    return [int(np.abs(known - whole / n).sum(axis=0).argmin()) for n in (2, series.shape[1])]
 
 
 def _equal(total: Values, summary: str, parts: Values) -> bool:
@@ -108,11 +128,11 @@ def _equal(total: Values, summary: str, parts: Values) -> bool:
         return False
     error = np.sqrt(np.mean((total - SUMMARIES[summary](parts, axis=1)) ** 2))
     terms = np.sqrt(parts.shape[1]) if summary == "sum" else 1 / np.sqrt(parts.shape[1])
-    rounding = 0.6 * np.hypot(_last_digit(total), terms * _last_digit(parts))
+    rounding = 0.6 * np.hypot(last_digit(total), terms * last_digit(parts))
     return bool(error <= rounding + 1e-6 * np.abs(total).max() and error < 0.05 * total.std())
 
 
-def _last_digit(values: Values) -> float:
+def last_digit(values: Values) -> float:
     """The unit that these were rounded to. Single precision blurs the seventh digit."""
     for digits in range(7):
         if np.allclose(values, values.round(digits), rtol=2e-7, atol=0):

@@ -15,23 +15,25 @@ GAPS = frozenset(MISSING) | {
 
 # The parts that a time may be split into, coarsest first, each with its largest value.
 PARTS = {
-    r"(fiscal|calendar|[fc])?(year|yr)|yyyy|yy|fy|jahr|annee|ann?o|jaar": 9999,
+    r"[fc]?(year|yr)|yyyy|yy|fy|jahr|annee|ann?o|jaar": 9999,
     r"half|semester": 2,
     r"f?(quarter|qtr)|q|qq|quartal|trimestre": 4,
-    r"month(num|name|ofyear)?|mon|mo|mth|mm|monat|mois|mes": 12,
+    r"month(name|ofyear)?|mon|mo|mth|mm|monat|mois|mes": 12,
     r"period": 366,
-    r"week(num|ofyear)?|wk|woche|semaine": 53,
+    r"week(ofyear)?|wk|woche|semaine": 53,
     r"day(of(month|year))?|dd|doy|tag|jour|dia": 366,
     r"hour(ofday|ending)?|hr|hh|stunde|heure|hora": 24,
     r"time|zeit|uhrzeit": 2400,
     r"minute": 59,
 }
-MONTH, DAY, HOUR = 3, 6, 7  # positions in PARTS
+YEAR, MONTH, DAY, HOUR = 0, 3, 6, 7  # positions in PARTS
+_INITIALS = {"y": YEAR, "m": MONTH, "d": DAY, "h": HOUR}  # which count only beside other parts
+_PARTS = [rf"(ref|obs|cal|calendar|fiscal|report|iso)?({p})(no|nr|num|number)?" for p in PARTS]
 
 _TIME = (
     r"(obs(ervation)?|data|sas|cal|trade|[dmqwy])?dates?|datum|fecha|caldt|datetime|timestamp|epoch"
-    r"|time(period|id|index|step)?|t|dt|ds|ym|yq|yyyy(mm(dd)?|qq?|ww)|y(ea)?r(mon?(th)?|qtr|quarter)"
-    r"|wave|step|weekday|dayofweek|dow|" + "|".join(PARTS)
+    r"|time(period|id|index|step)?|t|dt|ds|ym|yq|yy(yy)?(mm(dd)?|qq?|ww)|y(ea)?r(mon?(th)?|qtr|quarter)"
+    r"|wave|step|weekday|dayofweek|dow|" + "|".join(_PARTS)
 )
 _ROW_NUMBER = r"index|idx|id|obs|row(n(o|um|umber|ames))?|n[or]?|x|unnamed\d+|(index)?level\d"
 _ID = r"perm(no|co)|gvkey|cusip|cik|sic(cd)?|naics|fips|(zip|post)?code|(firm|unit|station|store)id"
@@ -80,12 +82,17 @@ def names_key(name: str) -> bool:
 
 def part_of_time(name: str) -> int | None:
     """The position in PARTS of what a column of this name holds."""
-    return next((i for i, pattern in enumerate(PARTS) if _is_called(name, pattern)), None)
+    named = (i for i, pattern in enumerate(_PARTS) if _is_called(name, pattern))
+    return next(named, _INITIALS.get(name.lower()))
 
 
 def names_total(name: str) -> bool:
     """A total and nothing more: `Total`, but not `Total assets`."""
     return _is_called(name, _TOTAL + "|world")
+
+
+def names_mean(name: str) -> bool:
+    return _is_called(name, "mean|average|avg")
 
 
 def mentions_summary(name: str) -> bool:

@@ -18,7 +18,10 @@ def read(path: Path, name: str) -> list[Block]:
         spaced = _split_at_spaces(path)
         if blocks := find_blocks(Sheet("", spaced, "line", "point")):
             return blocks
-    return find_blocks(Sheet("", rows, "line", "point" if delimiter == "," else None))
+    blocks = find_blocks(Sheet("", rows, "line", "point" if delimiter == "," else None))
+    if not blocks and delimiter == ",":  # Eurostat's labels hold commas, between tabs
+        return find_blocks(Sheet("", list(files.iter_rows(path, "\t")), "line", None))
+    return blocks
 
 
 def _without_comments(rows: list[files.Row]) -> list[files.Row]:

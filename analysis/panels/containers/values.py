@@ -37,7 +37,7 @@ def as_labels(values: NDArray) -> list[str]:
 
 def as_cells(values: NDArray) -> Cells:
     if values.dtype.kind in "biuf":
-        return np.ma.filled(values.astype(np.float64), np.nan)
+        return np.asarray(values, np.float64)
     return as_labels(values)
 
 
@@ -48,7 +48,7 @@ def table_of(title: str, columns: Iterable[tuple[str, Cells]], headed: bool = Tr
 
 def item_of(array: Array) -> Table | Array:
     """A matrix is a table, as one of its columns may be dates or a total."""
-    if len(array.shape) != 2:
+    if len(array.shape) != 2 or not array.values.size or array.values.dtype.kind not in "biuf":
         return array
     rows, names = array.labels.get(0), array.labels.get(1)
     columns = list(zip(names or [""] * array.shape[1], map(as_cells, array.values.T), strict=True))

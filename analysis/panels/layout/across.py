@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.panels import times
+from analysis.panels import times, words
 from analysis.panels.layout.columns import Column
 from analysis.panels.records import LEVELS
 
 Across = dict[Column, tuple[str, str]]  # each column's variable and time
+PREFIXES = {"", "x", "y", "yr", "year", "f"}  # put before a number to make it a name
 
 
 def times_in_names(columns: Sequence[Column]) -> Across:
@@ -21,10 +22,17 @@ def times_in_names(columns: Sequence[Column]) -> Across:
     if len(labels) < 3 or 2 * len(found) <= wanted:
         return {}
     numbers = np.array([n for label in labels if (n := times.as_number(label)) is not None])
-    if 2 * len(numbers) <= len(labels) or times.follow_a_calendar(numbers):
-        return found
-    census_years = variables == {""} and numbers.min() >= 1900 and numbers.max() <= 2100
-    return found if census_years else {}
+    bare = {variable.lower() for variable in variables} <= PREFIXES
+    if 2 * len(numbers) <= len(labels):
+        are_times, sure = True, any(map(times.is_dated, labels))
+    else:
+        census_years = bare and numbers.min() >= 1900 and numbers.max() <= 2100
+        are_times = census_years or times.follow_a_calendar(numbers)
+        sure = bare and bool(re.match("1[89]|2[01]", f"{numbers.min():.0f}"))
+    # T1, Q1 and st2001 may as well name series, unless the rows have names that are no times.
+    named_rows = any(c.numbers is None and not c.kind and not c.is_empty for c in columns[:2])
+    has_ids = words.names_key(str(columns[0]))
+    return found if are_times and (sure or named_rows or has_ids) else {}
 
 
 def _split(name: str) -> tuple[str, str] | None:

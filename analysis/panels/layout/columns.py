@@ -60,7 +60,8 @@ class Column:
     @cached_property
     def known(self) -> Values:
         """The numbers, without gaps."""
-        return np.empty(0) if self.numbers is None else self.numbers[np.isfinite(self.numbers)]
+        numbers = np.empty(0) if self.numbers is None else self.numbers
+        return numbers if (finite := np.isfinite(numbers)).all() else numbers[finite]
 
     @cached_property
     def is_whole(self) -> bool:
@@ -78,6 +79,12 @@ class Column:
     def is_monotone(self) -> bool:
         steps = np.diff(self.known)
         return bool((steps >= 0).all() or (steps <= 0).all())
+
+    @cached_property
+    def repeats(self) -> bool:
+        """Whether its values each serve several rows, as a key's do."""
+        distinct = len(self.levels) if self.numbers is None else len(np.unique(self.numbers))
+        return 2 * distinct <= len(self.cells)
 
     @property
     def is_named_time(self) -> bool:
@@ -129,7 +136,7 @@ def _sample(cells: Cells) -> list[str]:
 
 
 def _are_mostly_numbers(cells: list[str]) -> bool:
-    sample = _sample(cells)
+    sample = list(set(_sample(cells)))  # one word may mark most of a series' times
     months = sum(bool(re.fullmatch(r"0[1-9]\.\d{4}", cell)) for cell in sample)  # 03.1990
     return 3 * months < len(sample) <= 2 * files.are_numbers(sample).sum()
 

@@ -13,7 +13,7 @@ from analysis.panels.layout.time_columns import DATED, Time
 from pipeline import PipelineError
 
 MOST_KEYS, MOST_CANDIDATES = 3, 10
-FIRST_COLUMNS = 4  # further right, whole numbers with no telling name are values
+FIRST_COLUMNS = 4  # where to look for a key or a time that nothing marks as one
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def find_keys(time: Time, columns: Sequence[Column], file: str) -> Keyed | None:
     rows = len(columns[0].cells)
     if time and rows < 1.5 * count(grouped(time, rows)):
         return None
-    usable = _candidates(time, columns, rows)
+    usable = _candidates(time, columns)
     for share in (1, 0.9):
         for size in range(1, MOST_KEYS + 1):
             found = [
@@ -72,18 +72,17 @@ def respelled(found: Keyed) -> tuple[Column, ...]:
     return keys if count(grouped(found.time + keys, rows)) == rows else found.keys
 
 
-def _candidates(time: Time, columns: Sequence[Column], rows: int) -> list[Column]:
+def _candidates(time: Time, columns: Sequence[Column]) -> list[Column]:
     """Of columns that say the same, as a country's name and its code do, the first."""
     found: list[Column] = []
+    sure_of_time = bool(time) and (time[0].kind in DATED or time[0].is_named_time)
     for column in sorted(columns, key=lambda column: not could_be_key(column)):
-        numbered = column.is_whole and (could_be_key(column) or column.position < FIRST_COLUMNS)
-        timely = column.kind in DATED or column.is_named_time
-        if column in time or timely or not (column.numbers is None or numbered):
+        if len(found) == MOST_CANDIDATES or column in time or (time and not column.repeats):
             continue
-        repeats = len(column.levels) <= rows / 2 or not time
-        is_new = not any(np.array_equal(column.codes, other.codes) for other in found)
-        if len(column.levels) > 1 and repeats and is_new and len(found) < MOST_CANDIDATES:
-            found.append(column)
+        placed = could_be_key(column) or sure_of_time or column.position < FIRST_COLUMNS
+        if placed and column.kind not in DATED and not column.is_named_time:
+            is_new = not any(np.array_equal(column.codes, other.codes) for other in found)
+            found += [column] * (is_new and len(column.levels) > 1)
     return found
 
 

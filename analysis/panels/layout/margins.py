@@ -25,7 +25,7 @@ def margin_rows(columns: list[Column]) -> dict[int, str]:
     if any(label.lower().startswith(("transform", "tcode")) for label in found.values()):
         warn("the file's transform codes were not applied: the series are fitted as they stand.")
     last = len(columns[0].cells) - 1
-    if last not in found and _ends_with_a_total(columns):
+    if last not in found and (_ends_with_the_word(columns[0]) or _ends_with_a_total(columns)):
         found[last] = "total"
     return dict(sorted(found.items()))
 
@@ -61,6 +61,12 @@ def _odd_rows(cells: list[str]) -> list[int]:
     while tail and not (words.is_words(cells[tail[-1]]) or cells[tail[-1]] in summaries):
         tail.pop()  # a mistyped or missing time, which is refused later
     return [*head, *tail, *(row for row in rows if cells[row] in summaries)]
+
+
+def _ends_with_the_word(labels: Column) -> bool:
+    """Under rows that each have a name of their own."""
+    is_total = str(labels.cells[-1]).lower() in ("total", "totals", "grand total", "sum")
+    return is_total and labels.numbers is None and len(labels.levels) == len(labels.cells)
 
 
 def _ends_with_a_total(columns: list[Column]) -> bool:

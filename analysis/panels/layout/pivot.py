@@ -127,7 +127,8 @@ def _refuse_repeats(plan: Plan, file: str) -> None:
     if count(codes) < len(codes):
         rows = np.flatnonzero(codes == np.bincount(codes).argmax())
         label = ", ".join(column.labels[rows[0]] for column in columns)
-        in_order = "" if plan.keys else f" If each is a time of its own, give --time {DOWN}."
+        adjoin = not plan.keys and rows[1] == rows[0] + 1
+        in_order = f" If each is a time of its own, give --time {DOWN}." * bool(adjoin)
         raise PipelineError(
             f"{file} has {len(rows)} rows for {label} ({plan.table.place(rows[0])}, "
             f"{plan.table.place(rows[1])}). If they are different series, name the columns that "

@@ -69,7 +69,10 @@ def make_plan(table: Table, hints: Hints, file: str) -> Plan:
             _refuse_unreadable(column, table, file)
             values.append(column)
     if not values:
-        raise PipelineError(f"{file} has no column of values. Name some with --value.")
+        raise PipelineError(
+            f"{file} has no values: its columns hold only labels, indexes or gaps (NaN). If some "
+            "are values, name them with --value."
+        )
     if chosen:
         values = [column for column in chosen if column in values]
     across = {column: across[column] for column in values if across}

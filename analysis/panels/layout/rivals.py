@@ -18,26 +18,34 @@ def refuse_unmarked_layouts(free: list[Column], by: list[Column], file: str) -> 
     if by:
         raise PipelineError(f"{file} has no column that looks like times. Name it with --time.")
     rows = len(free[0].cells)
-    for column in free[:FIRST_COLUMNS]:
-        if column.is_whole and 2 < len(column.levels) <= rows / 2:
-            found = find_keys((column,), free[:FIRST_COLUMNS], file)
+    front = [c for c in free if c.numbers is None]
+    front += [c for c in free if c.is_whole][:FIRST_COLUMNS]
+    for column in front:
+        if column.is_whole and column.repeats and len(column.levels) > 2:
+            found = find_keys((column,), front, file)
             if found and found.fill > 0.7 and len(found.keys) == 1 and rows >= 12:
                 raise PipelineError(
                     f"{file} looks like a long panel, with a row for each {found.keys[0]} and "
                     f"{column}. Name the time with --time COLUMN, or give --time {DOWN} if each "
                     "row is a time of its own."
                 )
+    _refuse_named_rows(free, file)
+
+
+def _refuse_named_rows(free: list[Column], file: str) -> None:
+    rows = len(free[0].cells)
     first = next((c for c in free if not is_index(c, leading=True)), free[0])
     if first.numbers is not None or first.kind or len(first.levels) < 2:
         return
-    if words.names_key(str(first)) and len(first.levels) <= rows / 2:
+    if words.names_key(str(first)) and first.repeats:
         raise PipelineError(
             f"{file} has several rows for each {first}, but no column that looks like times. Name "
             f"it with --time COLUMN, or give --time {DOWN} if each row is a time of its own."
         )
     series = [column.name or "" for column in free if column.numbers is not None]
     unnamed = all(re.fullmatch(r"(?i)([vxc]|col|var)?\d*", name) for name in series)
-    if len(first.levels) == rows and (unnamed or words.names_key(str(first))):
+    counted = len({name.rstrip("0123456789") for name in series}) == 1 and len(series) > rows
+    if len(first.levels) == rows and (unnamed or counted or words.names_key(str(first))):
         raise PipelineError(
             f"{file} has rows named {first.levels[0]}, {first.levels[1]} and so on, and no times. "
             f"Give --time {ACROSS} if each row is a series, or --time {DOWN} if each is a time."
@@ -50,6 +58,7 @@ def refuse_parts_of_time(found: Keyed, file: str) -> None:
     cycles = (24, 48, 96) if lead.kind is times.Kind.DATE else (4, 12, 52, 53)
     for key in found.keys:
         counts = key.is_whole and key.known.min() <= 1 and np.ptp(key.known) < len(key.levels)
+        counts |= times.name_months(key.levels)
         fits = len(key.levels) in cycles and (are_years(lead) or lead.kind is times.Kind.DATE)
         if counts and fits and len(found.time) == 1 and not words.names_key(str(key)):
             others = ",".join(map(str, found.keys))

@@ -1,5 +1,6 @@
 """Which columns could give the time of a row, and which merely count or identify rows."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -22,8 +23,10 @@ def candidates(columns: Sequence[Column]) -> Iterator[Time]:
             return 0, not is_named, 0
         if column.is_calendar:
             return 1 if is_named else 3, False, 0
-        if is_named and (column.numbers is None or column.is_whole or column.is_monotone):
+        if is_named and (column.is_whole or column.is_monotone or column.repeats):
             return 2, False, _part(column) or 0
+        if _part(column) == words.YEAR and are_years(column):
+            return 2, False, 0
         return (4, False, 0) if column.kind else None
 
     doubts = {column: found for column in columns if (found := doubt(column))}
@@ -62,20 +65,31 @@ def is_index(column: Column, leading: bool) -> bool:
 
     A series may be called T or ID too, or rise steadily, so a name or a trend alone is not enough.
     """
-    name, steps, is_first = str(column), np.diff(column.known), column.position == 0
-    if not len(steps):
+    name, is_first = str(column), column.position == 0
+    if len(column.known) < 2:
         return False
-    even = len(steps) >= FEWEST_STEPS and steps[0] != 0 and np.allclose(steps, steps[0])
-    counts_rows = even and (is_first or (steps[0] == 1 and column.known[0] in (0, 1)))
-    if counts_rows or (column.is_calendar and _runs_on(column)):
+    if _counts_rows(column) or (column.is_calendar and _runs_on(column)):
         return True
-    if column.name == "" or name.lower().startswith("unnamed") or name == "id":
-        return leading and (column.is_whole or column.is_monotone)
+    if column.name == "" or re.match("(?i:unnamed)|id$", name) or (is_first and name == "ID"):
+        return leading and (column.is_whole or (column.is_monotone and name != "ID"))
     if column.is_named_time:
-        return column.is_monotone or column.is_whole
+        part = words.part_of_time(name)
+        # A column called time or minute may hold durations.
+        fits = part is None or (part <= words.HOUR and _part(column) == part)
+        return column.is_monotone or (column.is_whole and fits)
     if words.names_time(name) or (column.is_whole and words.names_label(name)):
-        return even or (column.is_monotone and (is_first or not steps.any()))
+        return column.is_monotone and (is_first or bool(np.ptp(np.diff(column.known)) < 1e-9))
     return column.is_whole and words.names_id(name)
+
+
+def _counts_rows(column: Column) -> bool:
+    """Steps of one. A first column may have any even step, or skip a number now and then."""
+    steps = np.diff(column.known)
+    if len(steps) < FEWEST_STEPS or not steps.all() or not column.is_monotone:
+        return False
+    if column.position > 0:
+        return column.is_whole and bool((steps == 1).all())
+    return bool(np.allclose(steps, steps[0]) or (np.abs(steps) == 1).mean() > 0.7)
 
 
 def _runs_on(column: Column) -> bool:
@@ -87,7 +101,9 @@ def _runs_on(column: Column) -> bool:
 def identifies_rows(time: Time) -> bool:
     """Whether columns whose rows all differ are times, and not a series that resembles them."""
     lead = time[0]
-    if lead.numbers is None or len(time) > 1 or is_index(lead, leading=True):
+    if len(time) > 1:
+        return lead.numbers is None or lead.is_monotone or lead.is_calendar or lead.repeats
+    if lead.numbers is None or is_index(lead, leading=True):
         return True
     shuffled = lead.is_whole and np.ptp(lead.known) == len(lead.known) - 1
     return shuffled or (lead.is_calendar and (lead.position == 0 and not are_years(lead)))

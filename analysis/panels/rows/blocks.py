@@ -138,14 +138,17 @@ def _continues(before: Block, block: Block) -> bool:
     if words.mentions_summary(block.body[0].cells[0]) and not news[1:]:
         return True
     start = (block.above or block.body)[0].number
-    if not news and start == before.body[-1].number + 1:  # files joined end to end
-        return True
+    adjoins = not news and start == before.body[-1].number + 1  # as files joined end to end do
     last, first = before.body[-1].cells, block.body[0].cells
     at = next((i for i, cell in enumerate(last[: len(first)]) if _could_be_a_time(cell)), None)
     if at is None:
-        return not news
-    alike = _spelling(first[at]) == _spelling(last[at])
-    return alike and not any(line.cells[: at + 1] == first[: at + 1] for line in before.body)
+        return adjoins
+    # The table starts again if a time comes back, with the same keys if it has any.
+    labels = [i for i, cell in enumerate(first) if i <= at or not re.match(r"-?\d*[.,]\d", cell)]
+    labels = labels if adjoins else labels[: at + 1]
+    known_rows = ([line.cells[i : i + 1] for i in labels] for line in before.body)
+    restarts = [[first[i]] for i in labels] in known_rows
+    return _spelling(first[at]) == _spelling(last[at]) and not restarts
 
 
 def _could_be_a_time(cell: str) -> bool:

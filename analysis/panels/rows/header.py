@@ -101,6 +101,8 @@ def _by_numbers(first: Line, below: list[Line], is_top: bool) -> bool | None:
     steps = np.diff(ids)
     if is_top and len(ids) > 2 and ids[0] <= 1 and (steps == 1).all():
         return True
+    if words.is_words(first.cells[0]) and _rises(first) and 1900 <= ids[0] < ids[-1] <= 2100:
+        return is_top and not all(line.numbers == first.numbers and _rises(line) for line in below)
     if _are_whole(below) and (len(ids) < 5 or not _rises(first) or any(map(_rises, below))):
         return False
     return True if _rises(first) and times.follow_a_calendar(ids) else None

@@ -135,4 +135,4 @@ def test_small_counts_are_never_keys_totals_or_codes(read, header):
 
 def test_a_total_that_does_not_add_up_is_kept_with_a_warning(read, capsys):
     read(FRAME.assign(Total=HONEST["Total"]).to_csv())
-    assert "warning: Total is not the sum of the other series" in capsys.readouterr().err
+    assert "warning: Total is not the sum or mean of the other series" in capsys.readouterr().err
