@@ -33,17 +33,11 @@ def with_codes_as_gaps(data: OwnData, given: Sequence[str]) -> tuple[OwnData, li
         with suppress(ValueError):
             gaps |= _matches(series, float(text.replace(",", ".")))
     guessed = []
-    if NO_GUESS not in given:
-        # The largest go first, as each would hide the smaller ones in its series.
-        for code in sorted(_present(series), key=abs, reverse=True):
-            found = _matches(series, code) & ~gaps
-            holders = np.flatnonzero(found.any(axis=0))
-            others = {i: series[~(found[:, i] | gaps[:, i]), i] for i in holders}
-            others = {i: rest[np.isfinite(rest)] for i, rest in others.items()}
-            if any(_stands_out(code, found[:, i].sum(), rest) for i, rest in others.items()):
-                guessed.append(code)
-                for i, rest in others.items():
-                    gaps[:, i] |= found[:, i] & _is_code_here(code, found[:, i].sum(), rest)
+    # The largest go first, as each would hide the smaller ones in its series.
+    for code in sorted(_in_range(series), key=abs, reverse=True) if NO_GUESS not in given else ():
+        if (marked := _marked_by(code, series, gaps)) is not None:
+            guessed.append(code)
+            gaps |= marked
     if not gaps.any():
         return data, guessed
     return replace(data, values=np.where(gaps, np.nan, series).reshape(data.values.shape)), guessed
@@ -54,9 +48,28 @@ def _matches(values: NDArray, code: float) -> NDArray[np.bool_]:
     return (values == code) | ((values == single) & (code % 1 != 0 or abs(code) > 1e15))
 
 
-def _present(series: NDArray) -> list[float]:
-    met = np.unique(series[np.isin(series, [*USUAL, *np.float32(USUAL).tolist()])])  # type: ignore[arg-type, misc]
-    return [code for code in USUAL if _matches(met, code).any()]
+def _in_range(series: NDArray) -> list[float]:
+    low, high = (float(end.reduce(series, axis=None)) for end in (np.fmin, np.fmax))
+    return [code for code in USUAL if low - 1e-6 * abs(low) <= code <= high + 1e-6 * abs(high)]
+
+
+def _marked_by(code: float, series: NDArray, gaps: NDArray[np.bool_]) -> NDArray[np.bool_] | None:
+    """The cells in which a number is a code, if it stands out in any series."""
+    found = _matches(series, code) & ~gaps
+    if not found.any():
+        return None
+    others = ~(found | gaps) & np.isfinite(series)
+    repeats = found.sum(axis=0)
+    suspects = repeats > 0
+    if code not in TELLING:  # only an extreme can stand out
+        suspects &= ~(others & (series > code if code > 0 else series < code)).any(axis=0)
+    if not any(
+        _stands_out(code, repeats[i], series[others[:, i], i]) for i in suspects.nonzero()[0]
+    ):
+        return None
+    for i in repeats.nonzero()[0]:
+        found[:, i] &= _is_code_here(code, repeats[i], series[others[:, i], i])
+    return found
 
 
 def _distance(code: float, rest: NDArray) -> float:

@@ -15,6 +15,7 @@ from pipeline.files import day_part, readings, seconds_in
 from pipeline.runtime import warn
 
 Key = tuple[float, ...]
+EARLIEST_YEAR, LATEST_YEAR = 1500, 2200
 
 
 class Kind(Enum):
@@ -81,14 +82,14 @@ def as_number(label: str) -> float | None:
 def follow_a_calendar(numbers: Values) -> bool:
     """Whether distinct numbers step as 1990, 199001, 19901, 1990.25, 19900131 or serial days do."""
     ordered = np.unique(numbers)
-    if len(ordered) < 4 or not np.isfinite(ordered).all() or ordered[0] < 1500:
+    if len(ordered) < 4 or not np.isfinite(ordered).all() or ordered[0] < EARLIEST_YEAR:
         return False
     steps = np.diff(ordered)
     if (ordered % 1).any():
         months = (ordered * 100).round(6)  # 1871.01
         even = np.ptp(steps) < 0.15 * steps.min() and steps.max() <= 0.5
-        return bool(ordered[-1] < 2200 and (even or _are_periods(months, 100, 12)))
-    if ordered[-1] < 2200:
+        return bool(ordered[-1] < LATEST_YEAR and (even or _are_periods(months, 100, 12)))
+    if ordered[-1] < LATEST_YEAR:
         return _mostly(steps, 1) or any((steps == step).all() for step in (2, 4, 5, 10))
     return (
         any(_are_periods(ordered, *form) for form in ((10, 4), (100, 12), (100, 52), (1000, 365)))
@@ -103,7 +104,11 @@ _DAY_IN_UNITS = 1, *(86_400 * 1000**i for i in range(4))
 def _are_periods(ordered: Values, base: int, per_year: int) -> bool:
     years, parts = np.divmod(ordered, base)
     last = per_year + (per_year > 12)  # week 53, day 366
-    valid = years[0] >= 1500 and years[-1] < 2200 and ((parts > 0) & (parts <= last)).mean() > 0.9
+    valid = (
+        years[0] >= EARLIEST_YEAR
+        and years[-1] < LATEST_YEAR
+        and ((parts > 0) & (parts <= last)).mean() > 0.9
+    )
     steps = np.diff(years * per_year + parts)
     return bool(valid) and any(_mostly(steps, step) for step in (1, 3, 6, 12))
 

@@ -134,6 +134,7 @@ def _equal(total: Values, summary: str, parts: Values) -> bool:
 
 def last_digit(values: Values) -> float:
     """The unit that these were rounded to. Single precision blurs the seventh digit."""
+    values = values.flat[:: values.size // 10_000 + 1]
     for digits in range(7):
         if np.allclose(values, values.round(digits), rtol=2e-7, atol=0):
             return 10.0**-digits

@@ -110,12 +110,8 @@ def loosely(label: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split())
 
 
+@lru_cache(maxsize=1 << 16)
 def _is_called(name: str, pattern: str) -> bool:
-    return any(re.fullmatch(pattern, level) for level in _plain_levels(name))
-
-
-@lru_cache(maxsize=4096)
-def _plain_levels(name: str) -> list[str]:
-    """Each header row's name, without case, accents or punctuation."""
-    bare = unicodedata.normalize("NFKD", name.lower())
-    return ["".join(filter(str.isalnum, level)) for level in bare.split(LEVELS)]
+    """In any header row, and whatever the case, accents or punctuation."""
+    levels = unicodedata.normalize("NFKD", name.lower()).split(LEVELS)
+    return any(re.fullmatch(pattern, re.sub(r"[\W_]", "", level)) for level in levels)

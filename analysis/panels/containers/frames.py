@@ -58,7 +58,7 @@ def _from_arrow(table: pa.Table) -> list[Table]:
             b"pandas.period" in (table.field(name).metadata or {}).values()
         ):
             return [*map(str, table.select([name]).to_pandas(ignore_metadata=True)[name])]
-        return [as_text(value) for value in values.to_pylist()]
+        return _texts(values.combine_chunks())
 
     if not table.num_rows or not table.num_columns:
         return []
@@ -76,6 +76,15 @@ def _from_arrow(table: pa.Table) -> list[Table]:
         columns.append((_plain(name), cells(table.column(position))))
     synthetic = files.SYNTHETIC_KEY in (table.schema.metadata or {})
     return [replace(table_of("", columns), synthetic=synthetic)]
+
+
+def _texts(values: pa.Array) -> list[str]:
+    """Each distinct value is spelled once, which keeps a long table small."""
+    if pa.types.is_nested(values.type):
+        return [*map(as_text, values.to_pylist())]
+    encoded = values.dictionary_encode()
+    texts = [*map(as_text, encoded.dictionary.to_pylist()), ""]
+    return [texts[i] for i in encoded.indices.cast(pa.int64()).fill_null(-1).to_pylist()]
 
 
 def _plain(name: str) -> str:

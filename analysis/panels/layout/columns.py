@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, compress
-from math import isfinite
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from analysis.panels import times, words
@@ -35,8 +35,8 @@ class Column:
         """The cells as text. Where many are blank, as under a merged cell, they repeat the last."""
         cells = self.cells if isinstance(self.cells, list) else [""] * len(self.cells)
         if self.numbers is not None and (self.is_whole or cells is not self.cells):
-            pairs = zip(self.numbers.tolist(), cells, strict=True)
-            cells = [repr(x).removesuffix(".0") if isfinite(x) else cell for x, cell in pairs]
+            spelled = {x: repr(x).removesuffix(".0") for x in np.unique(self.known).tolist()}
+            cells = list(map(spelled.get, self.numbers.tolist(), cells))
         if cells[0] and cells.count("") > 0.4 * len(cells):
             return words.carried_on(cells)
         return cells
@@ -48,7 +48,7 @@ class Column:
     @cached_property
     def codes(self) -> Codes:
         number = {level: i for i, level in enumerate(self.levels)}
-        return np.array([number[label] for label in self.labels])
+        return np.fromiter(map(number.__getitem__, self.labels), np.intp)
 
     @cached_property
     def kind(self) -> times.Kind | None:
@@ -70,10 +70,10 @@ class Column:
     @cached_property
     def is_calendar(self) -> bool:
         """Whether the numbers step as times do, apart from strays of another length."""
+        if not len(self.known) or self.known.max() < times.EARLIEST_YEAR:
+            return False
         digits = np.log10(np.abs(self.known) + 1) // 1
-        return times.follow_a_calendar(
-            self.known[digits == np.median(digits)] if len(digits) else digits
-        )
+        return times.follow_a_calendar(self.known[digits == np.median(digits)])
 
     @property
     def is_monotone(self) -> bool:
@@ -107,7 +107,7 @@ class Column:
 def read_columns(table: Table, hints: Hints, file: str) -> list[Column]:
     """One decimal mark serves the whole table."""
     cells = [_without_codes(column, hints.missing_value) for column in table.columns]
-    written = {i: c for i, c in enumerate(cells) if isinstance(c, list) and _are_mostly_numbers(c)}
+    written = _mostly_numbers({i: c for i, c in enumerate(cells) if isinstance(c, list)})
     text = list(chain.from_iterable(written.values()))
     parsed = files.parse_numbers(text, hints.decimal, table.usual_mark, file)
     numbers = dict(zip(written, parsed.reshape(-1, len(table.lines)), strict=True))
@@ -135,20 +135,29 @@ def _sample(cells: Cells) -> list[str]:
     return spread or [cell for cell in cells if not words.is_gap(cell)][:SAMPLE_CELLS]
 
 
-def _are_mostly_numbers(cells: list[str]) -> bool:
-    sample = list(set(_sample(cells)))  # one word may mark most of a series' times
-    months = sum(bool(re.fullmatch(r"0[1-9]\.\d{4}", cell)) for cell in sample)  # 03.1990
-    return 3 * months < len(sample) <= 2 * files.are_numbers(sample).sum()
+def _mostly_numbers(columns: dict[int, list[str]]) -> dict[int, list[str]]:
+    """Judged by distinct cells, as one word may mark most of a series' times."""
+    samples = {i: set(_sample(cells)) for i, cells in columns.items()}
+    met = list(set().union(*samples.values()))
+    numbers = set(compress(met, files.are_numbers(met)))
+    months = set(filter(re.compile(r"0[1-9]\.(19|20)\d\d").fullmatch, met))  # 03.1990
+    return {
+        i: columns[i]
+        for i, sample in samples.items()
+        if 3 * len(sample & months) < len(sample) <= 2 * len(sample & numbers)
+    }
 
 
 def grouped(columns: Sequence[Column], rows: int) -> Codes:
     """The groups of rows that agree in all these columns."""
-    codes = np.zeros(rows, np.intp)
-    for column in columns:
-        pairs = codes * len(column.levels) + column.codes
-        _, first, inverse = np.unique(pairs, return_index=True, return_inverse=True)
-        codes = np.argsort(np.argsort(first))[inverse]
+    codes = columns[0].codes if columns else np.zeros(rows, np.intp)
+    for column in columns[1:]:
+        codes = _numbered(codes * len(column.levels) + column.codes)
     return codes
+
+
+def _numbered(values: NDArray) -> Codes:
+    return pa.array(values).dictionary_encode().indices.to_numpy().astype(np.intp)
 
 
 def count(codes: Codes) -> int:

@@ -18,7 +18,7 @@ def margin_rows(columns: list[Column]) -> dict[int, str]:
     for column in filter(_labels_rows, columns):
         # A row with no time may say what it is in another column.
         cells = [
-            str(cell) or next((t.cells[row] for t in texts if _is_summary(t.cells[row])), "")
+            cell or next(filter(_is_summary, (text.cells[row] for text in texts)), "")
             for row, cell in enumerate(column.cells)
         ]
         found |= {row: str(cells[row]) for row in _odd_rows([*map(str, cells)])}

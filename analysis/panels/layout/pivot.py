@@ -10,7 +10,7 @@ import numpy as np
 from analysis.panels import times
 from analysis.panels.layout.columns import Codes, Column, count, first_rows, grouped
 from analysis.panels.layout.plan import Plan
-from analysis.panels.layout.time_columns import DATED
+from analysis.panels.layout.time_columns import DATED, are_years
 from analysis.panels.own_data import OwnData
 from analysis.panels.records import DOWN, LEVELS
 from pipeline import PipelineError
@@ -127,8 +127,9 @@ def _refuse_repeats(plan: Plan, file: str) -> None:
     if count(codes) < len(codes):
         rows = np.flatnonzero(codes == np.bincount(codes).argmax())
         label = ", ".join(column.labels[rows[0]] for column in columns)
-        adjoin = not plan.keys and rows[1] == rows[0] + 1
-        in_order = f" If each is a time of its own, give --time {DOWN}." * bool(adjoin)
+        seldom = len(codes) < 1.5 * count(codes)
+        could_be_wide = not plan.keys and (seldom or are_years(columns[0]))
+        in_order = f" If each is a time of its own, give --time {DOWN}." * could_be_wide
         raise PipelineError(
             f"{file} has {len(rows)} rows for {label} ({plan.table.place(rows[0])}, "
             f"{plan.table.place(rows[1])}). If they are different series, name the columns that "

@@ -110,4 +110,5 @@ def identifies_rows(time: Time) -> bool:
 
 
 def are_years(column: Column) -> bool:
-    return column.kind is Kind.YEAR or (column.is_whole and 1500 < column.known.max() < 2200)
+    in_range = column.is_whole and times.EARLIEST_YEAR < column.known.max() < times.LATEST_YEAR
+    return in_range or column.kind is Kind.YEAR
