@@ -23,13 +23,17 @@ def refuse_unmarked_layouts(free: list[Column], by: list[Column], file: str) -> 
     for column in front:
         if column.is_whole and column.repeats and len(column.levels) > 2:
             found = find_keys((column,), front, file)
-            if found and found.fill > 0.7 and len(found.keys) == 1 and rows >= 12:
+            if found and len(found.keys) == 1 and _is_beyond_chance(found, rows):
                 raise PipelineError(
                     f"{file} looks like a long panel, with a row for each {found.keys[0]} and "
                     f"{column}. Name the time with --time COLUMN, or give --time {DOWN} if each "
                     "row is a time of its own."
                 )
     _refuse_named_rows(free, file)
+
+
+def _is_beyond_chance(found: Keyed, rows: int) -> bool:
+    return rows >= 12 and found.fill >= (0.7 if rows >= 24 else 1)
 
 
 def _refuse_named_rows(free: list[Column], file: str) -> None:
@@ -44,8 +48,11 @@ def _refuse_named_rows(free: list[Column], file: str) -> None:
         )
     series = [column.name or "" for column in free if column.numbers is not None]
     unnamed = all(re.fullmatch(r"(?i)([vxc]|col|var)?\d*", name) for name in series)
-    counted = len({name.rstrip("0123456789") for name in series}) == 1 and len(series) > rows
-    if len(first.levels) == rows and (unnamed or counted or words.names_key(str(first))):
+    # Of two runs of numbered names, r1, r2 and V1, V2, the longer probably counts the times.
+    longer = series if len(series) >= rows else first.levels
+    if len({name.rstrip("0123456789") for name in longer}) == 1:
+        unnamed = longer is series
+    if len(first.levels) == rows and (unnamed or words.names_key(str(first))):
         raise PipelineError(
             f"{file} has rows named {first.levels[0]}, {first.levels[1]} and so on, and no times. "
             f"Give --time {ACROSS} if each row is a series, or --time {DOWN} if each is a time."

@@ -78,7 +78,9 @@ def is_index(column: Column, leading: bool) -> bool:
         fits = part is None or (part <= words.HOUR and _part(column) == part)
         return column.is_monotone or (column.is_whole and fits)
     if words.names_time(name) or (column.is_whole and words.names_label(name)):
-        return column.is_monotone and (is_first or bool(np.ptp(np.diff(column.known)) < 1e-9))
+        steps = np.diff(column.known)
+        even = len(steps) >= FEWEST_STEPS and np.ptp(steps) < 1e-9
+        return bool(even or (is_first and column.is_monotone and steps.all()))
     return column.is_whole and words.names_id(name)
 
 
@@ -95,7 +97,7 @@ def _counts_rows(column: Column) -> bool:
 def _runs_on(column: Column) -> bool:
     """Nearly always one way, as times do and noise around 2000 does not."""
     steps = np.sign(np.diff(column.known))
-    return bool(abs(steps.mean()) > 0.8)
+    return (column.position == 0 or len(steps) >= FEWEST_STEPS) and bool(abs(steps.mean()) > 0.9)
 
 
 def identifies_rows(time: Time) -> bool:
@@ -106,6 +108,7 @@ def identifies_rows(time: Time) -> bool:
     if lead.numbers is None or is_index(lead, leading=True):
         return True
     shuffled = lead.is_whole and np.ptp(lead.known) == len(lead.known) - 1
+    shuffled = shuffled and len(lead.known) > FEWEST_STEPS
     return shuffled or (lead.is_calendar and (lead.position == 0 and not are_years(lead)))
 
 

@@ -12,6 +12,7 @@ COUNTED = FRAME.set_axis(pd.RangeIndex(1, 41, name="date"))
 LATER = FRAME.set_axis(DAYS + pd.DateOffset(years=9))
 BESIDE = pd.concat([FRAME.reset_index(), (2 * LATER).reset_index()], axis=1)
 FOUR_YEARS = with_times(FRAME, year=np.repeat(range(2001, 2011), 4), kw=[1, 2, 3, 4] * 10)
+MONATE = ["Jän", "Feb", "Mär", "Apr", "Mai", "Jun", "Jul", "Aug", "Sep", "Okt", "Nov", "Dez"]
 
 # The file, what the refusal says, and flags that then give the panel.
 SETTLED = {
@@ -19,6 +20,12 @@ SETTLED = {
     "a table by name": (f"Old\n{CSV}\nNew\n{CSV}", "--table N", {"table": "new"}),
     "untitled tables": (f"{(2 * FRAME).to_csv()}\n{CSV}", "2 tables", {"table": "2"}),
     "undated tables": (f"A\n{csv(FRAME)}B\n{csv(FRAME, header=False)}", "2 tables", {"table": "2"}),
+    "tables that adjoin": (f"{CSV}{(2 * FRAME).to_csv()}", "2 tables", {"table": "1"}),
+    "months in German": (
+        csv(with_times(FRAME, year=DAYS.year, name_de=np.resize(MONATE, 40))),
+        "--time 'year,name_de'",
+        {"time": "year,name_de"},
+    ),
     "tables across": (f"{FRAME.T.to_csv()}\n{LATER.T.to_csv()}", "2 tables", {"table": "1"}),
     "side by side": (csv(BESIDE), "--time 1 --value 2:7", {"time": "1", "value": "2:7"}),
     "series in rows": (COUNTED.T.to_csv(), "--time across", {"time": "across"}),
@@ -104,6 +111,8 @@ HONEST = {
     "Mean": (VALUES.mean(1) + RNG.normal(0, 30, 40)).round(2),
     "total_assets": RNG.uniform(1e5, 2e5, 40).round(),
     "a copy": VALUES[:, 0],
+    "time": RNG.integers(10, 900, 40),
+    "one event": np.r_[99, np.zeros(39)],
     "constant": np.full(40, 3),
     "a dummy": np.arange(40) // 20,
     "999 among its like": np.r_[999, 999, RNG.integers(700, 990, 38)],

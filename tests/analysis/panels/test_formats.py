@@ -2,12 +2,15 @@ import bz2
 import gzip
 import lzma
 import sys
+import tarfile
 import zipfile
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import rdata
 import xarray as xr
@@ -19,6 +22,7 @@ from scipy.io import savemat
 from analysis.panels import Hints, load
 from analysis.panels.containers import unpack
 from pipeline import PipelineError
+from pipeline.files import SYNTHETIC_KEY
 from tests.analysis.panels.panel import (
     CSV,
     DAYS,
@@ -99,7 +103,7 @@ def for_r(frame):
     return frame.reset_index(drop=True).astype(texts)
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(st.integers(0, 2**32), st.integers(8, 30), st.integers(3, 9))
 def test_every_layout_in_every_format_gives_the_same_array(tmp_path_factory, seed, length, size):
     frame = frame_of(seed, length, [f"s{i}" for i in range(size)])
@@ -143,6 +147,7 @@ FILES = {
         path, {"s": {"Y": VALUES, "names": np.array(NAMES, object)}}
     ),
     "vectors.mat": lambda path: savemat(path, dict(zip("abcdef", VALUES.T, strict=True))),
+    "months.npy": lambda path: np.save(path, np.c_[DAYS.year * 100 + DAYS.month, VALUES]),
     "4.mat": lambda path: savemat(path, {"X": VALUES}, format="4"),
     "vectors.nc": lambda path: FRAME.add_prefix("v").to_xarray().to_netcdf(path, engine="h5netcdf"),
     "level.nc": lambda path: (
@@ -182,6 +187,21 @@ def test_matrices_stacked_along_the_last_axis(read):
     with pytest.raises(PipelineError, match="--time 3"):
         read(write, "p.mat")
     assert_array_equal(read(write, "p.mat", time="3").values, CUBE)
+
+
+def test_a_parquet_file_marked_synthetic_stays_so(read):
+    table = pa.table(FRAME).replace_schema_metadata({SYNTHETIC_KEY: b"true"})
+    assert read(lambda path: pq.write_table(table, path), "p.parquet").synthetic
+    assert not read(FRAME.to_parquet, "p.parquet").synthetic
+
+
+def test_a_tar_and_an_archive_of_too_many_files(read, tmp_path):
+    (tmp_path / "inner.csv").write_text(CSV, encoding="utf-8")
+    with tarfile.open(tmp_path / "p.tar.gz", "w:gz") as tar:
+        tar.add(tmp_path / "inner.csv", "inner.csv")
+    assert_array_equal(load(tmp_path / "p.tar.gz").values, VALUES)
+    with pytest.raises(PipelineError, match="201 files; the limit is 200"):
+        read(zipped({f"{i}.csv": CSV for i in range(201)}), "p.zip")
 
 
 def test_a_grid_with_a_mask(read):

@@ -66,6 +66,12 @@ def test_codes_can_be_given_and_denied(read):
     assert read(holed(-999, [3]).to_csv(), missing_value=["none"]).values[3, 2] == -999
 
 
+def test_a_code_within_its_series_shows_by_repeating(read):
+    frame = 4 * FRAME
+    frame.iloc[[3, 9], 0] = -999
+    assert len(read(frame.to_csv(), missing="drop-times").values) == 38
+
+
 def test_two_codes_in_single_precision(read):
     frame = holed(-99.99, [3, 4])
     frame.iloc[7, 2] = -999

@@ -70,6 +70,12 @@ TEXT = {
     "tickers like years": FRAME.set_axis(range(2001, 2007), axis=1).to_csv(),
     "tickers like years, by year": YEARLY.set_axis(range(2001, 2007), axis=1).to_csv(),
     "maturities as names": FRAME.set_axis([0.25, 0.5, 1, 2, 5, 10], axis=1).to_csv(),
+    "names like steps": csv(FRAME.set_axis([f"T{i}" for i in range(6)], axis=1)),
+    "names like years": csv(FRAME.set_axis([f"st{2001 + i}" for i in range(6)], axis=1)),
+    "ids in a row": pd.DataFrame(VALUES, columns=range(10001, 10007)).to_csv(),
+    "dollars": FRAME.map("${:,.2f}".format).to_csv(),
+    "minus last": FRAME.map(lambda x: f"{abs(x)}{'-' * (x < 0)}").to_csv(),
+    "row of dashes": "".join([HEADER, ",-,-,-,-,-,-\n", *ROWS]),
     "remarks": FRAME.assign(remarks=["checked", ""] * 20).to_csv(),
     "r row names": FRAME.to_csv(index_label=False),
     "european": FRAME.to_csv(sep=";", decimal=",").encode("cp1252"),
@@ -131,6 +137,11 @@ TIMES = {
     "month and year": backwards(month=DAYS.month_name(), year=DAYS.year),
     "fiscal year and month": timed(year=DAYS.year + (DAYS.month > 9), month=DAYS.month),
     "merged years": timed(year=np.where(DAYS.month == 1, DAYS.year, None), month=DAYS.month),
+    "initials": timed(Y=DAYS.year, M=DAYS.month),
+    "reference months": timed(ref_year=DAYS.year, ref_month=DAYS.month),
+    "yymm": timed(stamp=DAYS.strftime("%y%m")),
+    "record numbers": timed(date=DAYS, record=range(1001, 1041)),
+    "numbered row names": pd.DataFrame(VALUES, [f"r{i}" for i in range(40)]).to_csv(),
     "only the year": timed(year=DAYS.year),
     "only the month": timed(month=DAYS.strftime("%b")),
     "date and its parts": timed(
@@ -156,6 +167,7 @@ TOTALS = {
     "rounded total first": timed(date=DAYS, All=VALUES.sum(1).round()),
     "unnamed total": FRAME.assign(Europe=VALUES.sum(1)).to_csv(),
     "unnamed mean": FRAME.assign(EW=VALUES.mean(1).round(3)).to_csv(),
+    "unnamed sum and mean": FRAME.assign(S=VALUES.sum(1), EW=VALUES.mean(1)).to_csv(),
     "bare total": savetxt(np.c_[VALUES, VALUES.sum(1)]),
     "total of more": FRAME.assign(Total=1.2 * VALUES.sum(1) + 5).to_csv(),
     "subtotals": FRAME.set_axis([*"abcdef"], axis=1)
@@ -203,6 +215,8 @@ LONGS = {
     "year and month": csv(
         LONG.assign(year=LONG.date.dt.year, month=LONG.date.dt.month).drop(columns="date")
     ),
+    "maturities": csv(melted(FRAME.set_axis([0.25, 0.5, 1, 2, 5, 10], axis=1), "years_left")),
+    "a key misspelled": csv(LONG.assign(firm=[*LONG.firm[:-1], "OSLO."])),
     "merged keys": csv(LONG.assign(firm=LONG.firm.mask(LONG.firm.duplicated()))),
     "nested keys": csv(
         LONG.assign(state=np.repeat([*"aabbcd"], 40), firm=np.repeat([*"pqprst"], 40))
@@ -228,6 +242,10 @@ ACROSSES = {
     .T.assign(Lat=1.5, Long=VALUES[0])
     .to_csv(),
     "a year as the stub": ACROSS.to_csv(index_label="Year"),
+    "labels last": pd.read_csv(io.StringIO(world_bank()), skiprows=4, keep_default_na=False)
+    .iloc[:, ::-1]
+    .to_csv(index=False),
+    "eurostat": ACROSS.rename("A,PC,{}".format).to_csv(sep="\t", index_label="freq,unit,geo"),
     "world bank": world_bank(),
     "databank": ACROSS.rename(columns=lambda y: f"{y} [YR{y}]").to_csv()
     + ",,\nLast Updated: 03/28/2024\n",
