@@ -46,7 +46,7 @@ def without_totals(data: OwnData, spared: int | None) -> tuple[OwnData, list[Lef
 
 def ends_with_one(rows: Values) -> bool:
     """Whether the last row is the sum or the mean of the others, too exactly for chance."""
-    above, last = rows[:-1], rows[-1]
+    above, last = np.where(np.isinf(rows[:-1]), np.nan, rows[:-1]), rows[-1]
     if len(above) < FEWEST_ROWS or not np.isfinite(above).any(axis=0).all():
         return False
     allowed = 0.51 * last_digit(last) + 1e-6 * np.abs(last)

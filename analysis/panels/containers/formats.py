@@ -27,7 +27,7 @@ FORMATS = (
     Format(rb"PAR1", "frames.read_parquet"),
     Format(rb"ARROW1", "frames.read_feather"),
     Format(rb"<stata_dta>|[h-s][\x01\x02]\x01\x00", "frames.read_stata"),
-    Format(rb"MATLAB 7\.3", "matlab.read_hdf5", "hdf5"),
+    Format(rb"MATLAB 7", "matlab.read_hdf5", "hdf5"),
     Format(rb"MATLAB 5|\x00{4}...\x00...\x00\x00{4}", "matlab.read"),  # or version 4
     Format(rb"RD[XA][23]\n|X\n\x00\x00\x00|A\n[23]\n\d{6}", "r.read", "r"),
     Format(rb"CDF[\x01\x02\x05]|\x89HDF", "netcdf.read", "netcdf"),

@@ -114,4 +114,4 @@ def identifies_rows(time: Time) -> bool:
 
 def are_years(column: Column) -> bool:
     in_range = column.is_whole and times.EARLIEST_YEAR < column.known.max() < times.LATEST_YEAR
-    return in_range or column.kind is Kind.YEAR
+    return bool(in_range) or column.kind is Kind.YEAR

@@ -11,6 +11,7 @@ from analysis.panels.rows.lines import Line, as_lines
 from pipeline.files import Row
 
 MOST_HEADER_ROWS = 4
+FRACTION = re.compile(r"-?\d*[.,]\d")
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class Block:
     @property
     def width(self) -> int:
         return Counter(line.width for line in self.body[:1000]).most_common(1)[0][0]
+
+    @property
+    def start(self) -> int:
+        return (self.above or self.body)[0].number
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -67,8 +72,7 @@ def find_blocks(sheet: Sheet) -> list[Block]:
     blocks: list[Block] = []
     for block in _runs(sheet):
         if blocks and _continues(blocks[-1], block):
-            known = [line.filled for line in blocks[-1].above]
-            blocks[-1].passed += [line for line in block.above if line.filled not in known]
+            blocks[-1].passed += _news(blocks[-1], block) + block.passed
             blocks[-1].body += block.body
             continue
         if blocks and _only_introduces(blocks[-1], block):
@@ -124,31 +128,34 @@ def _has_groups(line: Line) -> bool:
 
 def _continues(before: Block, block: Block) -> bool:
     """Whether only a note, a page's heading or the header again has interrupted a table."""
-    known = [line.filled for line in before.above]
-    news = [line for line in block.above if line.filled not in known]
+    news = _news(before, block)
     if any(line.times_across for line in before.header):
-        return all(_is_empty_series(line, before.above) for line in news) and not (
-            block.header and block.body[0].cells[0] == before.body[0].cells[0]
-        )
-    width = before.width
-    if len(block.body[0].cells) < width or (
-        news and any(_has_names(n, width) for n in block.above)
-    ):
+        again = len(news) < len(block.above) and _labels(block.body[0]) == _labels(before.body[0])
+        return not again and all(_is_empty_series(line, before.above) for line in news)
+    width, first, last = before.width, block.body[0], before.body[-1]
+    if len(first.cells) < width or (news and any(_has_names(n, width) for n in block.above)):
         return False
-    if words.mentions_summary(block.body[0].cells[0]) and not news[1:]:
+    if words.mentions_summary(first.cells[0]) and len(news) <= 1:
         return True
-    start = (block.above or block.body)[0].number
-    adjoins = not news and start == before.body[-1].number + 1  # as files joined end to end do
-    last, first = before.body[-1].cells, block.body[0].cells
-    at = next((i for i, cell in enumerate(last[: len(first)]) if _could_be_a_time(cell)), None)
+    adjoins = not news and block.start == last.number + 1  # as files joined end to end do
+    at = next((i for i, cell in enumerate(last.cells[:width]) if _could_be_a_time(cell)), None)
     if at is None:
         return adjoins
-    # The table starts again if a time comes back, with the same keys if it has any.
-    labels = [i for i, cell in enumerate(first) if i <= at or not re.match(r"-?\d*[.,]\d", cell)]
-    labels = labels if adjoins else labels[: at + 1]
-    known_rows = ([line.cells[i : i + 1] for i in labels] for line in before.body)
-    restarts = [[first[i]] for i in labels] in known_rows
-    return _spelling(first[at]) == _spelling(last[at]) and not restarts
+    if _spelling(first.cells[at]) != _spelling(last.cells[at]):
+        return False
+    # A time that comes back starts another table, unless a joined file brings other keys.
+    earlier = [line for line in before.body if line.cells[: at + 1] == first.cells[: at + 1]]
+    return not earlier or (adjoins and _labels(first) not in map(_labels, earlier))
+
+
+def _news(before: Block, block: Block) -> list[Line]:
+    known = [line.filled for line in before.above]
+    return [line for line in block.above if line.filled not in known]
+
+
+def _labels(line: Line) -> list[str]:
+    """The cells that could be keys: all but fractions."""
+    return [cell for cell in line.cells if not FRACTION.match(cell)]
 
 
 def _could_be_a_time(cell: str) -> bool:
@@ -161,17 +168,14 @@ def _spelling(cell: str) -> object:
 
 def _only_introduces(before: Block, block: Block) -> bool:
     """Whether rows with numbers are a title, or the upper rows of a header: `size,1,1,2,2`."""
-    if len(before.body) == 1:
-        return True
-    adjoins = bool(block.above) and block.above[0].number == before.body[-1].number + 1
-    levels = all(
-        (line.starts_with_words or not line.cells[0]) and line.width == block.width
-        for line in before.body[:MOST_HEADER_ROWS]
-    )
-    untitled = bool(block.header) and block.header[0] is block.above[0]
-    headless = not before.header
-    short = len(before.body) <= MOST_HEADER_ROWS
-    return short and levels and (headless or (adjoins and (untitled or not block.header)))
+    if len(before.body) == 1 or len(before.body) > MOST_HEADER_ROWS:
+        return len(before.body) == 1
+    stubs = all(line.starts_with_words or not line.cells[0] for line in before.body)
+    adjoins = block.start == before.body[-1].number + 1
+    untitled = not block.header or block.header[0] is block.above[0]
+    placed = not before.header or (adjoins and untitled)
+    across = any(line.times_across for line in before.header)
+    return stubs and placed and before.width == block.width and not across
 
 
 def _could_be_a_panel(block: Block) -> bool:

@@ -73,6 +73,7 @@ def test_a_doubt_names_the_flag_that_settles_it(read, form):
         (csv(pd.concat([LONG, LONG[3:4]])), "2 rows for 2001-04-01, Zürich"),
         (csv(LONG.drop(columns="firm")), "6 rows for 2001-01-01"),
         (csv(LONG.drop(columns="date").assign(z=LONG.y)), "several rows for each firm"),
+        (csv(with_times(FRAME, year=DAYS.year, note="a")), "12 rows for 2001.*--time down"),
         (FRAME[["Oslo"]].to_csv(), "one series"),
         ("a;b\n1,234;2,345\n3,456;4,567\n5,678;1,000\n", "--decimal"),
         ("date,a,b\n", "no rows"),
