@@ -16,7 +16,9 @@ def choose(found: list[Found], hints: Hints, file: str) -> tuple[Item, str]:
             "column per time."
         )
     variable = hints.value if any(title == hints.value for title, _ in found) else None
-    wanted = hints.table or hints.array or variable
+    # Text and .npy files have no named arrays, and --array has never mattered to them.
+    has_arrays = any(title and not isinstance(item, Block) for title, item in found)
+    wanted = hints.table or (hints.array if has_arrays else None) or variable
     if wanted is None:
         picked = [i for i, (title, _) in enumerate(found) if title == "counts" or len(found) == 1]
     else:
@@ -29,9 +31,11 @@ def choose(found: list[Found], hints: Hints, file: str) -> tuple[Item, str]:
 
 
 def _matching(wanted: str, titles: list[str]) -> list[int]:
+    if titles.count(wanted) == 1:
+        return [titles.index(wanted)]
     if wanted.isdecimal() and 1 <= int(wanted) <= len(titles):
         return [int(wanted) - 1]
-    exact = [i for i, title in enumerate(titles) if wanted in (title, *title.split(": "))]
+    exact = [i for i, title in enumerate(titles) if wanted in title.split(": ")]
     loose = [i for i, title in enumerate(titles) if wanted.casefold() in title.casefold()]
     return exact or ([] if wanted.isdecimal() else loose)
 

@@ -26,7 +26,9 @@ def load(path: Path, hints: Hints | None = None) -> OwnData:
     if not path.is_file():
         raise PipelineError(f"{path} is not a file. Give a file of series, such as a CSV or .npy.")
     if hints.array in (None, "counts") and {"counts", "dates", "zone_ids"} <= array_names(path):
-        return _folded(_from_tensor(path), hints.shape)
+        data = _from_tensor(path)
+        _tell(data, f"{path.name}: a tensor of trips", [])
+        return _folded(data, hints.shape)
 
     item, which = choose(opened(path, path.name), hints, path.name)
     if isinstance(item, Block):

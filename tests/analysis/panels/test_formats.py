@@ -180,6 +180,21 @@ def test_the_choice_among_tables_is_the_user_s(read, name, content, hints):
     assert_array_equal(read(content, name, **hints).values, VALUES)
 
 
+def test_array_means_what_it_did_in_the_first_release(read):
+    assert_array_equal(read(CSV, array="counts").values, VALUES)
+    assert_array_equal(read(lambda path: np.save(path, VALUES), "p.npy", array="p").values, VALUES)
+    numbered = {"2": VALUES, "1": 2 * VALUES}
+    data = read(lambda path: np.savez(path, **numbered), "p.npz", array="2")
+    assert_array_equal(data.values, VALUES)
+
+
+def test_a_model_s_own_calendar(read):
+    days = {"units": "days since 2000-01-01", "calendar": "360_day"}
+    array = xr.DataArray(VALUES.T, {"time": ("time", 30 * np.arange(40), days)}, ("site", "time"))
+    data = read(lambda path: array.to_netcdf(path, engine="h5netcdf"), "p.nc")
+    assert_array_equal(data.values, VALUES)
+
+
 def test_matrices_stacked_along_the_last_axis(read):
     def write(path):
         savemat(path, {"X": np.moveaxis(CUBE, 0, 2)})
