@@ -47,7 +47,9 @@ def fit(flags: Namespace) -> None:
     if flags.file.resolve() in (path.resolve() for path in flags.out):
         raise UsageError(f"--out {flags.file} would overwrite the data. Choose another name.")
     data = load(flags.file, Hints(**{f.name: getattr(flags, f.name) for f in fields(Hints)}))
-    found = study(data.values, _choices(flags.rank, flags), Names(series=data.labels))
+    found = study(
+        data.values, _choices(flags.rank, flags), Names(series=data.labels, times=data.times)
+    )
     _show(fit_report(data, found), flags)
 
 

@@ -137,3 +137,14 @@ def test_simulate_keeps_each_method_s_jobs_apart(command):
     components, lagged = means("pca"), means("lagged")
     assert components != lagged
     assert np.median(np.abs(np.subtract(components, lagged))) < 0.02
+
+
+def test_a_panel_s_doubts_use_its_own_dates_and_names(command, tmp_path):
+    values = factor_strength.simulate((120, 4)).data.round(3)
+    values[80:, 2] += 500
+    dates = np.datetime64("2021-01-01") + np.arange(120)
+    rows = (",".join(map(str, [day, *row])) for day, row in zip(dates, values, strict=True))
+    (tmp_path / "p.csv").write_text("\n".join(["date,a,b,Oslo,d", *rows]) + "\n")
+    shown = one_line(command("analysis", "fit", "p.csv", "--rank", "1").out)
+    assert "One series (Oslo)" in shown
+    assert "shifts at 2021-03-22" in shown
