@@ -38,6 +38,8 @@ def compare() -> None:
     calls = {
         "fit": lambda: factor_strength.fit(counts, 3),
         "fit, estimating the rank": lambda: factor_strength.fit(counts),
+        "fit, by subspace": lambda: factor_strength.fit(counts, 3, method="subspace"),
+        "diagnose": lambda: factor_strength.diagnose(counts, result),
         "intervals": lambda: factor_strength.confidence_intervals(counts, result),
         "literal formulas": lambda: literal.fit(floats, (3, 3)),
     }

@@ -21,9 +21,10 @@ MEANING = (
 LOCALITY = (
     "Locality is 0 for a factor spread evenly over all series, and 1 for one in a single series."
 )
+# The figure is from benchmarks/calibration.py.
 INTERVALS = (
     "Intervals are 95% block-bootstrap intervals, and assume a stationary series. "
-    "In the paper's simulations their coverage was near that on average, and 87% at worst."
+    "In the paper's simulations their coverage was near that on average, and 82% at worst."
 )
 
 
