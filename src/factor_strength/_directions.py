@@ -25,6 +25,9 @@ TOLERANCE = 1e-9
 JOINT_ROUNDS = 30
 # Two rounds that end this much nearer their start than one does are a swap.
 SWAP_RATIO = 0.05
+# SciPy can find a few eigenvalues alone, but its BLAS threads fight NumPy's. Up to this size,
+# that costs more than finding them all.
+SMALL = 300
 
 
 class Projection(NamedTuple):
@@ -45,9 +48,12 @@ def smaller_gram(data: Array) -> Array:
 def principal_components(data: Array, count: int) -> tuple[Array, Array]:
     """The top eigenvalues and eigenvectors of (1/T) Σ x_t x_tᵀ."""
     gram = smaller_gram(data)
-    top = (max(len(gram) - count, 0), len(gram) - 1)
-    values, vectors = scipy.linalg.eigh(gram, subset_by_index=top, check_finite=False)
-    values, vectors = values[::-1], vectors[:, ::-1]
+    if len(gram) > SMALL:
+        top = (max(len(gram) - count, 0), len(gram) - 1)
+        values, vectors = scipy.linalg.eigh(gram, subset_by_index=top, check_finite=False)
+    else:
+        values, vectors = np.linalg.eigh(gram)
+    values, vectors = values[::-1][:count], vectors[:, ::-1][:, :count]
     if len(gram) < data.shape[1]:
         vectors = np.linalg.qr(data.T @ vectors)[0]
     return values, vectors

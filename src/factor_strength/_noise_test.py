@@ -1,18 +1,16 @@
 """Whether the series move together at all."""
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse.linalg
 from numpy.typing import NDArray
 
 from factor_strength._algebra import Array, ratio
-from factor_strength._directions import principal_components
+from factor_strength._directions import SMALL, principal_components
 
 COPIES = 19  # so independent noise passes once in 20
 # A sample of the cells settles the plain cases: those this far above its first few copies.
 SAMPLE_CELLS, SAMPLE_COPIES, PLAIN = 200, 3, 1.5
 COMMON_PARTS, SLOW_NOISE = 3, 0.2
-LARGEST_DENSE = 300
 
 Cells = NDArray[np.float32]
 
@@ -71,12 +69,10 @@ def _shifted(cells: Cells, rng: np.random.Generator) -> Cells:
 def _top_eigenvalue(cells: Cells) -> float:
     wide = cells if len(cells) <= cells.shape[1] else cells.T
     size = len(wide)
-    if size <= LARGEST_DENSE:
-        top = scipy.linalg.eigvalsh(wide @ wide.T, subset_by_index=(size - 1, size - 1))
-    else:
-        gram = scipy.sparse.linalg.LinearOperator(
-            (size, size), lambda v: wide @ (wide.T @ v), dtype=np.float32
-        )
-        start = np.random.default_rng(0).standard_normal(size, np.float32)
-        top = scipy.sparse.linalg.eigsh(gram, 1, v0=start, tol=1e-3, return_eigenvectors=False)
-    return float(top[0])
+    if size <= SMALL:
+        return float(np.linalg.eigvalsh(wide @ wide.T)[-1])
+    gram = scipy.sparse.linalg.LinearOperator(
+        (size, size), lambda v: wide @ (wide.T @ v), dtype=np.float32
+    )
+    start = np.random.default_rng(0).standard_normal(size, np.float32)
+    return float(scipy.sparse.linalg.eigsh(gram, 1, v0=start, tol=1e-3)[0][0])
