@@ -114,9 +114,8 @@ def _one_series(seen: Evidence) -> Iterator[Doubt]:
     if places := where((q**2).max(axis=0) > ONE_SERIES for q in directions):
         mode, factor = places[0]
         name = series_name(seen.names, mode, int(np.abs(directions[mode][:, factor]).argmax()))
-        remedy = "; if units or sizes differ widely, try standardize=True" * (
-            seen.fit.scale is None
-        )
+        unscaled = seen.fit.scale is None
+        remedy = "; if units or sizes differ widely, try standardize=True" if unscaled else ""
         yield seen.doubt(
             "one-series",
             places,
@@ -196,7 +195,7 @@ def _outliers(seen: Evidence) -> Iterator[Doubt]:
     few = min(-(-length // 50), 10)
     energy = seen.by_factor(seen.core**2)
     shares = [ratio(np.sort(e, axis=0)[-few:].sum(axis=0), e.sum(axis=0)) for e in energy]
-    # In a short series one Gaussian time point can carry about 10 / T.
+    # In a short series, even Gaussian time points carry large shares.
     if places := where(share > OUTLIER_SHARE + 6 / length for share in shares):
         mode, factor = max(places, key=lambda place: shares[place[0]][place[1]])
         worst = time_name(seen.names, int(energy[mode][:, factor].argmax()))

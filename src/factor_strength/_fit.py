@@ -80,11 +80,15 @@ def fit(
     """
     series = as_series(X, bool(standardize))
     shape = series.centred.shape
-    ranks = None if rank is None else as_rank(rank, shape)
+    any_factor = has_factor(series.centred)
+    # What `estimate_rank` answers for noise can be passed on, like any other answer.
+    if rank is None or (not any_factor and np.array_equal(rank, [0] * series.mean.ndim)):
+        ranks = None
+    else:
+        ranks = as_rank(rank, shape)
     rng = np.random.default_rng(as_count("seed", seed, 0))
     max_iter = as_count("max_iter", max_iter, 1)
     method, noise = as_choice("method", method, METHODS), as_noise(noise, series)
-    any_factor = has_factor(series.centred)
     if directions is not None:
         found = _supplied(as_directions(directions, shape[1:]), ranks, method)
     else:

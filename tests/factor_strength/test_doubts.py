@@ -45,6 +45,7 @@ def test_noise_has_rank_zero_and_still_fits_with_a_warning(shape):
     assert estimate_rank(data).rank == (0,) * order
     with pytest.warns(FactorStrengthWarning, match="no factor"):
         result = fit(data)
+    assert fit(data, estimate_rank(data).rank).rank == result.rank
     assert (result.rank, result.rank_estimate.rank) == ((1,) * order, (0,) * order)
     assert doubts(data, 3).keys() - {"cycle", "not-converged"} == {"no-factor"}
     assert "Doubt, no-factor" in str(result)
