@@ -22,7 +22,7 @@ MAX_VALUES = 4_000_000_000
 
 def as_numbers(X: ArrayLike) -> NDArray:
     """X itself, if it is an array of numbers."""
-    if np.ma.is_masked(X):
+    if type(X) is not np.ndarray and np.ma.is_masked(X):  # numpy.ma loads on first use
         raise ValueError("X has masked values; expected complete data. Fill or drop them.")
     try:
         given = np.asarray(X)

@@ -12,7 +12,7 @@ from factor_strength._algebra import Array, captured, multiply_modes
 from factor_strength._doubts import Evidence, ordered, quick_doubts, where
 from factor_strength._fit import rank_of
 from factor_strength._measure import data_behind
-from factor_strength._methods import pca, subspace
+from factor_strength._methods import pca, principal_axes, subspace
 from factor_strength._names import Names, check_names, spell_rank
 from factor_strength._resampling import SPARE_DIRECTIONS, USUAL_DRAWS, resampled
 from factor_strength._results import Doubt, Fit
@@ -74,9 +74,11 @@ def _poor_fit(seen: Evidence) -> Iterator[Doubt]:
     if fit.method == "subspace" or (len(fit.rank) == 1 and fit.method in ("projection", "pca")):
         return
     # Among a few principal components, `subspace` does nearly as well and costs far less.
-    bases = [pca(data, mode, r + SPARE_DIRECTIONS).vectors for mode, r in enumerate(fit.rank)]
+    ranks = list(enumerate(fit.rank))
+    bases = [principal_axes(seen.series, k, r + SPARE_DIRECTIONS).vectors for k, r in ranks]
     core = multiply_modes(data, bases)
-    rival = [axes.vectors for axes in subspace(core, fit.rank, RIVAL_ROUNDS, RIVAL_TOLERANCE)[0]]
+    first = [pca(core, k, r) for k, r in ranks]
+    rival = [axes.vectors for axes in subspace(core, first, RIVAL_ROUNDS, RIVAL_TOLERANCE)[0]]
     ours, theirs = (part / seen.series.variance for part in (seen.captured, captured(core, rival)))
     if theirs > max(ours + POOR_FIT_POINTS, ours * POOR_FIT_RATIO):
         yield Doubt(

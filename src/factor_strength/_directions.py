@@ -8,6 +8,7 @@ import numpy as np
 
 from factor_strength._acceleration import Shortcut
 from factor_strength._algebra import Array, Rows, captured, projected
+from factor_strength._ceilings import ceilings
 from factor_strength._eigen import first_component, principal_components
 from factor_strength._pre_averaging import SHORTLIST, draw_subsets, pre_average
 from factor_strength._series import Series
@@ -35,15 +36,20 @@ def find_projection(
     """With the seed's generator as pre-averaging leaves it."""
     data, modes, rng = series.centred, range(series.mean.ndim), np.random.default_rng(seed)
     subsets = [draw_subsets(series.mean.shape, mode, rng) for mode in modes]
-    if max_iter >= JOINT_ROUNDS and (found := _if_plain(series, subsets, max_iter)):
+    may_settle = max_iter >= JOINT_ROUNDS
+    if may_settle and (found := _if_plain(series, subsets)):
         return found, rng
-    start = series.once(
-        ("start", seed), lambda: [pre_average(data, subsets[k], k).direction for k in modes]
-    )
-    return project(data, start, max_iter), rng
+
+    def start(mode: int) -> Array:
+        # Bounds pay only under a strong factor, and a start that was not plain speaks against one.
+        bounds = None if may_settle else ceilings(series, subsets[mode], mode)
+        return pre_average(data, subsets[mode], mode, bounds).direction
+
+    first = series.once(("start", seed, may_settle), lambda: [*map(start, modes)])
+    return project(data, first, max_iter), rng
 
 
-def _if_plain(series: Series, subsets: Sequence[Array], max_iter: int) -> Projection | None:
+def _if_plain(series: Series, subsets: Sequence[Array]) -> Projection | None:
     """The projection from the first few subsets, where more of them would lead to the same."""
     starts = [pre_average(series.centred, s[:SHORTLIST], mode) for mode, s in enumerate(subsets)]
     if min(start.agreement for start in starts) < PLAIN_AGREEMENT:

@@ -29,7 +29,7 @@ def memory(series: Array) -> Array:
     length, centred = len(series), series - series.mean(axis=0)
     orders = range(1, min(MAX_ORDER, length // 5) + 1)
     variance = (centred**2).sum(axis=0)
-    acf = np.array([(centred[lag:] * centred[:-lag]).sum(axis=0) for lag in orders])
+    acf = np.array([np.einsum("tn,tn->n", centred[lag:], centred[:-lag]) for lag in orders])
     acf = ratio(acf.reshape(-1, len(variance)), variance)
 
     error, tau, best = np.ones_like(variance), np.ones_like(variance), np.zeros_like(variance)

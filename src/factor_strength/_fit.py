@@ -20,7 +20,7 @@ from factor_strength._directions import Projection, find_projection, settle
 from factor_strength._doubts import Evidence, ordered, quick_doubts
 from factor_strength._eigen import Axes, principal_components
 from factor_strength._measure import Found, measure
-from factor_strength._methods import METHODS, lagged, pca, subspace
+from factor_strength._methods import METHODS, lagged, pca, principal_axes, subspace
 from factor_strength._noise_test import has_factor
 from factor_strength._rank import choose_rank
 from factor_strength._results import Fit, RankEstimate
@@ -167,13 +167,15 @@ def _estimated(
         axes = [*map(principal_components, settle(data, projection, ranks).projected, ranks)]
         rounds, converged = projection.rounds, projection.converged
         cycled = projection.swaps_with is not None
-    elif data.ndim > 2 and method == "subspace":
-        axes, rounds, converged = series.once(
-            ("subspace", ranks, max_iter), lambda: subspace(data, ranks, max_iter)
-        )
+    elif method == "lagged":
+        axes = [lagged(data, mode, rank) for mode, rank in enumerate(ranks)]
+    elif data.ndim == 2:
+        axes = [pca(data, 0, ranks[0])]
     else:
-        axes_of = lagged if method == "lagged" else pca
-        axes = [axes_of(data, mode, rank) for mode, rank in enumerate(ranks)]
+        axes = first = [principal_axes(series, mode, rank) for mode, rank in enumerate(ranks)]
+        if method == "subspace":
+            key = ("subspace", ranks, max_iter)
+            axes, rounds, converged = series.once(key, lambda: subspace(data, first, max_iter))
     directions = [_top(axes[mode], rank, mode) for mode, rank in enumerate(ranks)]
     return Found(directions, method, estimate, rounds, converged, cycled)
 

@@ -11,6 +11,7 @@ from factor_strength._resampling import USUAL_DRAWS, resampled
 from factor_strength._results import Fit
 from factor_strength._series import Series
 from factor_strength._strengths import as_strengths, squared_norms, total_energy
+from factor_strength._student import normal_reach, student_reach
 from factor_strength._threads import one_thread
 
 
@@ -47,8 +48,6 @@ def confidence_intervals(
     >>> bounds.shape
     (2, 2)
     """
-    import scipy.special  # here, as it takes longer to load than a fit takes
-
     if not 0 < level < 1:
         raise ValueError(f"level is {level!r}; give a probability between 0 and 1, such as 0.95.")
     series, energy = data_behind(X, result)
@@ -60,12 +59,11 @@ def confidence_intervals(
     norms, denoised = squared_norms(energy, sizes), squared_norms(signal, sizes)
 
     # Few blocks give a variance that is both too small and uncertain; allow for each.
-    quantile = scipy.special.stdtrit(length / block - 1, (1 + level) / 2)
-    reach = quantile * np.sqrt(length / (length - block))
+    reach = student_reach(level, length / block - 1) * np.sqrt(length / (length - block))
     intervals = []
     for norm, clean, size, sample in zip(norms, denoised, sizes, resampled_strengths, strict=True):
         margin = reach * np.sqrt(np.mean((sample[1:] - sample[0]) ** 2, axis=0))
-        overlap = min(scipy.special.chdtri(1, 1 - level) / size, 0.5)
+        overlap = min(normal_reach(level) ** 2 / size, 0.5)
         plain, oblique, quiet = as_strengths([norm, _if_oblique(norm, overlap), clean], [size] * 3)
         slant, ends = oblique - plain, np.sort([plain, quiet], axis=0)
         lower = ends[0] - np.hypot(margin, np.minimum(slant, 0))

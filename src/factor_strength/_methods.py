@@ -7,7 +7,8 @@ import numpy as np
 
 from factor_strength._acceleration import Shortcut
 from factor_strength._algebra import Array, Rows, blocks, mode_product, projected, unfolded
-from factor_strength._eigen import Axes, principal_components, top_axes
+from factor_strength._eigen import SMALL, Axes, principal_components, top_axes
+from factor_strength._series import Series
 
 METHODS = ("projection", "subspace", "pca", "lagged")
 # On the sine of the angle between two rounds' spans. A strength moves by about as little.
@@ -27,6 +28,14 @@ def pca(series: Rows, mode: int, count: int) -> Axes:
         fibres = unfolded(block, mode)
         moment += fibres.T @ fibres
     return top_axes(moment / rows, count)
+
+
+def principal_axes(series: Series, mode: int, count: int) -> Axes:
+    """`pca` of the centred series. A small mode's is worked out once, for every count."""
+    size = series.mean.shape[mode]
+    most = size if size <= SMALL else count
+    values, vectors = series.once(("pca", mode, most), lambda: pca(series.centred, mode, most))
+    return Axes(values[:count], vectors[:, :count])
 
 
 def lagged(series: Rows, mode: int, count: int) -> Axes:
@@ -49,13 +58,13 @@ def within(series: Rows, directions: Sequence[Array], mode: int, count: int) -> 
 
 
 def subspace(
-    series: Rows, ranks: Sequence[int], max_iter: int, tolerance: float = SUBSPACE_TOLERANCE
+    series: Rows, first: Sequence[Axes], max_iter: int, tolerance: float = SUBSPACE_TOLERANCE
 ) -> tuple[list[Axes], int, bool]:
-    """From `pca`, update each mode in turn by `within` (Yu, He, Kong and Zhang 2022; HOOI).
+    """From `first`, update each mode in turn by `within` (Yu, He, Kong and Zhang 2022; HOOI).
 
     Also returns the rounds taken, and whether the spans stopped moving.
     """
-    found = [pca(series, mode, rank) for mode, rank in enumerate(ranks)]
+    found, ranks = list(first), [len(axes.values) for axes in first]
     spans, shortcut = [axes.vectors for axes in found], Shortcut(SUBSPACE_NEAR)
     for rounds in range(1, max_iter + 1):
         start, moved = list(spans), 0.0

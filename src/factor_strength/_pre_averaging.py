@@ -1,6 +1,6 @@
 """The projection's start: sum random subsets of fibres, and keep those that show a factor best."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -24,26 +24,51 @@ class Start(NamedTuple):
     agreement: float  # the least share of a kept subset's λ₁ that lies along it
 
 
+class Scored(NamedTuple):
+    place: int  # among the subsets as drawn
+    score: float
+    top: float  # λ₁
+    sums: Array  # T × d_k
+
+
 def draw_subsets(sizes: Sequence[int], mode: int, rng: np.random.Generator) -> Array:
     """Indicators of the mode-k fibres in each subset: a random half of every other mode."""
-    halves = [
-        rng.permuted(np.tile(np.arange(size) < size // 2, (SUBSETS, 1)), axis=1) for size in sizes
+    halves: list[NDArray] = [
+        rng.permuted(np.tile(np.arange(size), (SUBSETS, 1)), axis=1) < size // 2 for size in sizes
     ]
     return kron(others(halves, mode))
 
 
-def pre_average(series: Rows, subsets: Array, mode: int) -> Start:
-    """The top eigenvector of the mean covariance of the best-scoring subsets."""
-    size = series.shape[mode + 1]
-    if len(subsets) > SHORTLIST:
-        subsets = subsets[_shortlist(series, subsets, mode)]
-    sums = summed(series, subsets.astype(float), mode)
+def pre_average(series: Rows, subsets: Array, mode: int, ceilings: Array | None = None) -> Start:
+    """The top eigenvector of the mean covariance of the best-scoring subsets.
+
+    Given upper bounds on the scores, it skips the subsets that cannot be among them.
+    """
+    if ceilings is None:
+        best = _best_five(series, subsets, np.arange(len(subsets)), mode)
+    else:
+        likeliest = _best(ceilings, SHORTLIST)
+        best = _best_five(series, subsets, likeliest, mode)
+        could_win = ceilings >= best[-1].score
+        could_win[likeliest] = False
+        if could_win.any():
+            best = _ranked(best + _best_five(series, subsets, np.flatnonzero(could_win), mode))
+    direction = first_component(np.concatenate([subset.sums for subset in best]))
+    shares = (s.top and np.mean((s.sums @ direction) ** 2) / s.top for s in best)
+    return Start(direction, float(min(shares)))
+
+
+def _best_five(series: Rows, subsets: Array, among: NDArray[np.intp], mode: int) -> list[Scored]:
+    if len(among) > SHORTLIST:
+        among = among[_shortlist(series, subsets[among], mode)]
+    sums = summed(series, subsets[among].astype(float), mode)
     values = spectrum(smaller_gram(sums))
-    best = _best(_scores(values, size), BEST_SUBSETS)
-    kept = sums[best]
-    direction = first_component(kept.reshape(-1, size))
-    along, most = ((kept @ direction) ** 2).mean(axis=1), values[best, 0]
-    return Start(direction, float((along / most).min()) if most.all() else 0.0)
+    return _ranked(map(Scored, among, _scores(values, sums.shape[-1]), values[:, 0], sums))
+
+
+def _ranked(subsets: Iterable[Scored]) -> list[Scored]:
+    """Ties go to the first drawn."""
+    return sorted(subsets, key=lambda subset: (-subset.score, subset.place))[:BEST_SUBSETS]
 
 
 def _shortlist(series: Rows, subsets: Array, mode: int) -> NDArray[np.intp]:

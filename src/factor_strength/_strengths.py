@@ -30,11 +30,10 @@ def seen_along(series: Series, directions: Sequence[Array], center: bool) -> See
 
     def energies(block: Array) -> tuple[list[Array], Array]:
         products = [mode_product(block, q, mode) for mode, q in enumerate(directions)]
-        rows = (unfolded(product, mode) for mode, product in enumerate(products))
         core = products[0]
         for mode, q in enumerate(directions[1:], start=1):
             core = mode_product(core, q, mode)
-        return [np.einsum("fj,fj->j", z, z) for z in rows], core
+        return [_squares(product, mode) for mode, product in enumerate(products)], core
 
     def centred() -> Seen:
         sums, cores = zip(*map(energies, blocks(series.centred)), strict=True)
@@ -43,6 +42,13 @@ def seen_along(series: Series, directions: Sequence[Array], center: bool) -> See
 
     energy, core = series.once(("along", *(q.tobytes() for q in directions)), centred)
     return Seen(energy if center else [*map(np.add, energy, energies(series.mean[None])[0])], core)
+
+
+def _squares(product: Array, mode: int) -> Array:
+    """The sum of squares at each index of the mode. NumPy is quickest along time."""
+    flat = product.reshape(len(product), -1)
+    cells = np.einsum("tc,tc->c", flat, flat).reshape(1, *product.shape[1:])
+    return unfolded(cells, mode).sum(axis=0)
 
 
 def counting_noise(series: Series, directions: Array, mode: int) -> Array:

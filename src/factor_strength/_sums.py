@@ -44,9 +44,11 @@ def _of_series(series: Rows, weights: Array, mode: int, correlations: bool) -> I
     for batch in _batches(weights, size * size):
         total = np.zeros((len(batch), size, size), weights.dtype)
         for start in range(0, len(series), step):
-            fibres = _fibres(series[start : start + step].astype(weights.dtype, copy=False), mode)
+            # With time and the mode side by side, one product sums them all.
+            block = np.moveaxis(series[start : start + step], (0, mode + 1), (-2, -1))
+            fibres = block.astype(weights.dtype, order="C").reshape(weights.shape[1], -1)
             for few in range(0, len(batch), 50):
-                sums = (batch[few : few + 50] @ fibres).swapaxes(0, 1)
+                sums = (batch[few : few + 50] @ fibres).reshape(-1, *block.shape[-2:])
                 total[few : few + 50] += sums.mT @ sums
         total /= len(series)
         if correlations:

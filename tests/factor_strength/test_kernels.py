@@ -4,11 +4,13 @@ import json
 
 import numpy as np
 import pytest
+import scipy.stats
 from numpy.testing import assert_allclose
 
 import factor_strength
 from factor_strength import (
     _algebra,
+    _ceilings,
     _directions,
     _dynamics,
     _eigen,
@@ -16,6 +18,7 @@ from factor_strength import (
     _rank,
     _resampling,
     _simulate,
+    _student,
     _sums,
 )
 from factor_strength._series import as_series
@@ -70,6 +73,61 @@ def test_single_precision_changes_no_choice_of_subsets(scale, noise):
     subsets = _pre_averaging.draw_subsets((12, 9), 0, rng)
     expected = literal.pre_average(data, [*map(np.flatnonzero, subsets)], 0)
     assert_same_up_to_sign(_pre_averaging.pre_average(data, subsets, 0).direction, expected, 1e-12)
+
+
+def hard_to_bound():
+    rng = np.random.default_rng(0)
+    noise = rng.standard_normal((70, 36, 31))
+    factor = np.einsum("t,i,j->tij", rng.standard_normal(70), rng.random(36), rng.normal(size=31))
+    sizes = np.outer(rng.gamma(1, size=36), rng.gamma(1, size=31))
+    return {
+        "noise": noise,
+        "strong": factor + 0.3 * noise,
+        "too strong for single precision": factor + 1e-4 * noise,
+        "no noise": factor,
+        "tiny": 1e-40 * (factor + noise),
+        "huge": 1e40 * (factor + noise),
+        "counts": rng.poisson(np.multiply.outer(rng.gamma(9, size=70), sizes)),
+        "mostly empty": (factor + noise) * (np.arange(36) < 12)[:, None],
+        "one cell": noise * (sizes == sizes.max()),
+    }
+
+
+BOUNDED = hard_to_bound()
+
+
+@pytest.mark.parametrize("mode", [0, 1])
+@pytest.mark.parametrize("kind", BOUNDED)
+def test_ceilings_bound_the_scores_and_change_no_start(kind, mode, monkeypatch):
+    monkeypatch.setattr(_ceilings, "LEAST_SPREAD", 0)
+    series = as_series(BOUNDED[kind])
+    data, size = series.centred, series.mean.shape[mode]
+    subsets = _pre_averaging.draw_subsets(data.shape[1:], mode, np.random.default_rng(1))
+    ceilings = _ceilings.ceilings(series, subsets, mode)
+    scores = _pre_averaging._scores(_sums.spectra(data, subsets.astype(float), mode), size)
+    assert (ceilings >= scores).all()
+    with_them, without = (
+        _pre_averaging.pre_average(data, subsets, mode, given) for given in (ceilings, None)
+    )
+    assert_same_up_to_sign(with_them.direction, without.direction, 1e-12)
+
+
+def test_one_round_on_the_real_nights_is_the_same_without_ceilings(expected_nights, monkeypatch):
+    def strengths():
+        counts = expected_nights["counts"]
+        return [factor_strength.fit(counts, 3, seed=s, max_iter=1).strengths for s in range(3)]
+
+    quick = strengths()
+    monkeypatch.setattr(_directions, "ceilings", lambda *_: None)
+    assert_allclose(quick, strengths(), atol=1e-11)
+
+
+@pytest.mark.parametrize("level", [1e-3, 0.5, 0.9, 0.95, 0.99, 0.998, 0.9999, 1 - 1e-15])
+def test_quantiles_are_scipys(level):
+    freedom, tail = np.geomspace(2, 5000, 40), (1 - level) / 2
+    ours = [_student.student_reach(level, each) for each in freedom]
+    assert_allclose(ours, scipy.stats.t.isf(tail, freedom), rtol=1e-8)
+    assert _student.normal_reach(level) == pytest.approx(scipy.stats.norm.isf(tail))
 
 
 def test_top_vectors_by_squaring_are_those_of_a_decomposition():
@@ -167,12 +225,15 @@ def test_a_level_shift_is_the_least_squares_step():
 
 def test_against_the_r_package(shared, expected_nights):
     theirs = json.loads((shared / "expected/tensorpreave.json").read_text())
-    data = as_series(expected_nights["counts"]).centred
-    start = []
+    series = as_series(expected_nights["counts"])
+    data, start = series.centred, []
     for mode, name in enumerate(["pickup", "dropoff"]):
         indicators = np.zeros((200, 69))
         np.put_along_axis(indicators, np.array(theirs["subsets"][name]), 1, axis=1)
-        start.append(_pre_averaging.pre_average(data, indicators, mode).direction)
+        ceilings = _ceilings.ceilings(series, indicators, mode)
+        scores = _pre_averaging._scores(_sums.spectra(data, indicators, mode), 69)
+        assert np.mean(ceilings < np.sort(scores)[-5]) > 0.5
+        start.append(_pre_averaging.pre_average(data, indicators, mode, ceilings).direction)
         assert_same_up_to_sign(start[mode], theirs["pre_averaging_direction"][name])
     projected = _directions.project(data, start, max_iter=1).projected
     for seen, name in zip(projected, ["pickup", "dropoff"], strict=True):

@@ -112,7 +112,7 @@ def test_what_cannot_fit_is_refused_before_it_is_read(shape, limit):
         fit(np.broadcast_to(np.nan, shape))
 
 
-@pytest.mark.parametrize("shape", [(60, 14), (60, 9, 8), (40, 5, 6, 4)])
+@pytest.mark.parametrize("shape", [(60, 14), (60, 9, 8), (40, 32, 30), (40, 5, 6, 4)])
 def test_prepared_data_give_the_same_bits_whatever_was_asked_before(shape):
     X = factor_strength.simulate(shape).data + 0.3
     data = Prepared(X)
