@@ -1,8 +1,9 @@
 """`table5`, `fit`, `rolling` and `hours`."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -25,6 +26,8 @@ from pipeline.runtime import UsageError, expanded, with_progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+MANY_WINDOWS = 30
 
 
 class Strengths(Result):
@@ -111,7 +114,7 @@ def rolling(
     """
     tensor = opened(tensor, data_dir)
     chosen = choices(rank, options, tensor)
-    return _plotted(trends.rolling(tensor, chosen, window, step, with_progress))
+    return _plotted(trends.rolling(tensor, chosen, window, step, _watched_for_a_plot))
 
 
 def hours(
@@ -124,6 +127,14 @@ def hours(
     """Strengths by hour of day, of a tensor built with `by_hour`. Arguments are as for `table5`."""
     tensor = opened(tensor, data_dir)
     return _plotted(trends.by_hour(tensor, choices(rank, options, tensor), with_progress))
+
+
+def _watched_for_a_plot(items: Iterable[Any], total: int, noun: str) -> Iterator[Any]:
+    """A long run loads matplotlib on the way, as afterwards the other cores would stand idle."""
+    for done, item in enumerate(with_progress(items, total, noun)):
+        if done == MANY_WINDOWS:
+            import_module("analysis.show.figures")
+        yield item
 
 
 def _plotted(trend: trends.Trend) -> Result:

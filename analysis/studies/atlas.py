@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.studies.signs import steady_signs
+from analysis.studies.spread import side_by_side
 from analysis.studies.stories import pair_shares
 from analysis.studies.study import (
     Choices,
@@ -16,7 +17,6 @@ from analysis.studies.study import (
     estimated_rank,
     fitted,
     matrices,
-    side_by_side,
     unwatched,
 )
 from pipeline import EmptySelectionError, PipelineError, Tensor, cut_again

@@ -3,27 +3,19 @@
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 import factor_strength
 from analysis.studies import paper
 from factor_strength import Doubt, Fit, Names, Prepared, RankEstimate
 from pipeline import PipelineError, Tensor
-from pipeline.runtime import cores
-
-T = TypeVar("T")
-R = TypeVar("R")
 
 MODES = {"pickup": "pickup", "dropoff": "drop-off"}
-# More would only wait for the interpreter.
-MAX_THREADS = 4
 
 # A long study draws its steps through one of these, so that a caller can show progress.
 Watch = Callable[[Iterable[Any], int, str], Iterable[Any]]
@@ -71,23 +63,13 @@ def unwatched(items: Iterable[Any], total: int, noun: str) -> Iterable[Any]:
     return items
 
 
-def side_by_side(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-    """`map` on a thread per core. Each fit keeps to one thread, so this is how cores are used."""
-    with (
-        _doubts_unspoken(),
-        threadpool_limits(1),
-        ThreadPoolExecutor(min(cores(), MAX_THREADS)) as pool,
-    ):
-        yield from pool.map(work, items)
-
-
 def prepared(data: Any, names: Names | None = None) -> Prepared:
     with explained("fit these data"):
         return data if isinstance(data, Prepared) else Prepared(data, names)
 
 
 def fitted(data: NDArray | Prepared, choices: Choices) -> Fit:
-    with explained("fit these data"), _doubts_unspoken():
+    with explained("fit these data"), doubts_unspoken():
         return factor_strength.fit(data, **vars(choices))
 
 
@@ -110,7 +92,7 @@ def study(data: Any, choices: Choices, names: Names | None = None) -> Study:
     )
 
 
-def _doubts_unspoken() -> AbstractContextManager[object]:
+def doubts_unspoken() -> AbstractContextManager[object]:
     """They are in the result. Threads share the filter, so whoever starts them sets it first."""
     return warnings.catch_warnings(action="ignore", category=factor_strength.FactorStrengthWarning)
 
@@ -129,11 +111,9 @@ def _with_flags(message: str) -> str:
     return message.replace("standardize=True", "--standardize").replace("max_iter", "--max-iter")
 
 
-def trip_names(tensor: Tensor, days: slice = slice(None)) -> Names:
+def trip_names(tensor: Tensor) -> Names:
     zones = dict.fromkeys(range(len(MODES)), tensor.zone_names)
-    return Names(
-        list(MODES.values()), zones, tensor.dates[days].tolist(), "trips", tensor.synthetic
-    )
+    return Names(list(MODES.values()), zones, tensor.dates.tolist(), "trips", tensor.synthetic)
 
 
 def matrices(tensor: Tensor) -> NDArray:

@@ -1,7 +1,7 @@
 """The paper's Table 5 on any tensor of trips, and under each choice that the paper leaves open."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.studies import METHODS, paper
+from analysis.studies.spread import MAX_THREADS, side_by_side
 from analysis.studies.study import (
     MODES,
     Choices,
@@ -20,14 +21,13 @@ from analysis.studies.study import (
     fitted,
     matrices,
     prepared,
-    side_by_side,
     study,
     trip_names,
     unwatched,
 )
-from factor_strength import Fit, Prepared, RankEstimate
+from factor_strength import Fit, Prepared
 from pipeline import PipelineError, Tensor
-from pipeline.runtime import some
+from pipeline.runtime import cores, some
 
 OTHER_SEEDS = 3
 # A zone is near-empty if it has under this share of the mean zone's trips.
@@ -83,14 +83,19 @@ class Sensitivity:
         data, pairs = prepared(counts, trip_names(tensor)), counts.sum(axis=0)
         totals = pairs.sum(axis=0) + pairs.sum(axis=1)
         busy = totals >= NEAR_EMPTY_SHARE * totals.mean()
-        base = replace(choices, rank=fitted(data, choices).rank)
-        plans = _plans(base, estimated_rank(data, choices))
+        base = choices
+        if base.rank is None:
+            base = replace(base, rank=fitted(data, choices).rank)
         jobs: list[Callable[[], Any]] = [
             partial(Table5.of, tensor, choices, data),
-            *(partial(_varied, choice, data, options) for choice, options in plans.items()),
             lambda: _varied("without near-empty zones", _among(counts, busy), base),
+            *(partial(_varied, choice, data, options) for choice, options in _plans(base).items()),
+            lambda: [_varied(choice, data, options) for choice, options in _ranks(data, base)],
         ]
-        table, *outcomes = watch(side_by_side(operator.call, jobs), len(jobs), "fit")
+        # Jobs wait for work that they share, so a spare thread keeps the cores busy.
+        done = side_by_side(operator.call, jobs, min(cores() + 1, MAX_THREADS))
+        table, fewer_zones, *outcomes, by_rank = watch(done, len(jobs), "choice")
+        outcomes += [*by_rank, fewer_zones]
         notes = [
             f"Near-empty zones have under {NEAR_EMPTY_SHARE:.0%} of the mean zone's trips: "
             f"{some(tensor.zone_ids[~busy], 20) or 'none'}. Dropping them changes d, and so α.",
@@ -106,7 +111,8 @@ class Sensitivity:
 
 def _among(counts: NDArray, zones: NDArray[np.bool_]) -> NDArray:
     """Indexing would leave time as the innermost axis, which is slower to fit."""
-    return counts.compress(zones, axis=1).compress(zones, axis=2)
+    cells = counts.reshape(len(counts), -1).take(np.flatnonzero(np.outer(zones, zones)), axis=1)
+    return cells.reshape(len(counts), zones.sum(), zones.sum())
 
 
 def _varied(choice: str, data: NDArray | Prepared, options: Choices) -> Variant | str:
@@ -118,7 +124,7 @@ def _varied(choice: str, data: NDArray | Prepared, options: Choices) -> Variant 
     return Variant(choice, dict(zip(MODES, strengths, strict=True)))
 
 
-def _plans(base: Choices, estimate: RankEstimate) -> dict[str, Choices]:
+def _plans(base: Choices) -> dict[str, Choices]:
     centring = "uncentred" if base.center else "centred"
     plans = {"as in the table": base, centring: replace(base, center=not base.center)}
     plans |= {f"method {m}": replace(base, method=m) for m in METHODS if m != base.method}
@@ -131,9 +137,13 @@ def _plans(base: Choices, estimate: RankEstimate) -> dict[str, Choices]:
         plans[f"one round, {centring}"] = replace(one_round, center=not base.center)
         plans |= {f"seed {seed}": replace(base, seed=seed) for seed in seeds}
         plans |= {f"one round, seed {seed}": replace(one_round, seed=seed) for seed in seeds}
-    for step in (-1, 1):
-        rank = tuple(max(r + step, 1) for r in np.atleast_1d(base.rank or 1).tolist())
-        plans[f"rank {rank}"] = replace(base, rank=rank)
-    if all(estimate.rank):
-        plans[f"rank {estimate.rank}, as estimated"] = replace(base, rank=estimate.rank)
     return plans
+
+
+def _ranks(data: Prepared, base: Choices) -> Iterator[tuple[str, Choices]]:
+    fit, estimate = fitted(data, base), estimated_rank(data, base)
+    for step in (-1, 1):
+        rank = tuple(max(r + step, 1) for r in fit.rank)
+        yield f"rank {rank}", replace(base, rank=rank)
+    if all(estimate.rank):
+        yield f"rank {estimate.rank}, as estimated", replace(base, rank=estimate.rank)

@@ -1,18 +1,19 @@
 """Strengths through time and by hour of day, as they are and adjusted for volume."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.studies.spread import in_processes
 from analysis.studies.study import (
     Choices,
     Study,
     Watch,
     estimated_rank,
     matrices,
-    side_by_side,
     study,
     trip_names,
     unwatched,
@@ -62,11 +63,11 @@ def rolling(
             f"the window of {window} days is longer than the tensor's {length}. Lower --window."
         )
     starts = sorted({*range(0, length - window, step or max(window // 4, 1)), length - window})
-    days = tensor.dates.astype(str).tolist()
-    spans = (slice(start, start + window) for start in starts)
+    names, days = trip_names(tensor), tensor.dates.tolist()
     parts = [
-        Part({"from": days[span][0], "to": days[span][-1]}, data[span], trip_names(tensor, span))
-        for span in spans
+        Part({"from": str(times[0]), "to": str(times[-1])}, data[span], replace(names, times=times))
+        for span in (slice(start, start + window) for start in starts)
+        for times in [days[span]]
     ]
     return _trend(tensor, "window", parts, choices, watch)
 
@@ -93,23 +94,25 @@ def _with_one_rank(tensor: Tensor, choices: Choices) -> Choices:
 def _trend(tensor: Tensor, part: str, parts: list[Part], choices: Choices, watch: Watch) -> Trend:
     choices, hours = _with_one_rank(tensor, choices), len(parts) if part == "hour" else 1
     usual = float(tensor.counts.sum()) / len(tensor.dates) / hours
-
-    def fit_part(one: Part) -> Point | str:
-        try:
-            found = study(one.counts, choices, one.names)
-        except PipelineError as error:
-            return f"Left out the {part} {span_of(one.labels)}: {error}"
-        volume = float(one.counts.sum()) / len(one.counts)
-        shift = float(np.log(usual / volume) / np.log(len(tensor.zone_ids)))
-        # Standardising has taken the volume out already.
-        return Point(one.labels, volume, found, 0.0 if choices.standardize else shift)
-
-    outcomes = list(watch(side_by_side(fit_part, parts), len(parts), part))
+    fit_part = partial(_point, part, choices, usual)
+    outcomes = list(watch(in_processes(fit_part, parts), len(parts), part))
     points = [outcome for outcome in outcomes if isinstance(outcome, Point)]
     left_out = [outcome for outcome in outcomes if isinstance(outcome, str)]
     if not points:
         raise PipelineError(f"no {part} could be fitted. {left_out[0]}")
     return Trend(tensor, part, len(parts[0].counts), points, left_out)
+
+
+def _point(part: str, choices: Choices, usual_volume: float, one: Part) -> Point | str:
+    """Or why it was left out."""
+    try:
+        found = study(one.counts, choices, one.names)
+    except PipelineError as error:
+        return f"Left out the {part} {span_of(one.labels)}: {error}"
+    volume = float(one.counts.sum()) / len(one.counts)
+    shift = float(np.log(usual_volume / volume) / np.log(one.counts.shape[1]))
+    # Standardising has taken the volume out already.
+    return Point(one.labels, volume, found, 0.0 if choices.standardize else shift)
 
 
 def span_of(labels: dict[str, str | int]) -> str:

@@ -7,6 +7,7 @@ from pipeline.runtime.hints import program, quoted
 from pipeline.runtime.lazy import require
 from pipeline.runtime.parser import Parser
 from pipeline.runtime.paths import expanded, typed_path
+from pipeline.runtime.processes import interpreters
 from pipeline.runtime.waiting import result_of
 from pipeline.runtime.wording import aligned, plural, size_text, some
 from pipeline.runtime.workers import cluster, cores, try_each, usable_workers
@@ -14,6 +15,6 @@ from pipeline.runtime.workers import cluster, cores, try_each, usable_workers
 __all__ = [
     "TENSOR_NAME", "EmptySelectionError", "Flag", "Parser", "PipelineError", "Progress",
     "UnreadableError", "UsageError", "add_data_dir", "aligned", "cluster", "cores", "expanded",
-    "flags_of", "plural", "program", "quoted", "require", "result_of", "run", "say", "size_text",
-    "some", "try_each", "typed_path", "usable_workers", "warn", "with_progress",
+    "flags_of", "interpreters", "plural", "program", "quoted", "require", "result_of", "run", "say",
+    "size_text", "some", "try_each", "typed_path", "usable_workers", "warn", "with_progress",
 ]  # fmt: skip

@@ -1,11 +1,12 @@
 """What all commands share: flags, the data folder's flag, and exit statuses."""
 
 import errno
+import gc
 import io
 import os
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from pipeline.runtime.errors import PipelineError, UsageError
 from pipeline.runtime.heartbeat import heartbeat
 from pipeline.runtime.parser import Parser
 from pipeline.runtime.paths import expanded
+from pipeline.runtime.workers import ONE_BLAS_THREAD
 
 TENSOR_NAME = "tensor.npz"  # in the data folder
 
@@ -47,8 +49,7 @@ def run(parser: Parser, argv: Sequence[str] | None) -> int:
         name: expanded(value) if isinstance(value, Path) else value for name, value in given.items()
     }
     try:
-        # Only a process of its own has streams that are ours to watch.
-        with heartbeat() if argv is None else nullcontext():
+        with _own_process() if argv is None else nullcontext():
             options.pop("run")(**options)
         sys.stdout.flush()
     except PipelineError as error:
@@ -67,6 +68,16 @@ def run(parser: Parser, argv: Sequence[str] | None) -> int:
         say("Interrupted. Finished work is kept; run the same command again to go on.")
         return 130
     return 0
+
+
+@contextmanager
+def _own_process() -> Iterator[None]:
+    """What a command may do only where no other program shares its process."""
+    for name, value in ONE_BLAS_THREAD.items():
+        os.environ.setdefault(name, value)
+    with heartbeat():
+        yield
+    gc.freeze()  # so that the exit does not search every module for garbage
 
 
 def explain(error: OSError) -> str:

@@ -18,6 +18,8 @@ R = TypeVar("R")
 CONNECT_SECONDS = 10
 MAX_FAILURES = 3
 MAX_WORKERS_ON_WINDOWS = 61  # a pool of more processes cannot be waited for
+# No work here uses more, and the others would spin on every core while NumPy loads.
+ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 
 
 def cores() -> int:

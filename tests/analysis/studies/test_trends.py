@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import analysis
 import factor_strength
+from analysis.studies import spread
 from pipeline import Tensor
 from pipeline.cut.tensor import save_tensor
 
@@ -27,6 +29,17 @@ def test_rolling_fits_each_window(command, nights_dir, expected_nights, tmp_path
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
     assert "Lower --window" in command("analysis", "rolling", *flags[:2], "--window", "999").err
     assert "--by-hour" in command("analysis", "hours", *flags[:2]).err
+
+
+def test_processes_give_the_bits_that_one_does(nights_dir, monkeypatch):
+    def windows(cores):
+        monkeypatch.setattr(spread, "cores", lambda: cores)
+        return analysis.rolling(data_dir=nights_dir, window=12, step=7, rank=2).render("json")
+
+    started, interpreters = [], spread.interpreters
+    monkeypatch.setattr(spread, "interpreters", lambda n: started.append(n) or interpreters(n))
+    assert windows(1) == windows(2)
+    assert started == [2]
 
 
 def test_hours_that_differ_only_in_volume_have_equal_adjusted_strengths(
