@@ -10,15 +10,17 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from benchmarks.measure import ROOT, python, release_tree, show
 from pipeline.runtime import cores
 
-REPEATS = 3
+REPEATS = 5
 COMMANDS = ["table5", "table5 --sensitivity", "rolling"]
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
+SAME_WORK = "import benchmarks.same_work, analysis.cli as c; raise SystemExit(c.main())"
 # Run by both trees, so it uses only what the release had.
 FIT = """
 import json, sys, timeit, tracemalloc, warnings
@@ -57,9 +59,12 @@ def busy() -> Iterator[None]:
 
 def best_seconds(command: str, tensor: Path, folder: Path, ways: Sequence[dict]) -> list[float]:
     """The ways take turns, so that a drift in the machine's speed touches them alike."""
-    line = "-m", "analysis", *command.split(), "--tensor", tensor, "--data-dir", folder
-    runs = [[python(*line, **way).seconds for way in ways] for _ in range(REPEATS)]
-    return np.min(runs, axis=0).tolist()
+    flags = *command.split(), "--tensor", tensor, "--data-dir", folder
+
+    def seconds(program: Sequence[str] = ("-m", "analysis"), **how: Any) -> float:
+        return python(*program, *flags, **how).seconds
+
+    return np.min([[seconds(**way) for way in ways] for _ in range(REPEATS)], axis=0).tolist()
 
 
 def beside_release(tensor: Path, folder: Path, release: Path) -> None:
@@ -67,7 +72,10 @@ def beside_release(tensor: Path, folder: Path, release: Path) -> None:
     then, now = (json.loads(python("-c", FIT, tensor, **way).output) for way in ways)
     np.testing.assert_allclose(now[2], then[2], atol=1e-6, rtol=0)
     pairs = {"fit, in Python": [then[0], now[0]]}
-    pairs |= {command: best_seconds(command, tensor, folder, ways) for command in COMMANDS}
+    for command in COMMANDS:
+        less = {"program": ("-c", SAME_WORK)}
+        old, new, same = best_seconds(command, tensor, folder, [*ways, less])
+        pairs |= {command: [old, new], f"{command}, on the same work": [old, same]}
     pairs["fit's extra memory ÷ its input"] = [then[1], now[1]]
     rows = [[name, old, new, old / new] for name, (old, new) in pairs.items()]
     show("Seconds, beside the first release", [["", "release", "now", "release ÷ now"], *rows])

@@ -47,13 +47,14 @@ def interpreters(count: int) -> Iterator[Call]:
 def _another(stack: ExitStack) -> Call:
     # Where Python is embedded or frozen, the executable is some other program.
     if Path(sys.executable or "").name.lower().startswith("python"):
+        path = {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
         with suppress(OSError):
             process = subprocess.Popen(
                 [sys.executable, "-P", "-c", f"import {__name__} as m; m.serve()"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
-                env=os.environ | ONE_BLAS_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                env=os.environ | ONE_BLAS_THREAD | path,
             )
             stack.callback(_end, process)
             return partial(_call_in, process)
