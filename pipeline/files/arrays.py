@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from tokenize import TokenError
 from typing import IO, NamedTuple
 
 from numpy.lib import format as npy
@@ -14,6 +15,8 @@ from numpy.typing import NDArray
 from pipeline.runtime import PipelineError, UnreadableError
 
 MAX_CELLS = 1_000_000_000
+# zipfile gives a RuntimeError for a password, or for a version or method that it does not know.
+DAMAGE = zipfile.BadZipFile, zlib.error, TokenError, EOFError, RuntimeError, SyntaxError, ValueError
 
 
 class Limit(NamedTuple):
@@ -35,7 +38,7 @@ ANY_ARRAY = Limit(MAX_CELLS)
 
 def array_names(path: Path) -> set[str]:
     """The names in an .npz file, with no array read. Any other file has none."""
-    with suppress(zipfile.BadZipFile, ValueError), zipfile.ZipFile(path) as archive:
+    with suppress(*DAMAGE), zipfile.ZipFile(path) as archive:
         return {name.removesuffix(".npy") for name in archive.namelist()}
     return set()
 
@@ -48,13 +51,21 @@ def read_arrays(path: Path) -> dict[str, NDArray]:
                 return {path.stem: _read_array(file, path)}
             with zipfile.ZipFile(file) as archive:
                 return {
-                    name.removesuffix(".npy"): _read_array(archive.open(name), path)
+                    name.removesuffix(".npy"): _read_member(archive.open(name), path)
                     for name in archive.namelist()
                 }
-    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError) as error:
+    except DAMAGE as error:
         raise UnreadableError(
             f"{path} is not a whole NumPy file of plain arrays ({error}). Build or save it again."
         ) from error
+
+
+def _read_member(member: IO[bytes], path: Path) -> NDArray:
+    array = _read_array(member, path)
+    # A damaged header can end the array early, and zipfile compares the checksum only at the end.
+    while member.read(1 << 20):
+        pass
+    return array
 
 
 def _read_array(file: IO[bytes], path: Path) -> NDArray:

@@ -18,7 +18,7 @@ from hypothesis.extra.numpy import arrays
 
 from pipeline import PipelineError, Tensor, build_tensor, is_tensor, load_tensor
 from pipeline.cut.formats import FORMATS, delimited, long
-from pipeline.files.arrays import Limit
+from pipeline.files.arrays import Limit, read_arrays
 from tests.support import ROOT, assert_same, write_trips
 
 RELEASED = ROOT / "tests/pipeline/store/released"
@@ -217,3 +217,19 @@ def test_r_reads_the_same_counts_as_the_manual_says(tmp_path, number):
     script = f"{snippet}\ncat(dim(counts), sum(counts), counts)"
     printed = subprocess.check_output(["Rscript", "-e", script], cwd=tmp_path, text=True)
     assert [*map(int, printed.split())] == [*counts.shape, counts.sum(), *counts.ravel("F")]
+
+
+@pytest.mark.filterwarnings("ignore:Data type alias")
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+def test_a_flipped_bit_in_an_npz_never_changes_a_number(save, tmp_path):
+    path, values = tmp_path / "x.npz", np.random.default_rng(0).integers(99, size=(900, 3))
+    save(path, values=values)
+    good, refused = path.read_bytes(), 0
+    for at in [*range(200), *range(-90, -8)]:  # the headers, and the zip's list of members
+        for bit in (1, 8, 64):
+            path.write_bytes(good[:at] + bytes([good[at] ^ bit]) + good[at + 1 :])
+            try:
+                assert all(np.array_equal(read, values) for read in read_arrays(path).values())
+            except PipelineError as error:
+                refused += "save it again" in str(error)
+    assert refused > 400
