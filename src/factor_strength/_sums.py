@@ -11,6 +11,7 @@ from factor_strength._eigen import smaller_gram
 
 # A covariance grows by this many time points at once. Fewer would leave BLAS idle.
 TIMES_AT_ONCE = 96
+SUMS_AT_ONCE = 56  # so that they stay in cache
 
 
 def summed(series: Rows, weights: Array, mode: int) -> Array:
@@ -44,12 +45,12 @@ def _of_series(series: Rows, weights: Array, mode: int, correlations: bool) -> I
     for batch in _batches(weights, size * size):
         total = np.zeros((len(batch), size, size), weights.dtype)
         for start in range(0, len(series), step):
+            block = series[start : start + step].astype(weights.dtype, copy=False)
             # With time and the mode side by side, one product sums them all.
-            block = np.moveaxis(series[start : start + step], (0, mode + 1), (-2, -1))
-            fibres = block.astype(weights.dtype, order="C").reshape(weights.shape[1], -1)
-            for few in range(0, len(batch), 50):
-                sums = (batch[few : few + 50] @ fibres).reshape(-1, *block.shape[-2:])
-                total[few : few + 50] += sums.mT @ sums
+            fibres = np.moveaxis(block, (0, mode + 1), (-2, -1)).reshape(weights.shape[1], -1)
+            for few in range(0, len(batch), SUMS_AT_ONCE):
+                sums = (batch[few : few + SUMS_AT_ONCE] @ fibres).reshape(-1, len(block), size)
+                total[few : few + SUMS_AT_ONCE] += sums.mT @ sums
         total /= len(series)
         if correlations:
             inverse = _inverse_deviations(np.einsum("bii->bi", total))
