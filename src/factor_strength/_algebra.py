@@ -25,9 +25,9 @@ class Rows(Protocol):
     def __getitem__(self, key: Any, /) -> Array: ...
 
 
-def blocks(series: Rows) -> Iterator[Array]:
+def blocks(series: Rows, overlap: int = 0) -> Iterator[Array]:
     step = max(BLOCK // max(prod(series.shape[1:]), 1), 1)
-    return (series[start : start + step] for start in range(0, len(series), step))
+    return (series[start : start + step + overlap] for start in range(0, len(series), step))
 
 
 def stacked(parts: Iterable[Array], length: int) -> Array:

@@ -40,12 +40,16 @@ def principal_axes(series: Series, mode: int, count: int) -> Axes:
 
 def lagged(series: Rows, mode: int, count: int) -> Axes:
     """Of M Mᵀ, for M = Σ mat_k(X_t) mat_k(X_t+1)ᵀ (Chen, Yang and Zhang 2022)."""
-    rows, span = unfolded(series[:], mode), None
-    if rows.shape[1] > len(rows):  # M is then small in the span of the rows
-        span = np.linalg.qr(rows.T)[0]
-        rows = rows @ span
-    fibres = len(rows) // len(series)
-    vectors, values, _ = np.linalg.svd(rows[:-fibres].T @ rows[fibres:])
+    size, span = series.shape[mode + 1], None
+    if size * size > prod(series.shape):  # M is then small in the span of the fibres
+        span = np.linalg.qr(unfolded(series[:], mode).T)[0]
+        series, size = mode_product(series, span, mode), span.shape[1]
+    moment = np.zeros((size, size))
+    for block in blocks(series, overlap=1):
+        fibres = unfolded(block, mode)
+        each = len(fibres) // len(block)
+        moment += fibres[:-each].T @ fibres[each:]
+    vectors, values, _ = np.linalg.svd(moment)
     return Axes(values[:count], vectors[:, :count] if span is None else span @ vectors[:, :count])
 
 

@@ -87,7 +87,9 @@ assert threads().count(3) >= len(threads()) - 1
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-@pytest.mark.parametrize("options", [{}, {"max_iter": 1}, {"method": "subspace"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"max_iter": 1}, {"method": "subspace"}, {"method": "lagged"}]
+)
 def test_a_fit_needs_less_memory_than_its_input(options):
     X = counts((1248, 69, 69))
     assert peak_bytes(lambda: fit(X, 3, **options)) < X.nbytes
