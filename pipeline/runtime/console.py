@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pipeline.runtime.wording import plural, size_text
 
@@ -28,19 +28,18 @@ class Progress:
     """Items done, bytes and time left: a bar on a terminal, an occasional line elsewhere."""
 
     def __init__(self, items: int, noun: str, work: float, *, in_bytes: bool = False) -> None:
-        from tqdm import tqdm
-
         self._items, self._noun, self._work, self._in_bytes = items, noun, max(work, 1), in_bytes
         self._finished, self._done, self._about = 0, 0.0, ""
         self._started = self._shown = time.monotonic()
         self._lock = threading.Lock()
-        self._bar = tqdm(total=1, bar_format="{bar:20} {desc}", leave=False, disable=None)
+        self._bar = _bar() if sys.stderr.isatty() else None
 
     def __enter__(self) -> "Progress":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._bar.close()
+        if self._bar:
+            self._bar.close()
 
     def expect(self, work: float, estimated: bool) -> None:
         with self._lock:
@@ -52,12 +51,12 @@ class Progress:
         with self._lock:
             self._done = min(self._done + work, self._work)
             self._finished += items
-            now, on_terminal = time.monotonic(), not self._bar.disable
+            now = time.monotonic()
             last = items and self._finished == self._items
             pause = NOTICEABLE_SECONDS if self._shown == self._started else SECONDS_BETWEEN_LINES
-            if last or now - self._shown >= (0.1 if on_terminal else pause):
+            if last or now - self._shown >= (0.1 if self._bar else pause):
                 self._shown = now
-                if on_terminal:
+                if self._bar:
                     self._bar.n = self._done / self._work
                     self._bar.set_description_str(self._line(now))
                 else:
@@ -69,8 +68,21 @@ class Progress:
             parts.append(f"{size_text(self._done)} of {self._about}{size_text(self._work)}")
         if self._done:
             left = (now - self._started) * (self._work - self._done) / self._done
-            parts.append(f"{self._bar.format_interval(left)} left")
+            parts.append(f"{_clock(left)} left")
         return ", ".join(parts)
+
+
+def _bar() -> Any:
+    """Only a terminal pays for this import."""
+    from tqdm import tqdm
+
+    return tqdm(total=1, bar_format="{bar:20} {desc}", leave=False)
+
+
+def _clock(seconds: float) -> str:
+    minutes, second = divmod(int(seconds), 60)
+    hours, minute = divmod(minutes, 60)
+    return f"{hours}:" * bool(hours) + f"{minute:02}:{second:02}"
 
 
 def with_progress(items: Iterable[T], total: int, noun: str) -> Iterator[T]:
