@@ -48,9 +48,10 @@ class ZoneFinder:
     def zones(self, batch: Batch, end: str, faults: dict[str, Mask]) -> Keys:
         """0 where there is none. Adds to `faults` the values that could not be parsed."""
         columns = batch.columns
-        zones: Keys = np.zeros(batch.rows, self.KEYS)
         if end in columns:
             zones, faults[end] = self._of_column(columns[end])
+        else:
+            zones = np.zeros(batch.rows, self.KEYS)
         if f"{end}_lon" in columns and not zones.all():
             lon, faults[f"{end}_lon"] = as_floats(columns[f"{end}_lon"])
             lat, faults[f"{end}_lat"] = as_floats(columns[f"{end}_lat"])

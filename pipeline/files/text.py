@@ -64,6 +64,7 @@ def not_a_formula(value: str) -> str:
     return f"'{value}" if re.match(r"[\t\r]|\s*[=+\-@]", value) else value
 
 
+@lru_cache(maxsize=4096)  # each file of a folder has the same names
 def squashed(name: str) -> str:
     """A name without case, spaces or punctuation."""
     return re.sub(r"[^a-z0-9]", "", name.lower())
