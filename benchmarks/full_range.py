@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.measure import ROOT, python, release_tree, show
 
-ROUNDS = 3
+ROUNDS = 10  # on a virtual machine, fresh memory can add seconds to any one run
 FIRST, LAST = "2011-01", "2021-12"
 TRIPS_IN_A_MONTH = 10_000_000
 CUTS = {
