@@ -141,9 +141,9 @@ def _plans(base: Choices) -> dict[str, Choices]:
 
 
 def _ranks(data: Prepared, base: Choices) -> Iterator[tuple[str, Choices]]:
-    fit, estimate = fitted(data, base), estimated_rank(data, base)
+    given, estimate = np.full(len(MODES), base.rank).tolist(), estimated_rank(data, base)
     for step in (-1, 1):
-        rank = tuple(max(r + step, 1) for r in fit.rank)
+        rank = tuple(max(r + step, 1) for r in given)
         yield f"rank {rank}", replace(base, rank=rank)
     if all(estimate.rank):
         yield f"rank {estimate.rank}, as estimated", replace(base, rank=estimate.rank)

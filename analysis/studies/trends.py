@@ -64,12 +64,13 @@ def rolling(
         )
     starts = sorted({*range(0, length - window, step or max(window // 4, 1)), length - window})
     names, days = trip_names(tensor), tensor.dates.tolist()
-    parts = [
-        Part({"from": str(times[0]), "to": str(times[-1])}, data[span], replace(names, times=times))
-        for span in (slice(start, start + window) for start in starts)
-        for times in [days[span]]
-    ]
-    return _trend(tensor, "window", parts, choices, watch)
+
+    def window_from(start: int) -> Part:
+        times, counts = days[start : start + window], data[start : start + window]
+        labels: dict[str, str | int] = {"from": str(times[0]), "to": str(times[-1])}
+        return Part(labels, counts, replace(names, times=times))
+
+    return _trend(tensor, "window", [*map(window_from, starts)], choices, watch)
 
 
 def by_hour(tensor: Tensor, choices: Choices, watch: Watch = unwatched) -> Trend:

@@ -45,6 +45,7 @@ def find_projection(
         bounds = None if may_settle else ceilings(series, subsets[mode], mode)
         return pre_average(data, subsets[mode], mode, bounds).direction
 
+    # Bounds can move the last bits, which must not depend on what was asked before.
     first = series.once(("start", seed, may_settle), lambda: [*map(start, modes)])
     return project(data, first, max_iter), rng
 
