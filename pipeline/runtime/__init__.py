@@ -1,6 +1,7 @@
 """Errors, the console and workers. Nothing here is slow to import."""
 
-from pipeline.runtime.command import TENSOR_NAME, Flag, add_data_dir, flags_of, run
+from pipeline.runtime.advice import Either, Message, Option, Phrase, joined
+from pipeline.runtime.command import DATA_DIR, TENSOR_NAME, Flag, add_data_dir, flags_of, run
 from pipeline.runtime.console import Progress, say, warn, with_progress
 from pipeline.runtime.errors import EmptySelectionError, PipelineError, UnreadableError, UsageError
 from pipeline.runtime.hints import program, quoted
@@ -13,8 +14,9 @@ from pipeline.runtime.wording import aligned, plural, size_text, some
 from pipeline.runtime.workers import cluster, cores, try_each, usable_workers
 
 __all__ = [
-    "TENSOR_NAME", "EmptySelectionError", "Flag", "Parser", "PipelineError", "Progress",
-    "UnreadableError", "UsageError", "add_data_dir", "aligned", "cluster", "cores", "expanded",
-    "flags_of", "interpreters", "plural", "program", "quoted", "require", "result_of", "run", "say",
-    "size_text", "some", "try_each", "typed_path", "usable_workers", "warn", "with_progress",
+    "DATA_DIR", "TENSOR_NAME", "Either", "EmptySelectionError", "Flag", "Message", "Option",
+    "Parser", "Phrase", "PipelineError", "Progress", "UnreadableError", "UsageError",
+    "add_data_dir", "aligned", "cluster", "cores", "expanded", "flags_of", "interpreters", "joined",
+    "plural", "program", "quoted", "require", "result_of", "run", "say", "size_text", "some",
+    "try_each", "typed_path", "usable_workers", "warn", "with_progress",
 ]  # fmt: skip

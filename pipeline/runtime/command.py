@@ -10,13 +10,14 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from pipeline.runtime.console import say
+from pipeline.runtime.console import in_command, say
 from pipeline.runtime.errors import PipelineError, UsageError
 from pipeline.runtime.heartbeat import heartbeat
 from pipeline.runtime.parser import Parser
 from pipeline.runtime.paths import expanded
 from pipeline.runtime.workers import ONE_BLAS_THREAD
 
+DATA_DIR = "data"
 TENSOR_NAME = "tensor.npz"  # in the data folder
 
 Flag = Callable[..., None]
@@ -33,8 +34,8 @@ def flags_of(group: Any) -> Flag:
 
 
 def add_data_dir(flag: Flag) -> None:
-    about = "the folder for the store and results (default: data)"
-    flag("--data-dir DIR", about, type=Path, default=Path("data"))
+    about = f"the folder for the store and results (default: {DATA_DIR})"
+    flag("--data-dir DIR", about, type=Path, default=Path(DATA_DIR))
 
 
 def run(parser: Parser, argv: Sequence[str] | None) -> int:
@@ -48,12 +49,13 @@ def run(parser: Parser, argv: Sequence[str] | None) -> int:
     options: dict[str, Any] = {
         name: expanded(value) if isinstance(value, Path) else value for name, value in given.items()
     }
+    in_command.set()
     try:
         with _own_process() if argv is None else nullcontext():
             options.pop("run")(**options)
         sys.stdout.flush()
     except PipelineError as error:
-        say(f"error: {error}")
+        say("error: ", error.message)
         return 2 if isinstance(error, UsageError) else 1
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -67,6 +69,8 @@ def run(parser: Parser, argv: Sequence[str] | None) -> int:
     except KeyboardInterrupt:
         say("Interrupted. Finished work is kept; run the same command again to go on.")
         return 130
+    finally:
+        in_command.clear()
     return 0
 
 

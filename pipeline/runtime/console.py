@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
 
+from pipeline.runtime.advice import Message, Phrase
 from pipeline.runtime.wording import plural, size_text
 
 T = TypeVar("T")
@@ -14,14 +15,20 @@ NOTICEABLE_SECONDS, SECONDS_BETWEEN_LINES = 2.0, 5.0
 CLEAR_LINE = "\r\x1b[K"
 
 
-def say(message: str) -> None:
+# It is set while a command runs, and shared by all of that command's threads.
+in_command = threading.Event()
+
+
+def say(*parts: Phrase) -> None:
+    """Write a line to stderr. Options are flags while a command runs, and keywords otherwise."""
+    message = Message(*parts)
     clear_bar = CLEAR_LINE if sys.stderr.isatty() else ""
-    sys.stderr.write(f"{clear_bar}{message}\n")
+    sys.stderr.write(f"{clear_bar}{message.shell if in_command.is_set() else message}\n")
     sys.stderr.flush()
 
 
-def warn(message: str) -> None:
-    say(f"warning: {message}")
+def warn(*parts: Phrase) -> None:
+    say("warning: ", *parts)
 
 
 class Progress:

@@ -1,0 +1,92 @@
+"""Messages that name options: as keywords for a Python caller, and as flags on the command line.
+
+A message keeps its options apart from its text, so a user's own words are never rewritten.
+"""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from pipeline.runtime.hints import quoted
+
+# These flags are words that Python reserves or that read badly as keywords.
+RENAMED_FLAGS = {"first": "from", "last": "to"}
+
+
+@dataclass(frozen=True)
+class Option:
+    """An option of a command, under its Python name, with the value to give it if there is one.
+
+    >>> print(Option("first", "2019-01").python, Option("first", "2019-01").shell)
+    first="2019-01" --from 2019-01
+    >>> print(Option("by_hour", True).shell, Option("center", False).shell, Option("zones").python)
+    --by-hour --no-center zones=
+    """
+
+    name: str
+    value: object = None
+
+    @property
+    def python(self) -> str:
+        if self.value is None:
+            return f"{self.name}="
+        if isinstance(self.value, int | float | tuple):
+            return f"{self.name}={self.value!r}"
+        return f"{self.name}={json.dumps(str(self.value), ensure_ascii=False)}"
+
+    @property
+    def shell(self) -> str:
+        flag = RENAMED_FLAGS.get(self.name, self.name.replace("_", "-"))
+        if self.value is None or isinstance(self.value, bool):
+            return f"--no-{flag}" if self.value is False else f"--{flag}"
+        several = self.value if isinstance(self.value, tuple) else [self.value]
+        word = quoted(",".join(map(str, several)))
+        # After a space, a value that begins with a dash would be taken for a flag.
+        return f"--{flag}={word}" if word.lstrip("'\"").startswith("-") else f"--{flag} {word}"
+
+
+@dataclass(frozen=True)
+class Either:
+    """Advice that is not an option, such as `to_dict()` for `--json`, in both of its spellings."""
+
+    python: str
+    shell: str
+
+
+Phrase = str | Option | Either
+
+
+class Message(str):
+    """Text with options in it. As a string it is worded for Python; `shell` is for a command.
+
+    Build one from its parts, or with `+`. An f-string or `str.join` would keep only the Python
+    wording.
+
+    >>> message = Message("Lower ", Option("max_iter"), ", or drop max_iter_used.")
+    >>> print(message, message.shell, sep="\\n")
+    Lower max_iter=, or drop max_iter_used.
+    Lower --max-iter, or drop max_iter_used.
+    """
+
+    parts: tuple[Phrase, ...]
+
+    def __new__(cls, *parts: Phrase) -> "Message":
+        flat = [p for part in parts for p in (part.parts if isinstance(part, Message) else [part])]
+        message = super().__new__(cls, "".join(p if isinstance(p, str) else p.python for p in flat))
+        message.parts = tuple(flat)
+        return message
+
+    @property
+    def shell(self) -> str:
+        return "".join(part if isinstance(part, str) else part.shell for part in self.parts)
+
+    def __add__(self, other: Phrase) -> "Message":
+        return Message(self, other)
+
+    def __radd__(self, other: str) -> "Message":
+        return Message(other, self)
+
+
+def joined(separator: str, items: Iterable[Phrase]) -> Message:
+    """Like `str.join`, but the options stay options."""
+    return Message(*[part for item in items for part in (separator, item)][1:])
