@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from factor_strength._algebra import Array, captured, multiply_modes
-from factor_strength._doubts import Evidence, ordered, quick_doubts, where
+from factor_strength._doubts import Evidence, make_doubt, ordered, quick_doubts, where
 from factor_strength._fit import rank_of
 from factor_strength._measure import data_behind
 from factor_strength._methods import pca, principal_axes, subspace
@@ -81,10 +81,12 @@ def _poor_fit(seen: Evidence) -> Iterator[Doubt]:
     rival = [axes.vectors for axes in subspace(core, first, RIVAL_ROUNDS, RIVAL_TOLERANCE)[0]]
     ours, theirs = (part / seen.series.variance for part in (seen.captured, captured(core, rival)))
     if theirs > max(ours + POOR_FIT_POINTS, ours * POOR_FIT_RATIO):
-        yield Doubt(
+        yield make_doubt(
             "poor-fit",
             f"These directions explain {ours:.0%} of the variance, and others of the same rank "
-            f'{theirs:.0%}, so they miss part of the factors. Compare method="subspace".',
+            f"{theirs:.0%}, so they miss part of the factors. Compare ",
+            ("method", "subspace"),
+            ".",
         )
 
 

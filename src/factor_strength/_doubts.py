@@ -14,6 +14,10 @@ from factor_strength._names import Names, Place, factor_names, series_name, time
 from factor_strength._results import Doubt, Fit
 from factor_strength._series import Series
 from factor_strength._strengths import counting_noise, seen_along
+from factor_strength.defaults import MAX_ITER
+
+# A piece of a message: text, or a keyword of `fit` with the value to try.
+Phrase = str | tuple[str, object]
 
 # Those that put the whole fit in doubt come first.
 KINDS = (
@@ -83,15 +87,29 @@ class Evidence:
         sums = self.by_factor(np.array([part, self.core.var(axis=0)]))
         return [ratio(some, whole) for some, whole in sums]
 
-    def doubt(self, kind: str, places: Sequence[Place], before: str, after: str) -> Doubt:
+    def doubt(self, kind: str, places: Sequence[Place], before: str, *after: Phrase) -> Doubt:
         """One doubt for all the places, whose names go between the two texts."""
         modes = {mode for mode, _ in places}
-        return Doubt(
+        return make_doubt(
             kind,
-            f"{before} {factor_names(self.names, places, len(self.fit.rank))}{after}",
-            places[0][0] if len(modes) == 1 else None,
-            places[0][1] if len(places) == 1 else None,
+            f"{before} {factor_names(self.names, places, len(self.fit.rank))}",
+            *after,
+            mode=places[0][0] if len(modes) == 1 else None,
+            factor=places[0][1] if len(places) == 1 else None,
         )
+
+
+def make_doubt(
+    kind: str, *parts: Phrase, mode: int | None = None, factor: int | None = None
+) -> Doubt:
+    """Build a doubt from text and from (keyword, value) pairs, which are worded for Python."""
+    message = "".join(part if isinstance(part, str) else _as_keyword(*part) for part in parts)
+    names_option = not all(isinstance(part, str) for part in parts)
+    return Doubt(kind, message, mode, factor, parts if names_option else ())
+
+
+def _as_keyword(name: str, value: object) -> str:
+    return f'{name}="{value}"' if isinstance(value, str) else f"{name}={value}"
 
 
 def where(flags: Iterable[NDArray[np.bool_]]) -> list[Place]:
@@ -124,12 +142,14 @@ def _one_series(seen: Evidence) -> Iterator[Doubt]:
         mode, factor = places[0]
         name = series_name(seen.names, mode, int(np.abs(directions[mode][:, factor]).argmax()))
         unscaled = seen.fit.scale is None
-        remedy = "; if units or sizes differ widely, try standardize=True" if unscaled else ""
+        remedy = ("; if units or sizes differ widely, try ", ("standardize", True))
         yield seen.doubt(
             "one-series",
             places,
             f"One series ({'such as ' * (len(places) > 1)}{name}) is nearly all of",
-            f". Leave it out if it is a date or an id{remedy}.",
+            ". Leave it out if it is a date or an id",
+            *(remedy if unscaled else ()),
+            ".",
         )
 
 
@@ -151,7 +171,7 @@ def _counts(seen: Evidence) -> Iterator[Doubt]:
     if not _like_poisson(seen):
         if fit.noise:
             before = "The data vary less than Poisson counts do, so too much was taken from"
-            yield seen.doubt("counts", places, before, '. Fit without noise="poisson".')
+            yield seen.doubt("counts", places, before, ". Fit without ", ("noise", "poisson"), ".")
     elif empty := where(e == 0 for e in seen.energy):
         after = f" once counting noise is taken out. For a strength, {pool}."
         yield seen.doubt("counts", empty, f"{few}: nothing is left of", after)
@@ -159,8 +179,8 @@ def _counts(seen: Evidence) -> Iterator[Doubt]:
         after = f", and what is left is uncertain. If it matters, {pool}."
         yield seen.doubt("counts", places, f"{few}: counting noise was {size} of", after)
     else:
-        after = f'. Take it out with noise="poisson", or {pool}.'
-        yield seen.doubt("counts", places, f"{few}: counting noise is {size} of", after)
+        advice = ". Take it out with ", ("noise", "poisson"), f", or {pool}."
+        yield seen.doubt("counts", places, f"{few}: counting noise is {size} of", *advice)
 
 
 def _like_poisson(seen: Evidence) -> bool:
@@ -224,16 +244,20 @@ def _outliers(seen: Evidence) -> Iterator[Doubt]:
 def _unsettled(seen: Evidence) -> Iterator[Doubt]:
     fit = seen.fit
     if fit.cycled:
-        yield Doubt(
+        yield make_doubt(
             "cycle",
             "The projection swaps between two answers for ever. This is the one that explains "
-            'more, and its intervals take its directions as given. Compare method="subspace".',
+            "more, and its intervals take its directions as given. Compare ",
+            ("method", "subspace"),
+            ".",
         )
     elif not fit.converged:
-        yield Doubt(
+        yield make_doubt(
             "not-converged",
             f"The directions did not converge in {fit.iterations} round(s), so more rounds would "
-            "change the result. Raise max_iter, or lower the rank.",
+            "change the result. Try ",
+            ("max_iter", max(2 * fit.iterations, MAX_ITER)),
+            ", or lower the rank.",
         )
 
 

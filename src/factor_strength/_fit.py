@@ -20,14 +20,13 @@ from factor_strength._directions import Projection, find_projection, settle
 from factor_strength._doubts import Evidence, ordered, quick_doubts
 from factor_strength._eigen import Axes, principal_components
 from factor_strength._measure import Found, measure
-from factor_strength._methods import METHODS, lagged, pca, principal_axes, subspace
+from factor_strength._methods import lagged, pca, principal_axes, subspace
 from factor_strength._noise_test import has_factor
 from factor_strength._rank import choose_rank
 from factor_strength._results import Fit, RankEstimate
 from factor_strength._series import Series, as_series, directed_by
 from factor_strength._threads import one_thread
-
-MAX_ITER = 100
+from factor_strength.defaults import MAX_ITER, METHODS
 
 
 class FactorStrengthWarning(UserWarning):

@@ -10,7 +10,6 @@ from factor_strength._algebra import Array, Rows, blocks, mode_product, projecte
 from factor_strength._eigen import SMALL, Axes, principal_components, top_axes
 from factor_strength._series import Series
 
-METHODS = ("projection", "subspace", "pca", "lagged")
 # On the sine of the angle between two rounds' spans. A strength moves by about as little.
 SUBSPACE_TOLERANCE = 1e-8
 # A shortcut from further away can stop at a saddle that plain rounds would pass.

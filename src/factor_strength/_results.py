@@ -9,6 +9,7 @@ from factor_strength import _display
 from factor_strength._algebra import Array, multiply_modes
 from factor_strength._checks import as_choice
 from factor_strength._names import Names, spell_rank
+from factor_strength.defaults import METHOD
 
 if TYPE_CHECKING:
     import pandas
@@ -24,12 +25,16 @@ class Doubt:
         message: The cause, the factors concerned, and what to do.
         mode: The position of the mode concerned, from 0; None if it is about several, or the fit.
         factor: Likewise, the position of the factor in that mode.
+        parts: The message in pieces, for a program that words the advice in its own way. A pair
+            is a keyword of `fit` and the value to try, such as ("noise", "poisson"). Empty if the
+            message names no keyword.
     """
 
     kind: str
     message: str
     mode: int | None = None
     factor: int | None = None
+    parts: tuple[str | tuple[str, object], ...] = field(default=(), repr=False, compare=False)
 
     def __str__(self) -> str:
         return f"{self.kind}: {self.message}"
@@ -99,7 +104,7 @@ class Fit:
     iterations: int
     directions_supplied: bool
     rank_estimate: RankEstimate | None
-    method: str | None = "projection"
+    method: str | None = METHOD
     cycled: bool = False
     scale: Array | None = None
     noise: str | None = None
