@@ -32,7 +32,7 @@ def write_store(source: Path, data: Path) -> None:
     from pipeline import build_tensor
     from pipeline.places import between, months
     from pipeline.records import Counted, checksum, encode
-    from pipeline.store.folder import Store
+    from pipeline.store.store import Store
 
     trips.write_months(source, between(FIRST, LAST), 5000)
     build_tensor(source, data_dir=data)

@@ -12,7 +12,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from pipeline.build import build_tensor
-    from pipeline.cut.again import cut_again
+    from pipeline.cut.rebuild import cut_again
     from pipeline.cut.tensor import Tensor, is_tensor, load_tensor
 else:
-    __getattr__ = on_first_use(__name__, __all__, "cut.tensor", "cut.again", "build")
+    __getattr__ = on_first_use(__name__, __all__, "cut.tensor", "cut.rebuild", "build")

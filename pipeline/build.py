@@ -5,25 +5,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from pipeline.cut.cutting import cut_store
+from pipeline.cut.cut import cut_store
 from pipeline.cut.formats import writer_of
-from pipeline.cut.met import zones_met
-from pipeline.cut.meta import described, warn_of
+from pipeline.cut.metadata import described, warn_of
+from pipeline.cut.stations import zones_met
 from pipeline.cut.tensor import Tensor, output_path, save_tensor
 from pipeline.fetch.client import Client, Limits
 from pipeline.fetch.sources import Sources, discover
 from pipeline.files import atomic, locations
-from pipeline.gather.intake import Intake
-from pipeline.gather.scope import scope_of
-from pipeline.gather.span import gather
-from pipeline.options import Conventions, Cut, Wanted, check_limits
+from pipeline.ingest.jobs import IngestContext
+from pipeline.ingest.months import gather, scope_of
+from pipeline.options import Cut, MonthRange, ReadOptions, check_limits
 from pipeline.places import KeptZones, Place, new_york
 from pipeline.places.place_file import read_place
-from pipeline.plan import KEYS, Teller, columns_text, parse_columns
+from pipeline.plan import KEYS, PlanPrinter, columns_text, parse_columns
 from pipeline.runtime import PipelineError, UsageError, expanded, say
-from pipeline.store.folder import Store
-from pipeline.store.paths import KnownPaths
 from pipeline.store.reuse import require_as_asked
+from pipeline.store.store import KnownPaths, Store
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 
@@ -67,27 +65,29 @@ def build_tensor(
     given = parse_columns(columns)
     place_file = expanded(place).absolute() if place else None
     here = _place(place_file, given, source, service, zone_file)
-    wanted = Wanted(service, first, last, allow_missing)
+    wanted = MonthRange(service, first, last, allow_missing)
     wanted.check(here.publisher)
-    conventions = Conventions(here, date_order, utc, max_unreadable)
+    conventions = ReadOptions(here, date_order, utc, max_unreadable)
     check_limits(max_unreadable, timeout, patience)
     cut = Cut.parse(hours, days, str(calendar or ""), zones, by_hour, here, date_order)
     data_dir, zone_files = expanded(data_dir), [expanded(path) for path in _listed(zone_file)]
     out = output_path(data_dir, out)
     cut = replace(cut, limit=writer_of(out).limit)
     store, kept = Store(here.home(data_dir)), KeptZones(data_dir, here)
-    intake = Intake(Client(Limits(timeout, patience)), conventions, store, kept, refresh, scheduler)
+    context = IngestContext(
+        Client(Limits(timeout, patience)), conventions, store, kept, refresh, scheduler
+    )
 
     # 1. Find what the sources hold.
     sources = discover(_listed(source), data_dir, here)
     _spare_inputs(out, sources, [*zone_files, cut.calendar.file])
     scope = scope_of(sources, service, store, here.publisher)
-    teller = Teller()
+    teller = PlanPrinter()
     teller.tell((s.name, str(s.plan)) for s in scope.inputs if s.plan and wanted.includes(s.month))
     with store.locked():
         # 2. Fetch, count and store whatever of it the store lacks.
         kept.take(zone_files, sources.zone_files)
-        gathered = gather(scope, wanted, cut, intake)
+        gathered = gather(scope, wanted, cut, context)
         require_as_asked(gathered.records, conventions)
         # A server's files show their columns only once they are fetched.
         teller.tell((r.name, p) for r in gathered.records if r.reading for p in r.reading.plans)

@@ -11,16 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.files.arrays import ANY_ARRAY, Limit
+from pipeline.files.dates import DATE_ORDERS
 from pipeline.places import Calendar, Place, Publisher, ZoneId, new_york
-from pipeline.places.table import Selection
+from pipeline.places.calendars import DAY_KINDS
+from pipeline.places.zones import Selection
 from pipeline.plan import columns_text
+from pipeline.plan.plans import UTC_RULES
 from pipeline.records import Record, checksum
 from pipeline.runtime import UsageError
-from pipeline.runtime.choices import DATE_ORDERS, DAY_KINDS, UTC_RULES, check_choice
+from pipeline.runtime.errors import check_choice
 
 
 @dataclass(frozen=True)
-class Wanted:
+class MonthRange:
     """Which trips to gather. None means as the source shows."""
 
     service: str | None
@@ -41,7 +44,7 @@ class Wanted:
 
 
 @dataclass(frozen=True)
-class Conventions:
+class ReadOptions:
     """How to read what a file leaves open. None means as the file itself shows."""
 
     place: Place

@@ -15,7 +15,7 @@ from pipeline.files import locations
 from pipeline.places import Publisher, ZoneId, key_of
 from pipeline.plan import Plan
 
-# Version 2 adds `Met`. A record without one is still written as version 1.
+# Version 2 adds `ZoneIndex`. A record without one is still written as version 1.
 STORE_VERSION = 2
 SCHEMA = pa.schema(
     [
@@ -89,7 +89,7 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Met:
+class ZoneIndex:
     """The zones in an input of another place. Its months hold their positions here, from 1."""
 
     place: str
@@ -119,7 +119,7 @@ class Record:
     checksums: dict[str, str]  # by month
     notes: list[str]
     reading: Reading | None = None  # the first release kept none
-    zones: Met | None = None
+    zones: ZoneIndex | None = None
 
     @property
     def version(self) -> int:

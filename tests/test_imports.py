@@ -19,7 +19,7 @@ def loaded_by(*modules):
 def test_cutting_loads_nothing_that_fetches():
     stage = [module.name for module in pkgutil.iter_modules(pipeline.cut.__path__, "pipeline.cut.")]
     network = {"requests", "urllib3", "pipeline.fetch"}
-    assert "pipeline.cut.cutting" in stage
+    assert "pipeline.cut.cut" in stage
     assert not (network | {"distributed"}) & loaded_by(*stage)
     assert network <= loaded_by("pipeline.fetch.network")
 

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from pipeline.files.dates import DATE_ORDERS
 from pipeline.places import new_york
-from pipeline.runtime import Flag, Parser, add_data_dir, choices, flags_of, program, run
+from pipeline.places.calendars import DAY_KINDS
+from pipeline.plan.plans import UTC_RULES
+from pipeline.runtime import Flag, Parser, add_data_dir, flags_of, program, run
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -62,7 +65,7 @@ def _cut_flags(flag: Flag) -> None:
     about = "the pickup window; 22-2 crosses midnight (default: 22-24, or 0-24 with --by-hour)"
     flag("--hours H-H", about)
     about = "which days to keep (default: non-business)"
-    flag("--days", about, choices=choices.DAY_KINDS, default="non-business")
+    flag("--days", about, choices=DAY_KINDS, default="non-business")
     about = "the holidays that join weekends as non-business days (default: paper, or the place's)"
     flag(f"--calendar {'|'.join(new_york().calendars)}|FILE", about)
     about = "such as brooklyn,queens or 79,161-164 or top:50 (default: manhattan, or a place's all)"
@@ -84,11 +87,11 @@ def _reading_flags(flag: Flag) -> None:
     about = (
         "how to read 03/04/2022 in trips and calendars (default: as the file's other dates show)"
     )
-    flag("--date-order", about, choices=choices.DATE_ORDERS)
+    flag("--date-order", about, choices=DATE_ORDERS)
     about = (
         "whether epochs and times marked UTC really are UTC (default: as the daily rhythm shows)"
     )
-    flag("--utc", about, choices=choices.UTC_RULES)
+    flag("--utc", about, choices=UTC_RULES)
     about = "stop if more of a file's rows cannot be parsed (default: 1)"
     flag("--max-unreadable PERCENT", about, type=float, default=1.0)
 
@@ -118,7 +121,7 @@ def _prune(data_dir: Path, yes: bool) -> None:
 
 def _status(data_dir: Path, as_json: bool) -> None:
     from pipeline.cli import report
-    from pipeline.store.status import store_status
+    from pipeline.store.maintenance import store_status
 
     state = store_status(data_dir, new_york().publisher)
     print(json.dumps(state, indent=2) if as_json else report.status(state))

@@ -9,8 +9,8 @@ from pipeline.cut.tensor import is_tensor, load_tensor
 from pipeline.files import locations
 from pipeline.places import new_york
 from pipeline.runtime import PipelineError, plural, say, size_text, some
-from pipeline.store.folder import Store
-from pipeline.store.pruning import Replaced, replaced
+from pipeline.store.maintenance import Replaced, replaced
+from pipeline.store.store import Store
 
 
 def prune(data_dir: Path, yes: bool) -> None:

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from pipeline.count.aggregate import Cells
 from pipeline.count.rows import Pass
-from pipeline.count.tally import Cells
 from pipeline.coverage import WEEK
+from pipeline.files.dates import DAY_FIRST
 from pipeline.places import months
+from pipeline.plan.plans import CONVERT
 from pipeline.records import Ledger
 from pipeline.runtime import plural
-from pipeline.runtime.choices import CONVERT, DAY_FIRST
 
 NOTEWORTHY_SHARE = 0.05
 BUSY = 500  # trips, among which a missing hour is not chance

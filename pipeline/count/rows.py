@@ -6,24 +6,22 @@ from contextlib import suppress
 import numpy as np
 import pyarrow as pa
 
-from pipeline import formats
-from pipeline.count.stamps import NO_TIME
-from pipeline.count.tally import Tally
-from pipeline.count.times import Clock
+from pipeline import read
+from pipeline.count.aggregate import Tally
+from pipeline.count.timestamps import NO_TIME, TimestampParser
 from pipeline.count.zones import ZoneFinder
-from pipeline.files.columns import NOTHING, Mask
-from pipeline.files.counts import as_weights
-from pipeline.formats import Batch, Part
+from pipeline.files.columns import NOTHING, Mask, as_weights
 from pipeline.places import Place
 from pipeline.plan import Plan
 from pipeline.plan.plans import TIME_ROLES
+from pipeline.read import Batch, Part
 from pipeline.runtime import PipelineError
 
 MAX_EXAMPLES = 3
 
 
 class Pass:
-    def __init__(self, month: str | None, clock: Clock, finder: ZoneFinder) -> None:
+    def __init__(self, month: str | None, clock: TimestampParser, finder: ZoneFinder) -> None:
         self.tally, self.clock, self.finder = Tally(month, finder.KEYS), clock, finder
         self.unreadable = 0
         self.examples: list[str] = []
@@ -34,7 +32,7 @@ class Pass:
 
     def read(self, parts: Sequence[Part], place: Place, report: Callable[[float], None]) -> "Pass":
         for number, part in enumerate(parts):
-            for batch in formats.batches(part, place):
+            for batch in read.batches(part, place):
                 self._add(batch, part.name)
                 report((number + batch.share_read) / len(parts))
         return self

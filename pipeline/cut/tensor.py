@@ -87,7 +87,7 @@ class Tensor:
         Local paths come from the store, which is looked for as in `cut_again`. Without that,
         they read PATH/TO/NAME.
         """
-        from pipeline.cut.recipe import build_command
+        from pipeline.cut.origin import build_command
 
         return build_command(self, data_dir, out, changes)
 

@@ -19,7 +19,7 @@ Chooser = Callable[[bytes], list[Span]]  # from a footer, the needed columns
 
 
 @dataclass
-class Habits:
+class ServerCapabilities:
     """What the server's earlier files have shown."""
 
     sends_several: bool | None = None  # spans in one answer. CloudFront does, and S3 does not
@@ -32,7 +32,7 @@ class Needs(NamedTuple):
     footer: bytes = b""
 
 
-def needs_of(kept: Partial, name: str, choose: Chooser | None, habits: Habits) -> Needs:
+def needs_of(kept: Partial, name: str, choose: Chooser | None, habits: ServerCapabilities) -> Needs:
     size = kept.version.size
     if size is None:
         return Needs([(0, END)], final=False)
@@ -54,7 +54,7 @@ def needs_of(kept: Partial, name: str, choose: Chooser | None, habits: Habits) -
     return Needs([*columns, (start, size)], footer=footer)
 
 
-def first_request(kept: Partial, in_part: bool, habits: Habits) -> list[Span]:
+def first_request(kept: Partial, in_part: bool, habits: ServerCapabilities) -> list[Span]:
     """Never nothing: whatever an earlier run kept, the file may have changed since."""
     if in_part:
         return [(-habits.tail, END)]
@@ -62,7 +62,7 @@ def first_request(kept: Partial, in_part: bool, habits: Habits) -> list[Span]:
     return [(min(reached, (kept.version.size or END) - 1), END)]
 
 
-def next_request(kept: Partial, needs: Needs, made: int, habits: Habits) -> list[Span]:
+def next_request(kept: Partial, needs: Needs, made: int, habits: ServerCapabilities) -> list[Span]:
     """The last request never counts on several spans, unless the server has shown that it can."""
     missing, size, several = kept.lacks(needs.spans), kept.version.size, habits.sends_several
     if not missing:

@@ -6,12 +6,12 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from pipeline.fetch.asking import Habits
+from pipeline.fetch.asking import ServerCapabilities
 from pipeline.fetch.errors import GaveUpError, Trouble, TryAgain
 from pipeline.fetch.pace import Clock, Pace
 from pipeline.files import locations
 from pipeline.runtime import warn
-from pipeline.runtime.waiting import in_background
+from pipeline.runtime.workers import in_background
 
 if TYPE_CHECKING:
     from pipeline.fetch.body import Body
@@ -42,7 +42,7 @@ class Limits:
 class Memory:
     """What a run has learnt of its server. It goes to a cluster's workers, and comes back."""
 
-    habits: Habits = field(default_factory=Habits)
+    habits: ServerCapabilities = field(default_factory=ServerCapabilities)
     answered: bool = False
     suspected: bool = False  # of blocking this address, and the user has been told
     gave_up: bool = False

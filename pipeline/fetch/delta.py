@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from pipeline.files.parquet import open_parquet
-from pipeline.formats.parts import partitions
+from pipeline.read.parts import partitions
 from pipeline.runtime import PipelineError
 
 LOG = "_delta_log"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pipeline.fetch.table_logs import check_archive
 from pipeline.files import archives
-from pipeline.formats.parts import is_hidden
+from pipeline.read.parts import is_hidden
 from pipeline.runtime import PipelineError, plural, some, warn
 
 # What systems and jobs leave beside the data, and nobody would miss.

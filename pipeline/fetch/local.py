@@ -8,14 +8,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pipeline import formats
+from pipeline import read
 from pipeline.fetch.listing import Entry, PassedOver, entries
 from pipeline.fetch.table_logs import outdated
 from pipeline.files import archives, parquet
 from pipeline.files.text import OtherFormatError
-from pipeline.formats.parts import partitions
 from pipeline.places import Place
 from pipeline.plan import NoRowsError, NotTripDataError, Plan, is_time_or_zone
+from pipeline.read.parts import partitions
 from pipeline.records import Input
 from pipeline.runtime import PipelineError
 
@@ -70,7 +70,7 @@ class Finder:
     def _table_of(self, entry: Entry, alone: bool) -> Path:
         file, folder = entry.path, self._above_partitions(entry.path)
         is_archive = folder == entry.file
-        named_as_file = folder.name.lower().endswith(formats.SUFFIXES) and not is_archive
+        named_as_file = folder.name.lower().endswith(read.SUFFIXES) and not is_archive
         marked = named_as_file or any((folder / marker).exists() for marker in PART_MARKERS)
         # Folders such as run=2 may hold the same trips again, but another day's or zone's cannot.
         keys = partitions(file.relative_to(folder))
@@ -129,11 +129,11 @@ class Finder:
         return replace(source, files=tuple(self._without_copies(source)))
 
     def _plan(self, source: Input) -> Plan:
-        *earlier, last = formats.parts_of(source, source.files)
+        *earlier, last = read.parts_of(source, source.files)
         for part in earlier:
             with suppress(NoRowsError):
-                return formats.plan_of(part, self.place)
-        return formats.plan_of(last, self.place)
+                return read.plan_of(part, self.place)
+        return read.plan_of(last, self.place)
 
     def _without_copies(self, source: Input) -> Iterator[Path]:
         """A job that is run again may append the same parts."""
@@ -154,7 +154,7 @@ def _may_hold_trips(entry: Entry) -> bool:
     if entry.member and archives.is_archive(name):
         return name == entry.file.name.lower()  # as pandas names the one file in a tar
     if entry.path.suffix:
-        return name.endswith(formats.SUFFIXES)
+        return name.endswith(read.SUFFIXES)
     return bool(PART_NAME.match(name) or entry.member) or parquet.is_parquet(entry.file, name)
 
 

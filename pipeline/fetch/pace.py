@@ -6,7 +6,7 @@ from collections import deque
 
 from pipeline.fetch.errors import StoppedError
 from pipeline.runtime import say
-from pipeline.runtime.waiting import BEAT
+from pipeline.runtime.workers import BEAT
 
 # So many requests may go in any window, which is enough for 15 months and the zone files.
 REQUESTS = 50

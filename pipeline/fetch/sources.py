@@ -6,14 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from pipeline import formats
+from pipeline import read
 from pipeline.fetch.listing import PassedOver, walk
 from pipeline.fetch.local import Finder
 from pipeline.fetch.table_logs import outdated
-from pipeline.files import locations, marks
+from pipeline.files import locations, parquet
 from pipeline.places import Place, Publisher
-from pipeline.places.kept import SHAPE_SUFFIXES
 from pipeline.places.place import PLACES_FOLDER
+from pipeline.places.zone_files import SHAPE_SUFFIXES
 from pipeline.plan import parse_columns
 from pipeline.records import Input, Record
 from pipeline.runtime import PipelineError, UsageError, expanded, say
@@ -43,7 +43,7 @@ def discover(given: Sequence[str], data_dir: Path, place: Place) -> Sources:
             finally:
                 passed.tell()
             inputs, zone_files = inputs + found, zone_files + zones
-        elif locations.name_of(source).lower().endswith(formats.SUFFIXES):
+        elif locations.name_of(source).lower().endswith(read.SUFFIXES):
             inputs.append(Input.remote(source, publisher))
         elif not publisher.server:
             raise UsageError(
@@ -77,7 +77,7 @@ def _default_server(publisher: Publisher) -> str:
     variable = publisher.server_variable
     if not (server := os.environ.get(variable, "").strip()):
         return publisher.server
-    if not locations.is_url(server) or locations.name_of(server).lower().endswith(formats.SUFFIXES):
+    if not locations.is_url(server) or locations.name_of(server).lower().endswith(read.SUFFIXES):
         raise UsageError(
             f"{variable} is not the http(s) address of a server. Give a file or folder as --source."
         )
@@ -127,16 +127,16 @@ def _local(path: Path, ours: set[Path], finder: Finder) -> tuple[list[Input], li
 def _without_tensors(files: list[Path], finder: Finder) -> list[Path]:
     """A long tensor looks like counts, but its trips are those of the files beside it."""
     unnamed = (file for file in files if not finder.place.publisher.parse_name(file.name))
-    tensors = sorted(filter(marks.is_long_tensor, unnamed))
+    tensors = sorted(filter(parquet.is_long_tensor, unnamed))
     for file in tensors:
         finder.passed.add(file, "a tensor that build wrote")
-    ours = {*tensors, *map(marks.meta_beside, tensors)}
+    ours = {*tensors, *map(parquet.meta_beside, tensors)}
     return [file for file in files if file not in ours]
 
 
 def _is_zone_file(path: Path, place: Place) -> bool:
     name = path.name.lower()
-    if name.endswith(marks.META_ENDING) or not place.publisher.zone_files:
+    if name.endswith(parquet.META_ENDING) or not place.publisher.zone_files:
         return False
     if "zone" not in name or not (name.endswith(SHAPE_SUFFIXES) or "lookup" in name):
         return False

@@ -12,18 +12,16 @@ __all__ = [
 ]  # fmt: skip
 
 if TYPE_CHECKING:
-    from pipeline.files.archives import members, open_member
+    from pipeline.files.archives import decompressed, members, open_member
     from pipeline.files.arrays import MAX_CELLS, array_names, read_arrays
     from pipeline.files.atomic import replacing, write
-    from pipeline.files.clocks import seconds_in
     from pipeline.files.columns import as_floats
-    from pipeline.files.compression import decompressed
-    from pipeline.files.dates import day_part, parse_dates, readings
+    from pipeline.files.dates import day_part, parse_dates, readings, seconds_in
     from pipeline.files.numbers import are_numbers, parse_numbers
     from pipeline.files.parquet import SYNTHETIC_KEY, is_parquet, open_parquet
     from pipeline.files.text import MISSING, Row, find_delimiter, iter_rows, not_a_formula, squashed
 else:
     __getattr__ = on_first_use(
-        __name__, __all__, "atomic", "compression", "archives", "text", "dates", "clocks",
+        __name__, __all__, "atomic", "archives", "text", "dates",
         "arrays", "parquet", "columns", "numbers",
     )  # fmt: skip

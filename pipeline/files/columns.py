@@ -1,4 +1,7 @@
-"""Arrow columns of any type as text or numbers."""
+"""Numbers of trips, from columns of any type.
+
+Arrow columns of any type as text or numbers.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -7,6 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from pipeline.files import text
+from pipeline.runtime import PipelineError
 
 if TYPE_CHECKING:
     import polars as pl
@@ -57,3 +61,30 @@ def as_floats(column: pa.Array) -> tuple[NDArray[np.float64], Mask]:
     given = trimmed(column)
     values = given.str.replace_many([",", "−"], [".", "-"]).cast(pl.Float64, strict=False)
     return values.to_numpy(), (given.is_not_null() & values.is_null()).to_numpy()
+
+
+MAX_WEIGHT = 10**12
+
+
+def as_weights(
+    column: pa.Array, delimiter: str | None, file: str
+) -> tuple[NDArray[np.int64], Mask]:
+    """Whole numbers of trips, and which values are anything else."""
+    if is_text(column.type):
+        column = _without_grouping(trimmed(column), delimiter, file).to_arrow()
+    values, _ = as_floats(column)
+    whole = (values >= 0) & (values <= MAX_WEIGHT) & (values == np.floor(values))
+    return np.where(whole, values, 0).astype(np.int64), ~whole
+
+
+def _without_grouping(given: "pl.Series", delimiter: str | None, file: str) -> "pl.Series":
+    """A count is whole, so 1,234 and 1.234 both group thousands. Only 1.000 could be either."""
+    round_number = given.str.contains(r"^[1-9]\d{0,2}[.,]000$")
+    if delimiter != "," and round_number.any():
+        raise PipelineError(
+            f"{file} has the count {given.filter(round_number)[0]}, whose mark could be decimal "
+            "or group thousands. Save the counts as plain whole numbers."
+        )
+    grouped = given.str.contains(r"^[1-9]\d{0,2}([.,'\s]\d{3})+$")
+    grouped &= ~given.str.contains(r"^\d+\.000$")
+    return given.str.replace_all(r"\D", "").zip_with(grouped.fill_null(False), given)

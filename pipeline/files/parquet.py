@@ -1,7 +1,7 @@
 """Parquet files, opened so that damage is noticed."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pyarrow as pa
@@ -47,3 +47,19 @@ def damaged(name: str, error: Exception) -> UnreadableError:
     return UnreadableError(
         f"{name} is truncated or damaged ({cause}). Download or save it again, or remove it."
     )
+
+
+TENSOR_KEY = b"tensor_meta"  # in Parquet's footer
+META_ENDING = ".meta.json"
+
+
+def meta_beside(table: Path) -> Path:
+    return table.with_name(table.name + META_ENDING)
+
+
+def is_long_tensor(path: Path) -> bool:
+    if path.suffix.lower() not in SUFFIXES:
+        return meta_beside(path).is_file()
+    with suppress(UnreadableError), open_parquet(path, path.name) as file:
+        return TENSOR_KEY in (file.metadata.metadata or {})
+    return False

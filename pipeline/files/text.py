@@ -11,7 +11,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TextIO
 
-from pipeline.files.compression import damaged, decompressed
+from pipeline.files.archives import damaged, decompressed
 from pipeline.runtime import PipelineError, UnreadableError
 
 MAX_LINE = 1_000_000

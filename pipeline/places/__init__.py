@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pipeline.places.calendars import Calendar
-from pipeline.places.elsewhere import recorded
-from pipeline.places.ids import ZoneId, key_of
-from pipeline.places.kept import KeptZones
 from pipeline.places.months import between, spans
 from pipeline.places.nyc import new_york
 from pipeline.places.place import Columns, LocalTime, Place, Publisher
+from pipeline.places.place_file import recorded
 from pipeline.places.shapes import LON_LAT, ShapeFiles
+from pipeline.places.zone_files import KeptZones
+from pipeline.places.zones import ZoneId, key_of
 
 __all__ = [
     "LON_LAT", "Calendar", "Columns", "KeptZones", "LocalTime", "Place", "Publisher", "ShapeFiles",

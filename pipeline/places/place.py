@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 
 from pipeline.files import locations
 from pipeline.places.calendars import Holidays
-from pipeline.places.ids import ZoneId
 from pipeline.places.shapes import ShapeFiles
-from pipeline.places.table import ZoneTable
+from pipeline.places.zones import ZoneId, ZoneTable
 
 PLACES_FOLDER = "places"
 FIRST_RECORDS = "2007-01"  # of the oldest bike-share systems

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any, ClassVar
 
 from pipeline.files import text
-from pipeline.places.table import ZoneTable
+from pipeline.places.zones import ZoneTable
 from pipeline.runtime import PipelineError, UnreadableError, size_text
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj")

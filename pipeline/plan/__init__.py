@@ -1,6 +1,6 @@
 """What a reader decides before it reads: which column plays which role, and in what unit."""
 
-from pipeline.plan.flag import KEYS, columns_text, parse_columns
+from pipeline.plan.column_roles import SAMPLE_ROWS, Sample
 from pipeline.plan.planning import (
     NoRowsError,
     NotTripDataError,
@@ -9,11 +9,20 @@ from pipeline.plan.planning import (
     may_read,
     resembles_trips,
 )
-from pipeline.plan.plans import Plan, Teller
-from pipeline.plan.sample import SAMPLE_ROWS, Sample
+from pipeline.plan.plans import KEYS, Plan, PlanPrinter, columns_text, parse_columns
 
 __all__ = [
-    "KEYS", "SAMPLE_ROWS", "NoRowsError", "NotTripDataError", "Plan", "Sample", "Teller",
-    "columns_text", "is_time_or_zone", "make_plan", "may_read", "parse_columns",
+    "KEYS",
+    "SAMPLE_ROWS",
+    "NoRowsError",
+    "NotTripDataError",
+    "Plan",
+    "PlanPrinter",
+    "Sample",
+    "columns_text",
+    "is_time_or_zone",
+    "make_plan",
+    "may_read",
+    "parse_columns",
     "resembles_trips",
 ]  # fmt: skip

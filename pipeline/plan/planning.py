@@ -1,19 +1,143 @@
-"""A file's names and first values → its plan, or a question for the user."""
+"""A file's names and first values → its plan, or a question for the user.
 
-from collections.abc import Iterable, Sequence
+Whether a row is one trip, or a column says how many it stands for.
+
+Which columns hold the two ends: zone ids, zone names, or coordinates.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from enum import IntEnum
 from functools import partial
 
 from pipeline.files.text import squashed
 from pipeline.places import Columns, Place
-from pipeline.plan.candidates import Candidates
-from pipeline.plan.flag import EXAMPLE
-from pipeline.plan.plans import COORDINATE_ROLES, EACH_ROW, ROLES, TIME_ROLES, ZONE_ROLES, Plan
-from pipeline.plan.sample import Sample, find, listed, with_folders
-from pipeline.plan.time_values import TimeValues
-from pipeline.plan.weight import weight_column
-from pipeline.plan.when import When
-from pipeline.plan.where import end_columns
+from pipeline.places.zones import ZoneTable
+from pipeline.plan.column_roles import Candidates, Sample, find, listed, with_folders
+from pipeline.plan.plans import (
+    COORDINATE_ROLES,
+    EACH_ROW,
+    EXAMPLE,
+    NAME_ROLES,
+    ROLES,
+    TIME_ROLES,
+    ZONE_ROLES,
+    Plan,
+)
+from pipeline.plan.time_columns import TimeValues, When
 from pipeline.runtime import PipelineError, UnreadableError
+
+
+class Holds(IntEnum):
+    """What a column seems to hold, the surest first."""
+
+    IDS = 0
+    NAMES = 1
+    NUMBERS = 2  # which may be the ids of something else, so coordinates are surer
+    TEXT = 3
+
+
+def end_columns(
+    sample: Sample, candidates: Candidates, zones: ZoneTable, given: dict[str, str]
+) -> dict[str, str]:
+    """By role; empty if the file lacks either end. `given` has the columns already taken."""
+    ends = {role: given[role] for role in ZONE_ROLES if role in given}
+    coordinates = {role: given[role] for role in COORDINATE_ROLES if role in given}
+    if coordinates and not ends and not zones.is_open:
+        return coordinates
+    if (zones.is_open or not ends) and not coordinates and candidates.could_fill(*COORDINATE_ROLES):
+        coordinates = {role: candidates.of(role)[0] for role in COORDINATE_ROLES}
+
+    def holds(name: str) -> Holds:
+        if zones.is_open:
+            return Holds.IDS if candidates.has(name, "zone id") else Holds.NAMES
+        if name in (sample.integers or ()) or sample.numbers(name) or not sample.values(name):
+            return Holds.IDS if candidates.has(name, "zone id") else Holds.NUMBERS
+        return Holds.NAMES if sample.mostly(name, zones.knows) else Holds.TEXT
+
+    def best(role: str) -> str | None:
+        if own := candidates.own(role):
+            return own[0]
+        free = [n for n in candidates.of(role) if n not in {*given.values(), *sample.stamps}]
+        free = [n for n in free if holds(n) != Holds.TEXT or "zone" in n.lower()]
+        surest = min(map(holds, free), default=None)
+        if surest is None or (coordinates and surest >= Holds.NUMBERS):
+            return None
+        name = sample.only(role, [name for name in free if holds(name) == surest])
+        if surest == Holds.NUMBERS and 0 in sample.numbers(name) and not zones.find(0):
+            cause = f"has 0 in {name}, which is no zone's id, so its numbers may not be ids at all"
+            raise sample.doubt(
+                f"{cause}. If they are not, save it with the ids", [f"{role}={name}"]
+            )
+        return name
+
+    found = {role: name for role in ZONE_ROLES if (name := ends.get(role) or best(role))}
+    if len(found) < len(ZONE_ROLES):
+        return coordinates
+    for role in NAME_ROLES if zones.is_open else ():
+        names = [given[role]] if role in given else candidates.own(role)
+        if names and names[0] not in found.values():
+            found[role] = names[0]
+    return found | coordinates
+
+
+WHOLE = re.compile(r"\d+([.,'\s]\d{3})*([.,]0+)?")
+NUMBER = re.compile(r"[-<>]?\d[\d.,'\s]*([eE][-+]?\d+)?")
+BELOW_ANY_TIME = 10_000
+NARROWEST_BIN = 5  # minutes
+
+
+def weight_column(
+    sample: Sample, candidates: Candidates, taken: set[str], binned: Callable[..., bool]
+) -> str | None:
+    """`binned` tells whether the times are all whole hours, or multiples of some minutes.
+
+    A column is taken where its name and the table agree that it is a count. Where only one of
+    them says so, the user is asked.
+    """
+
+    def free(names: list[str]) -> list[str]:
+        return [name for name in names if name not in taken and _is_numeric(sample, name)]
+
+    # Whatever it holds: values such as "<5" must stop the build, not leave each row weighing one.
+    named = [name for name in candidates.of("count") if name not in taken]
+    likely = free(candidates.of("likely count"))
+    if "trips" in (name.strip().lower() for name in named) or not candidates.lists_single_trips:
+        if named:
+            return sample.only("trips", named)
+        whole = [name for name in likely if all(map(WHOLE.fullmatch, sample.values(name)))]
+        if whole and binned(NARROWEST_BIN):
+            return sample.only("trips", whole)
+
+    suspects = named + likely + free(candidates.count_like())
+    if (ends := _counted_ends(sample, candidates)) and binned():
+        suspects += ends
+    if not suspects and (others := candidates.nameless()) and binned():
+        suspects = [n for n in free(others) if all(map(WHOLE.fullmatch, sample.values(n)))]
+    # Ones weigh the same either way, but only the end of a trip shows that all rows are ones.
+    harmless = {1} if candidates.lists_single_trips and not ends else set()
+    if suspects := [n for n in dict.fromkeys(suspects) if not _all_in(sample, n, harmless)]:
+        raise sample.doubt(
+            f"has {' and '.join(suspects)}, which may be the number of trips that a row stands for",
+            [*(f"trips={name}" for name in suspects), f"trips={EACH_ROW} if each row is one trip"],
+        )
+    return None
+
+
+def _counted_ends(sample: Sample, candidates: Candidates) -> list[str]:
+    """A data frame's groupby().count() puts the count in every column, even that of end times."""
+    ends = [n for n in candidates.of("end time") if sample.integers is None or n in sample.integers]
+    return [name for name in ends if 0 < max(sample.numbers(name), default=0) < BELOW_ANY_TIME]
+
+
+def _is_numeric(sample: Sample, name: str) -> bool:
+    values = sample.values(name)
+    return not values or any(NUMBER.fullmatch(value) for value in values)
+
+
+def _all_in(sample: Sample, name: str, harmless: set[int]) -> bool:
+    numbers = sample.numbers(name)
+    return len(numbers) == len(sample.values(name)) and {*numbers} <= harmless
 
 
 class NoRowsError(UnreadableError):

@@ -1,17 +1,21 @@
 """Errors, the console and workers. Nothing here is slow to import."""
 
-from pipeline.runtime.advice import Either, Message, Option, Phrase, joined
-from pipeline.runtime.command import DATA_DIR, TENSOR_NAME, Flag, add_data_dir, flags_of, run
+from pipeline.runtime.advice import Either, Message, Option, Phrase, joined, program, quoted
+from pipeline.runtime.command import (
+    DATA_DIR,
+    TENSOR_NAME,
+    Flag,
+    Parser,
+    add_data_dir,
+    flags_of,
+    run,
+)
 from pipeline.runtime.console import Progress, say, warn, with_progress
 from pipeline.runtime.errors import EmptySelectionError, PipelineError, UnreadableError, UsageError
-from pipeline.runtime.hints import program, quoted
 from pipeline.runtime.lazy import require
-from pipeline.runtime.parser import Parser
-from pipeline.runtime.paths import expanded, typed_path
 from pipeline.runtime.processes import interpreters
-from pipeline.runtime.waiting import result_of
-from pipeline.runtime.wording import aligned, plural, size_text, some
-from pipeline.runtime.workers import cluster, cores, try_each, usable_workers
+from pipeline.runtime.wording import aligned, expanded, plural, size_text, some, typed_path
+from pipeline.runtime.workers import cluster, cores, result_of, try_each, usable_workers
 
 __all__ = [
     "DATA_DIR", "TENSOR_NAME", "Either", "EmptySelectionError", "Flag", "Message", "Option",

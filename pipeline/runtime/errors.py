@@ -1,4 +1,9 @@
-"""Expected faults. Each message names the cause and the remedy, and is shown with no traceback."""
+"""The values that flags may take, for --help and for the checks alike.
+
+Expected faults. Each message names the cause and the remedy, and is shown with no traceback.
+"""
+
+from collections.abc import Collection
 
 from pipeline.runtime.advice import Message, Phrase
 
@@ -21,3 +26,8 @@ class EmptySelectionError(PipelineError):
 
 class UnreadableError(PipelineError):
     """A file's bytes are not what its format requires."""
+
+
+def check_choice(flag: str, value: str | None, choices: Collection[str]) -> None:
+    if value is not None and value not in choices:
+        raise UsageError(f"{flag} {value} is not known. Choose {', '.join(choices)}.")

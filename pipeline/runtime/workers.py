@@ -1,18 +1,64 @@
-"""Where work runs: on this machine's cores, or on a Dask cluster."""
+"""Where work runs: on this machine's cores, or on a Dask cluster.
+
+Waits that hear Ctrl-C. On Windows, one with no time limit does not.
+"""
 
 import os
+import queue
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from pipeline.runtime.errors import PipelineError
-from pipeline.runtime.waiting import result_of
 
 T = TypeVar("T")
+
+BEAT = 0.1  # seconds
+_END: Any = object()
+
+
+def result_of(future: Future[T], check: Callable[[], None] = lambda: None) -> T:
+    """`check` may raise, to give up."""
+    while not future.done():
+        if wait([future], BEAT).not_done:
+            check()
+    return future.result()
+
+
+def in_background(
+    items: Generator[T, None, None], check: Callable[[], None]
+) -> Generator[T, None, None]:
+    """The same items, each made on demand by a thread that can be left behind if it is stuck.
+
+    Nothing can wake a thread from a socket on every system. So `items` must only read.
+    """
+    errands: queue.SimpleQueue[tuple[Callable[[], Any], Future] | None] = queue.SimpleQueue()
+
+    def serve() -> None:
+        for call, future in iter(errands.get, None):
+            try:
+                future.set_result(call())
+            except BaseException as error:
+                future.set_exception(error)
+
+    def ask(call: Callable[[], Any]) -> Future:
+        errands.put((call, future := Future[Any]()))
+        return future
+
+    threading.Thread(target=serve, daemon=True).start()
+    try:
+        while (item := result_of(ask(lambda: next(items, _END)), check)) is not _END:
+            yield item
+    finally:
+        closed = ask(items.close)
+        errands.put(None)
+        wait([closed], BEAT)
+
+
 R = TypeVar("R")
 
 CONNECT_SECONDS = 10

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pipeline.records import Record
 from pipeline.runtime import PipelineError, plural
-from pipeline.store.folder import Store
+from pipeline.store.store import Store
 
 # Counts by hour take the place of counts by day, unless they are only a part of them.
 ENOUGH_OF_A_DAY = 0.9

@@ -1,21 +1,50 @@
-"""Which stored counts can serve again, so that each file is read once in its life."""
+"""Which stored counts can serve again, so that each file is read once in its life.
+
+The first release kept no plan. Its records serve where it must have read as this one does.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from pipeline import coverage
 from pipeline.files import locations
-from pipeline.options import Conventions
+from pipeline.options import ReadOptions
 from pipeline.places import Publisher, months
+from pipeline.plan import Plan
+from pipeline.plan.column_roles import find
 from pipeline.records import Input, Record
 from pipeline.runtime import PipelineError, cores, say, some, warn
-from pipeline.store import first_release
-from pipeline.store.folder import Store
+from pipeline.store.store import Store
+
+# For each role it took the first of these that a file had. This is history, and never changes.
+NAMES = {
+    "time": "tpep_pickup_datetime lpep_pickup_datetime trip_pickup_datetime pickup_datetime "
+    "pickup_date pickup_hour pickup_time datetime timestamp date day hour",
+    "pickup": "pulocationid pickup_location_id",
+    "dropoff": "dolocationid dropoff_location_id",
+    "pickup_lon": "pickup_longitude start_lon",
+    "pickup_lat": "pickup_latitude start_lat",
+    "dropoff_lon": "dropoff_longitude end_lon",
+    "dropoff_lat": "dropoff_latitude end_lat",
+    "trips": "trips trip_count n_trips num_trips count",
+}
+
+
+def read_alike(record: Record, plan: Plan) -> bool:
+    """Whether it took the plan's columns, and covered no day that is now left out."""
+    taken = {
+        role: next(filter(None, (find(name, plan.header) for name in names.split())), None)
+        for role, names in NAMES.items()
+    }
+    padded = len(coverage.days_covered(record.days, record.month)) < len(record.days)
+    return plan.columns == {role: name for role, name in taken.items() if name} and not padded
+
 
 LookAt = Callable[[Record], Input | None]  # its input, as the files are now
 
 
-def current(store: Store, inputs: Sequence[Input], conventions: Conventions) -> dict[Input, Record]:
+def current(store: Store, inputs: Sequence[Input], conventions: ReadOptions) -> dict[Input, Record]:
     """The records that need not be counted again."""
     records = {s: record for s in inputs if (record := store.find(s.location))}
 
@@ -40,12 +69,12 @@ def _why_outdated(record: Record, source: Input) -> str | None:
         return "changed"
     if plan := source.plan:
         reading = record.reading
-        if str(plan) in reading.plans if reading else first_release.read_alike(record, plan):
+        if str(plan) in reading.plans if reading else read_alike(record, plan):
             return None
     return "read in another way before"
 
 
-def require_as_asked(records: list[Record], conventions: Conventions) -> None:
+def require_as_asked(records: list[Record], conventions: ReadOptions) -> None:
     """Counts that could not be made again must still be those of the columns and place given."""
     columns, place = conventions.columns, conventions.place
     for record in records:
@@ -64,7 +93,7 @@ def require_as_asked(records: list[Record], conventions: Conventions) -> None:
 
 
 def under_any_query(
-    store: Store, inputs: Sequence[Input], conventions: Conventions
+    store: Store, inputs: Sequence[Input], conventions: ReadOptions
 ) -> dict[Input, list[Record]]:
     """Sound records of each address. Only the server can tell if they are of the same file."""
     found: dict[str, list[Record]] = {locations.bare(s.location): [] for s in inputs if s.url}

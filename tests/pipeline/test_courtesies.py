@@ -13,8 +13,8 @@ import pytest
 
 from pipeline import build_tensor, load_tensor
 from pipeline.runtime import cores, program, quoted
-from pipeline.runtime.parser import ELSEWHERE
-from pipeline.store.folder import Store
+from pipeline.runtime.command import ELSEWHERE
+from pipeline.store.store import Store
 from tests.server import Server
 from tests.support import start, write_trips
 

@@ -6,9 +6,9 @@ import time
 
 import pytest
 
-from pipeline.runtime import heartbeat, say
+from pipeline.runtime import console, say
 from pipeline.runtime.console import CLEAR_LINE
-from pipeline.store.folder import Store
+from pipeline.store.store import Store
 from tests.support import start, write_trips
 
 
@@ -19,15 +19,15 @@ class Terminal(io.StringIO):
 
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
-    monkeypatch.setattr(heartbeat, "NOTICEABLE_SECONDS", 0.05)
-    monkeypatch.setattr(heartbeat, "BEAT", 0.01)
+    monkeypatch.setattr(console, "NOTICEABLE_SECONDS", 0.05)
+    monkeypatch.setattr(console, "BEAT", 0.01)
 
 
 def test_on_a_terminal_it_is_wiped_and_spares_a_prompt(monkeypatch):
     screen = Terminal()
     for name in ("stdout", "stderr"):
         monkeypatch.setattr(sys, name, screen)
-    with heartbeat.heartbeat():
+    with console.heartbeat():
         for _ in range(1000):
             time.sleep(0 if screen.getvalue() else 0.01)
         print("Remove? ", end="")

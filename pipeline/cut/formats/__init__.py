@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-from pipeline.files import atomic, compression
+from pipeline.files import archives, atomic
 from pipeline.files.arrays import ANY_ARRAY, Limit
 from pipeline.runtime import UsageError, require
 
@@ -27,7 +27,7 @@ class Format(NamedTuple):
 FORMATS = {
     ".npz": Format("npz"),
     ".parquet": Format("parquet", (".parq", ".pq")),
-    ".csv": Format("delimited", (".tsv", ".txt", *compression.SUFFIXES)),
+    ".csv": Format("csv", (".tsv", ".txt", *archives.COMPRESSED_SUFFIXES)),
     ".nc": Format("netcdf", (".nc4",), packages=("xarray", "h5netcdf", "h5py")),
     # MATLAB opens no variable of 2 GB in this format.
     ".mat": Format("matlab", limit=Limit(500_000_000, " in a .mat file", ", or an .npz or .nc")),

@@ -6,20 +6,19 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from pipeline.cut.formats import checks, long
-from pipeline.cut.formats.pivot import Column, pivot, positions
+from pipeline.cut.formats import checks, long_table
+from pipeline.cut.formats.long_table import Column, pivot, positions
 from pipeline.cut.tensor import Tensor
 from pipeline.files import atomic
-from pipeline.files.marks import TENSOR_KEY, is_long_tensor
-from pipeline.files.parquet import SYNTHETIC_KEY, open_parquet
+from pipeline.files.parquet import SYNTHETIC_KEY, TENSOR_KEY, is_long_tensor, open_parquet
 
 is_ours = is_long_tensor
 
 
 def write(tensor: Tensor, path: Path) -> None:
-    tables = long.tables(tensor)
+    tables = long_table.tables(tensor)
     first = next(tables)
-    marks = {TENSOR_KEY: json.dumps(long.described(tensor))}
+    marks = {TENSOR_KEY: json.dumps(long_table.described(tensor))}
     schema = first.schema.with_metadata(
         marks | ({SYNTHETIC_KEY: "true"} if tensor.synthetic else {})
     )

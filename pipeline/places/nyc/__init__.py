@@ -6,11 +6,10 @@ from functools import cache
 from importlib import resources
 
 from pipeline.places.calendars import Holidays
-from pipeline.places.ids import ZoneId
 from pipeline.places.nyc import tlc
 from pipeline.places.place import Columns, LocalTime, Place
 from pipeline.places.shapes import ShapeFiles
-from pipeline.places.table import Zone, ZoneTable
+from pipeline.places.zones import Zone, ZoneId, ZoneTable
 
 CALENDARS = {
     # The exchange closed for President Bush's funeral. The paper's 1248 days need it left out.

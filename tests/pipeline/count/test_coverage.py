@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pipeline import PipelineError, build_tensor
-from pipeline.count import tally
+from pipeline.count import aggregate
 from pipeline.coverage import covered_days, days_covered
 from tests.support import assert_same, every_hour, ledger_of, write_trips
 
@@ -44,8 +44,8 @@ def test_covered_days(real, strays):
 
 @pytest.mark.parametrize("room", [10, 150_000])
 def test_a_month_larger_than_the_buffer(quarter, clean, folder, monkeypatch, room):
-    monkeypatch.setattr(tally, "MAX_GATHERED", room)
-    monkeypatch.setattr(tally, "MAX_UNMERGED", room)
+    monkeypatch.setattr(aggregate, "MAX_GATHERED", room)
+    monkeypatch.setattr(aggregate, "MAX_UNMERGED", room)
     pd.concat([quarter] * 4).to_parquet(folder / "green_tripdata_2022-01.parquet")
     assert np.array_equal(every_hour(folder, folder.parent).counts, 4 * clean.counts[:31])
 
@@ -59,7 +59,7 @@ def test_a_sparse_file_covers_its_empty_days():
     st.booleans(),
 )
 def test_the_tally_equals_a_plain_count(rows, weighted):
-    counter, expected, first = tally.Tally(None), {}, np.datetime64("2019-01-01T00")
+    counter, expected, first = aggregate.Tally(None), {}, np.datetime64("2019-01-01T00")
     for part in (rows[::2], rows, rows[1::3]):
         hours, pickup, dropoff, weights = np.array(part, int).reshape(-1, 4).T
         ends = pickup.astype("u4"), dropoff.astype("u4")

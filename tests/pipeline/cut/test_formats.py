@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from pipeline import PipelineError, Tensor, build_tensor, is_tensor, load_tensor
-from pipeline.cut.formats import FORMATS, delimited, long
+from pipeline.cut.formats import FORMATS, csv, long_table
 from pipeline.files.arrays import Limit, read_arrays
 from tests.support import ROOT, assert_same, write_trips
 
@@ -53,8 +53,8 @@ def saved(tensor, path):
     ids=["sparse", "by hour", "huge counts"],
 )
 def test_a_round_trip(tmp_path, monkeypatch, suffix, tensor):
-    monkeypatch.setattr(long, "CELLS_AT_ONCE", 20)
-    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 50)
+    monkeypatch.setattr(long_table, "CELLS_AT_ONCE", 20)
+    monkeypatch.setattr(csv, "BLOCK_CHARACTERS", 50)
     again = load_tensor(path := saved(tensor, tmp_path / f"t{suffix}"))
     assert_same(again, tensor)
     assert (again.meta, again.counts.dtype, again.dates.dtype) == (
@@ -146,7 +146,7 @@ def test_a_doubtful_table_is_refused(tmp_path, rows, message):
 
 
 def test_a_table_of_excel_s_length_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(delimited, "EXCEL_ROWS", 37)
+    monkeypatch.setattr(csv, "EXCEL_ROWS", 37)
     path = saved(tensor_of(np.ones((4, 3, 3), int)), tmp_path / "t.csv")
     with pytest.raises(PipelineError, match="where Excel cuts"):
         load_tensor(shutil.copy(path, tmp_path / "excel.csv"))

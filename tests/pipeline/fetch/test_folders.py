@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from pipeline import PipelineError
-from tests.pipeline.formats.layouts import as_parquet, by_arrow, tarred, zipped
+from tests.pipeline.read.layouts import as_parquet, by_arrow, tarred, zipped
 from tests.support import every_hour, trips_by_day, write_files
 
 HEADER = "pickup_datetime,PULocationID,DOLocationID\n"

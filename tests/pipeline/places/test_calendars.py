@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pipeline import PipelineError, build_tensor
-from pipeline.places.listed_days import read_dates
+from pipeline.places.calendars import read_dates
 from tests.support import trips_by_day, write_trips
 
 

@@ -9,7 +9,7 @@ import pytest
 from pipeline import PipelineError, build_tensor
 from pipeline.places.nyc import tlc
 from pipeline.records import Input
-from pipeline.store.folder import Store, _seal
+from pipeline.store.store import Store, _seal
 from tests.server import Server
 from tests.support import write_files
 

@@ -13,7 +13,7 @@ import pytest
 
 from pipeline import PipelineError, build_tensor, load_tensor
 from pipeline.places.nyc import tlc
-from pipeline.store.status import low_days
+from pipeline.store.maintenance import low_days
 from tests.support import assert_same, start, trips_by_day, write_trips
 
 RANGE = {"service": "green", "first": "2022-01", "last": "2022-08"}

@@ -1,0 +1,205 @@
+"""A long table → a tensor. A day that it does not list is left out, and never becomes zeros.
+
+A tensor as a long table: a row for each cell with trips. Parquet and CSV share it.
+"""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike, NDArray
+
+from pipeline.cut.formats import checks
+from pipeline.cut.tensor import DIMS, Tensor, hour_labels, place_name
+from pipeline.files import dates, text
+from pipeline.files.arrays import ANY_ARRAY
+from pipeline.files.columns import as_weights, from_numpy, raw_values
+from pipeline.places.zones import WHOLE, key_of, spelled
+from pipeline.runtime import PipelineError
+
+CELLS_AT_ONCE = 1 << 21
+
+
+def described(tensor: Tensor) -> dict[str, Any]:
+    """What the rows cannot say. The ids go with the names, as rows may be dropped."""
+    return tensor.meta | {"zone_ids": tensor.zone_ids.tolist(), "zone_names": tensor.zone_names}
+
+
+def tables(tensor: Tensor, as_text: Callable[[str], str] = str) -> Iterator[pa.Table]:
+    """Some days at a time, with a row of 0 trips for each day, zone and hour that has no other."""
+    counts, dims = tensor.counts, DIMS[: tensor.counts.ndim]
+    zones = _labels(tensor.zone_ids, as_text)
+    days, hours = _labels(tensor.dates.astype("M8[D]").astype(int)), _labels(hour_labels(tensor))
+    labels = [days.view(pa.date32()), zones, zones, hours]
+    step = max(CELLS_AT_ONCE // math.prod(counts.shape[1:]), 1)
+    for start in range(0, len(counts), step):
+        part = counts[start : start + step]
+        shown = np.ascontiguousarray(part != 0)
+        if not start:
+            _show_unused(shown[0], np.asarray(counts.any(axis=0)))
+        by_day = shown.reshape(len(part), -1)
+        by_day[:, 0] |= ~by_day.any(axis=1)
+        day, *others = np.nonzero(shown)
+        columns = {
+            name: values.take(from_numpy(at))
+            for name, values, at in zip(dims, labels, (start + day, *others), strict=False)
+        }
+        columns["trips"] = from_numpy(part[shown])
+        # These are columns, which outlive any program that saves the file again.
+        if place := place_name(tensor):
+            columns["place"] = pa.repeat(as_text(place), len(day))
+        if tensor.synthetic:
+            columns["synthetic"] = from_numpy(np.ones(len(day), np.int8)).cast(pa.bool_())
+        yield pa.table(columns)
+
+
+def _labels(given: ArrayLike, as_text: Callable[[str], str] = str) -> pa.Array:
+    if (values := np.asarray(given)).dtype.kind in "OU":
+        return pa.array([*map(as_text, values.tolist())])
+    return from_numpy(values.astype(np.int32 if values.max() < 2**31 else np.int64))
+
+
+def _show_unused(first_day: NDArray[np.bool_], used: NDArray[np.bool_]) -> None:
+    for axis in range(used.ndim):
+        unused = ~np.moveaxis(used, axis, 0).reshape(used.shape[axis], -1).any(axis=1)
+        np.moveaxis(first_day, axis, 0)[(unused, *[0] * (used.ndim - 1))] = True
+
+
+NEEDED = (*DIMS[:3], "trips")
+COLUMNS = (*DIMS, "trips", "place", "synthetic")
+MIDNIGHT = re.compile(r"(?i)[T\s]\s*(0?0:00(:00(\.0+)?)?|12:00(:00)?\s*AM)\s*(Z|UTC|\+00:?00)?$")
+
+
+class Column(NamedTuple):
+    """Few values are distinct, so only those are parsed."""
+
+    texts: list[str]
+    codes: NDArray[np.int32]  # each row's place among them
+
+    @classmethod
+    def of(cls, chunks: Iterable[pa.Array]) -> "Column":
+        places: dict[str, int] = {}
+        codes = [np.zeros(0, np.int32)]
+        for chunk in chunks:
+            plain = chunk.dictionary_decode() if pa.types.is_dictionary(chunk.type) else chunk
+            coded = plain.dictionary_encode(null_encoding="encode")
+            values = coded.dictionary.cast(pa.large_string()).to_pylist()
+            texts = ((value or "").strip(text.PADDING + "\"'=") for value in values)
+            known = np.array([places.setdefault(t, len(places)) for t in texts], np.int32)
+            codes.append(known[raw_values(coded.indices, "i4")])
+        return cls(list(places), np.concatenate(codes))
+
+    def among(self, *words: str) -> NDArray[np.bool_]:
+        return np.array([text.squashed(t) in words for t in self.texts], bool)[self.codes]
+
+    def where(self, keep: NDArray[np.bool_]) -> "Column":
+        used, codes = np.unique(self.codes[keep], return_inverse=True)
+        return Column([self.texts[i] for i in used], codes.astype(np.int32))
+
+
+def positions(header: Sequence[str], path: Path) -> dict[str, int]:
+    """Where each of the COLUMNS is. Any others, such as R's row names, are passed over."""
+    names = [text.squashed(name) for name in header]
+    if not {*NEEDED} <= {*names}:
+        held = [key if key in COLUMNS else name for key, name in zip(names, header, strict=True)]
+        checks.require_parts(path, held, NEEDED)
+    if twice := [name for name in COLUMNS if names.count(name) > 1]:
+        raise PipelineError(f"{path} has two columns called {twice[0]}. Remove one.")
+    return {name: names.index(name) for name in COLUMNS if name in names}
+
+
+def pivot(
+    columns: dict[str, Column], meta: dict[str, Any], path: Path, delimiter: str | None = None
+) -> Tensor:
+    no_data = np.logical_and.reduce([columns[name].among("", name) for name in NEEDED])
+    if no_data.all():
+        raise PipelineError(f"{path} has no rows. Build or save it again.")
+    if no_data.any():  # blank rows and repeated headers
+        columns = {name: column.where(~no_data) for name, column in columns.items()}
+    if place := next(filter(None, columns["place"].texts if "place" in columns else ()), None):
+        meta = {"place": {"name": place}} | meta
+    values = {"date": _days(columns["date"].texts, path)} | _text_ids(columns, meta, path)
+    for name in [name for name in (*DIMS, "trips") if name in columns and name not in values]:
+        values[name] = _numbers(columns[name].texts, name, path, delimiter)
+    ids = np.union1d(values["pickup"], values["dropoff"])
+    axes = {"date": np.unique(values["date"]), "pickup": ids, "dropoff": ids}
+    if "hour" in columns:
+        axes["hour"] = _in_window_order(np.unique(values["hour"]), path)
+    shape = tuple(map(len, axes.values()))
+    ANY_ARRAY.check(shape)
+
+    cells = np.zeros(len(columns["date"].codes), np.int32)  # enough, within that limit
+    for name, axis in axes.items():
+        order = np.argsort(axis).astype(np.int32)
+        cells *= len(axis)
+        cells += order[np.searchsorted(axis[order], values[name])][columns[name].codes]
+    _refuse_repeats(cells, axes, path)
+    counts = np.zeros(shape, np.int32 if values["trips"].max() < 2**31 else np.int64)
+    counts.reshape(-1)[cells] = values["trips"].astype(counts.dtype)[columns["trips"].codes]
+
+    known = dict(zip(meta.get("zone_ids", []), meta.get("zone_names", []), strict=False))
+    names = [known[i] for i in ids.tolist()] if known.keys() >= {*ids.tolist()} else None
+    meta = {key: value for key, value in meta.items() if key != "zone_ids"}
+    meta = checks.fitted(meta, names, axes["hour"].tolist() if "hour" in axes else None)
+    if "synthetic" in columns and not columns["synthetic"].among("", "false", "0", "no").all():
+        meta["synthetic"] = True
+    return Tensor(counts, axes["date"], ids, meta)
+
+
+def _text_ids(columns: dict[str, Column], meta: dict[str, Any], path: Path) -> dict[str, NDArray]:
+    """Both ends, if the ids are text: as the meta spells them, where it still does."""
+    known = {key_of(i): i for i in meta.get("zone_ids", []) if isinstance(i, str)}
+    ends = {end: [spelled(value) or "" for value in columns[end].texts] for end in DIMS[1:3]}
+    every = [*chain(*ends.values())]
+    if not (known or ("place" in meta and not all(map(WHOLE.fullmatch, every)))):
+        return {}
+    if not all(every):
+        raise PipelineError(f"{path} has a zone's id that is empty or rounded. Build it again.")
+    return {end: np.array([known.get(key_of(i), i) for i in ids]) for end, ids in ends.items()}
+
+
+def _numbers(texts: list[str], name: str, path: Path, delimiter: str | None) -> NDArray[np.int64]:
+    if all(re.fullmatch(r"[0-9]{1,18}", value) for value in texts):
+        return np.array(texts).astype(np.int64)
+    numbers, faulty = as_weights(pa.array(texts), delimiter, str(path))
+    if faulty.any():
+        raise PipelineError(
+            f"{path} has {texts[faulty.argmax()][:60]!r} in the column {name}, which takes whole "
+            "numbers from 0 up. Mend or remove that row."
+        )
+    return numbers
+
+
+def _days(texts: list[str], path: Path) -> NDArray[np.datetime64]:
+    days = [MIDNIGHT.sub("", value).strip(" ,") for value in texts]
+    for day in days:
+        if not any(dates.readings(day)):
+            raise PipelineError(
+                f"{path} has {day[:60]!r} in the column date, which takes days. Write them as "
+                "YYYY-MM-DD, with any hour in a column called hour, or remove that row."
+            )
+    return np.array(dates.parse_dates(days, str(path)), "M8[D]")
+
+
+def _in_window_order(hours: NDArray[np.int64], path: Path) -> NDArray[np.int64]:
+    """A window across midnight starts in the evening: 22, 23, 0, 1."""
+    if hours[-1] > 23:
+        raise PipelineError(f"{path} has the hour {hours[-1]}. Write hours from 0 to 23.")
+    gaps = np.flatnonzero(np.diff(hours) > 1) + 1
+    return np.roll(hours, -gaps[0]) if len(gaps) == 1 and np.ptp(hours) == 23 else hours
+
+
+def _refuse_repeats(cells: NDArray[np.int32], axes: dict[str, NDArray], path: Path) -> None:
+    ordered = np.sort(cells)
+    if len(twice := ordered[1:][ordered[1:] == ordered[:-1]]):
+        at = np.unravel_index(twice[0], [len(axis) for axis in axes.values()])
+        cell = ", ".join(f"{name} {axes[name][i]}" for name, i in zip(axes, at, strict=True))
+        raise PipelineError(
+            f"{path} has more than one row for {cell}. Sum such rows if their trips differ, "
+            "or else keep one."
+        )

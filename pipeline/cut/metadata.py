@@ -1,0 +1,96 @@
+"""What a tensor says of itself: its options, its inputs, and what to doubt in it."""
+
+from collections import defaultdict
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from pipeline.cut.cut import Slice
+from pipeline.cut.sharing import shareable
+from pipeline.cut.stations import changes_of_id
+from pipeline.cut.tensor import Tensor, version_of
+from pipeline.options import Cut
+from pipeline.places import KeptZones, Place, months
+from pipeline.records import Gathered, Record
+from pipeline.runtime import plural, some, warn
+
+
+def described(
+    result: Slice, gathered: Gathered, cut: Cut, kept: KeptZones, flags: dict[str, Any]
+) -> Tensor:
+    records = sorted(gathered.records, key=lambda record: (min(record.days), record.location))
+    span = {"service": gathered.service, "from": gathered.first, "to": gathered.last}
+    about = kept.place.described(result.zone_ids)
+    meta = {
+        "format_version": version_of(about),
+        "options": span | cut.described(),
+        "flags": flags,
+        "synthetic": any(record.synthetic for record in records),
+        "hours_of_day": [hour % 24 for hour in cut.hours],
+        "zone_names": kept.place.zones.names(result.zone_ids, kept.names()),
+        "missing_months": gathered.missing,
+        "days_left_out": result.left_out,
+        "sources": sorted({kept.place.publisher.source_of(record.location) for record in records}),
+        "inputs": [
+            record.summary()
+            | {"digest": record.digest, "trips_in_tensor": result.trips_by_input[record]}
+            for record in records
+        ],
+        "notes": _notes(gathered, cut, result, kept.place),
+        **about,
+    }
+    return Tensor(
+        result.counts,
+        result.dates,
+        np.array(result.zone_ids),
+        shareable(meta),
+        data_dir=kept.data_dir.absolute(),
+    )
+
+
+def warn_of(records: list[Record], notes: list[str]) -> None:
+    files = defaultdict(list)
+    for record in records:
+        for note in record.notes:
+            files[note].append(record.name)
+    for note in [*(f"{some(names, 2)}: {note}." for note, names in files.items()), *notes]:
+        warn(note)
+
+
+def _notes(gathered: Gathered, cut: Cut, result: Slice, place: Place) -> list[str]:
+    notes = []
+    if gathered.missing:
+        notes.append(f"the days of {months.spans(gathered.missing)} are missing, and left out.")
+    if years := cut.calendar.years_unlisted(gathered.first, gathered.last):
+        notes.append(
+            f"{cut.calendar.name} lists no date in {some(years)}, so only weekends count as "
+            "non-business days there."
+        )
+    if uncovered := [day for day in result.left_out if day[:7] not in gathered.missing]:
+        notes.append(
+            f"left out {plural(len(uncovered), 'day')} whose hours the source does not cover: "
+            f"{some(uncovered)}."
+        )
+    if len(empty := result.dates[result.counts.reshape(len(result.dates), -1).max(axis=1) == 0]):
+        notes.append(f"the tensor has no trip on {plural(len(empty), 'day')}: {some(empty)}.")
+    if unreached := _boroughs_unreached(result, place):
+        notes.append(
+            f"the tensor has no trip in {some(unreached)}. "
+            "If the input was limited to other zones, those zeros are not real."
+        )
+    in_parquet = {record.month for record in gathered.records if record.name.endswith(".parquet")}
+    if short := place.publisher.short_months.get(gathered.service or "", {}).keys() & in_parquet:
+        notes.append(place.publisher.short_note.format(months=some(sorted(short), 6)))
+    if not place.shapes.stem:
+        notes += changes_of_id(gathered)
+    return notes
+
+
+def _boroughs_unreached(result: Slice, place: Place) -> list[str]:
+    boroughs = [zone.borough if zone else "" for zone in map(place.zones.find, result.zone_ids)]
+    if not any(boroughs):
+        return []
+    pairs = result.counts.max(axis=0).reshape(len(boroughs), len(boroughs), -1)
+    reached = compress(boroughs, pairs.any(axis=(0, 2)) | pairs.any(axis=(1, 2)))
+    return sorted({*boroughs} - {*reached, ""})

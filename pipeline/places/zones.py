@@ -1,0 +1,206 @@
+"""Zone ids, names and boroughs: a place's own, or from a lookup file.
+
+A zone's id may be a number or text, and each program saves a number in its own way.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pipeline.files import text
+from pipeline.files.tables import is_text, read_table
+from pipeline.runtime import PipelineError, UsageError, some, warn
+
+ZoneId = int | str
+
+WHOLE = re.compile(r"[0-9]{1,18}")
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+")
+_NO_FRACTION = re.compile(r"([0-9]+)[.,]0+")
+_FRACTION = re.compile(r"[0-9]+[.,][0-9]+")
+_POWER = re.compile(r"([0-9])(?:[.,]([0-9]+))?[eE]\+([0-9]{1,2})")
+# Below this power of ten, a spreadsheet shows every digit of a number.
+ROUNDED_FROM = 11
+
+
+def spelled(value: object) -> str | None:
+    """An id as it was meant; None if it was rounded, and so may stand for several.
+
+    >>> [spelled(value) for value in (12.0, "3,000", "1e+05", "5905.10", "3.60610E+11")]
+    ['12', '3000', '100000', '5905.10', None]
+    """
+    text = " ".join(str(value).split())
+    if _THOUSANDS.fullmatch(text):
+        return text.replace(",", "")
+    if power := _POWER.fullmatch(text):
+        digits, length = power[1] + (power[2] or ""), int(power[3]) + 1
+        if len(digits) < length and (power[2] or length > ROUNDED_FROM):
+            return None
+        text = f"{digits[:length].ljust(length, '0')}.{digits[length:] or 0}"
+    return whole[1] if (whole := _NO_FRACTION.fullmatch(text)) else text
+
+
+def key_of(zone: ZoneId) -> str:
+    """Equal for the spellings of one number, which lose their zeros when saved as numbers.
+
+    >>> key_of("06037") == key_of(6037), key_of("5905.10") == key_of("5905,1")
+    (True, True)
+    """
+    text = str(zone)
+    if text.isascii() and text.isdigit():
+        return text.lstrip("0") or "0"
+    return text.replace(",", ".").rstrip("0") if _FRACTION.fullmatch(text) else text
+
+
+def fullest(*spellings: str) -> str:
+    return max(spellings, key=lambda spelling: (len(spelling), spelling))
+
+
+def ascending(zones: Iterable[ZoneId]) -> list[ZoneId]:
+    """As integers if every one is, and otherwise as text."""
+    texts = [*map(str, zones)]
+    return [*sorted(map(int, texts))] if all(map(WHOLE.fullmatch, texts)) else [*sorted(texts)]
+
+
+class Zone(NamedTuple):
+    name: str
+    borough: str
+    centre: tuple[float, float] | None  # approximate longitude and latitude
+
+
+def name_key(name: str) -> str:
+    """A zone's name without case, spaces or punctuation, in any alphabet."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+class Selection(NamedTuple):
+    ids: list[ZoneId]  # ascending
+    top: int | None = None  # how many of the busiest among them to keep
+
+    @property
+    def size(self) -> int:
+        return min(len(self.ids), self.top or len(self.ids))
+
+
+@dataclass(frozen=True)
+class ZoneTable:
+    builtin: Callable[[], Mapping[ZoneId, Zone]]  # the place's own zones, read when first needed
+    examples: str = ""  # of --zones, for messages
+    lookup: str = ""  # the lookup file to advise
+    old_names: tuple[tuple[int, str], ...] = ()
+    last_number: int | None = None  # where the ids run from 1 to this, and are stored as they are
+
+    @cached_property
+    def is_open(self) -> bool:
+        """Whether any id that the trips have is a zone."""
+        return not self.builtin()
+
+    def find(self, zone: ZoneId) -> Zone | None:
+        return self._by_key.get(key_of(zone), (None, None))[1]
+
+    def knows(self, value: str) -> bool:
+        """Whether it could be a zone's id or name."""
+        return self.is_open or bool(self.find(value)) or name_key(value) in self._by_name
+
+    def names(self, ids: Iterable[Any], lookup: Mapping[int, str] | None = None) -> list[str]:
+        own = ((i, self.find(i)) for i in ids)
+        return [(lookup or {}).get(i) or (zone.name if zone else f"Zone {i}") for i, zone in own]
+
+    def ids_by_name(self, lookup: Mapping[int, str] | None = None) -> dict[str, list[Any]]:
+        """The ascending ids that bear each `name_key`, alone or beside their borough's name."""
+
+        def grouped(names: Iterable[tuple[Any, str]]) -> dict[str, list[Any]]:
+            ids = defaultdict(list)
+            for i, name in sorted(names):
+                borough = zones[i].borough if i in zones else ""
+                for key in {*map(name_key, (name, borough + name, name + borough))}:
+                    ids[key].append(i)
+            return ids
+
+        zones = self.builtin()
+        old = grouped(self.old_names)
+        own = grouped((i, zone.name) for i, zone in zones.items())
+        return old | own | grouped((lookup or {}).items())
+
+    def select(self, wanted: str) -> list[ZoneId]:
+        """The ascending ids meant by `all`, boroughs, ids, ranges of ids and names.
+
+        >>> from pipeline.places import new_york
+        >>> new_york().zones.select("230, east village, 161-163")
+        [79, 161, 162, 163, 230]
+        """
+        ids: set[ZoneId] = set()
+        for item in wanted.split(","):
+            parts = [item] if self._meant(item) else re.split(r"(?<=\d)\s+(?=\d)", item)
+            for part in parts:
+                if not (found := self._meant(part)):
+                    examples = self.examples or f"all, top:N, or ids: {some(self.select('all'))}"
+                    raise UsageError(
+                        f"--zones has {part.strip()!r}, which is no zone. Give {examples}."
+                    )
+                ids.update(found)
+        return ascending(ids)
+
+    def selection(self, wanted: str) -> Selection:
+        """As `select`, with any `top:N`. An open table has no ids to choose from yet."""
+        items = wanted.split(",")
+        tops = [item for item in items if re.match(r"(?i)\s*top\s*[:=]", item)]
+        number = re.fullmatch(r"\D+[:=]\s*([1-9]\d{0,8})\s*", tops[0]) if tops else None
+        if tops[1:] or (tops and not number):
+            raise UsageError(f"--zones has {','.join(tops)}. Give one number, such as top:50.")
+        rest = [item for item in items if item not in tops] or ["all"]
+        ids = [] if self.is_open else self.select(",".join(rest))
+        return Selection(ids, int(number[1]) if number else None)
+
+    @cached_property
+    def _by_key(self) -> dict[str, tuple[ZoneId, Zone]]:
+        return {key_of(i): (i, zone) for i, zone in self.builtin().items()}
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[Any]]:
+        return self.ids_by_name()
+
+    def _meant(self, item: str) -> list[ZoneId]:
+        if own := self._by_key.get(key_of(item.strip())):
+            return [own[0]]
+        if span := re.fullmatch(r"\s*(\d{1,18})-(\d{1,18})\s*", item):
+            within = range(int(span[1]), int(span[2]) + 1)
+            numbered = (i for i in self.builtin() if WHOLE.fullmatch(str(i)))
+            known = all(map(self.find, span.groups()))
+            return [i for i in numbered if known and int(i) in within]
+        name, zones = name_key(item), self.builtin().items()
+        group = [i for i, zone in zones if name and name in ("all", name_key(zone.borough))]
+        return group or self._by_name.get(name or "?", [])
+
+    def read_lookup(self, path: Path) -> dict[int, str]:
+        """The names in a zone lookup of any age."""
+        rows = read_table(path)
+        headers = ([text.squashed(field) for field in fields] for _, fields in rows)
+        start, header = next(
+            ((i, h) for i, h in enumerate(headers) if {"locationid", "zone"} <= set(h)), (0, None)
+        )
+        if header is None:
+            raise PipelineError(
+                f"{path} is not a zone lookup: it begins {', '.join(rows[0][1])[:200]!r}, and "
+                f"needs the columns LocationID and Zone. Use {self.lookup}."
+            )
+        found: dict[int, str] = {}
+        for line, fields in rows[start + 1 :]:
+            row = dict(zip(header, fields, strict=False))
+            number = re.fullmatch(r"(\d+)([.,]0+)?", row.get("locationid", ""))
+            if not number or any(fields[len(header) :]):
+                raise PipelineError(
+                    f"{path}, line {line}: {', '.join(fields)!r} is not a zone's id and name. "
+                    "Mend or remove the line."
+                )
+            # The lookups call 264 and 265 N/A, NV or NA, which say less than the built-in names.
+            if row.get("zone", "") not in ("", "N/A", "NA", "NV"):
+                found[int(number[1])] = " ".join(row["zone"].split())
+        if not found:
+            raise PipelineError(f"{path} names no zone. Use {self.lookup}.")
+        if is_text(path) and text.encoding_is_guessed(path):
+            warn(f"{path} was read as Windows-1252. If its names look wrong, save it as UTF-8.")
+        return found

@@ -1,0 +1,194 @@
+"""CSV and TSV trips, a block at a time, so that memory does not grow with the file."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TextIO
+
+import pyarrow as pa
+import pyarrow.csv
+
+from pipeline.files import text
+from pipeline.places import Columns, Place
+from pipeline.plan import SAMPLE_ROWS, NotTripDataError, Plan, Sample, make_plan, resembles_trips
+from pipeline.read.parts import Batch, Content, Part
+from pipeline.runtime import UnreadableError
+
+BLOCK_CHARACTERS = 8 << 20
+MAX_LINES_IN_A_VALUE = 20
+BLANK_ROWS = re.compile(r'\n(?:[ \t,;|"\x1a\u00a0]*\n)+')
+
+SHORT_ROWS = "some rows have fewer fields than the header; the last columns were taken as empty"
+LONG_ROWS = "every row has values beyond the header's last column; they were ignored"
+NO_LAST_LINE_END = "its last line has no line end, so check that it was not cut short"
+
+
+def recognises(head: bytes, name: str) -> bool:
+    return True
+
+
+@contextmanager
+def opened(part: Part, content: Content, place: Place) -> Iterator[tuple[Plan, Iterator[Batch]]]:
+    name = part.name
+    with text.as_text(content.stream, name) as file:
+        header, delimiter = _find_header(file, part, place.columns)
+        first = [text.read_line(file, name) for _ in range(SAMPLE_ROWS)]
+        plan = make_plan(_sample(part, header, first, delimiter), place)
+
+        def batches() -> Iterator[Batch]:
+            for block in _blocks("".join(first), file, name):
+                if batch := _read_block(block, header, plan, delimiter, name):
+                    batch.share_read = content.share_read()
+                    yield batch
+
+        yield plan, batches()
+
+
+def _find_header(file: TextIO, part: Part, known: Columns) -> tuple[str, str]:
+    """The line that names the columns, and its delimiter."""
+    seen, name = [], part.name
+    for _ in range(text.SAMPLE_LINES):
+        line = text.read_line(file, name)
+        splits = {delimiter: text.split(line, delimiter) for delimiter in text.DELIMITERS}
+        for delimiter, fields in sorted(splits.items(), key=lambda item: -len(item[1])):
+            if any(fields):
+                seen.append(fields)
+                if resembles_trips(fields, part.folders, known):
+                    return line, delimiter
+    if not seen:
+        raise UnreadableError(f"{name} is empty. Download or save it again, or remove it.")
+    if seen[0][0].startswith("<"):
+        raise UnreadableError(f"{name} is a web page, not trips. Download the file again.")
+    raise NotTripDataError.of(name, max(seen[:20], key=len), known)
+
+
+def _sample(part: Part, header: str, lines: list[str], delimiter: str) -> Sample:
+    names = text.split(header, delimiter)
+    rows = [text.split(line, delimiter) for line in lines if line.lstrip("\ufeff") != header]
+    widths = Counter(len(fields) for fields in rows if any(fields))
+    usual = max(widths, key=widths.__getitem__, default=0)
+
+    def values(name: str) -> list[str]:
+        at = names.index(name)
+        return [
+            fields[at]
+            for fields in rows
+            if at < len(fields) and len(fields) >= min(usual, len(names))
+        ]
+
+    return Sample(part.name, names, bool(widths or lines[-1]), values, part.folders)
+
+
+def _read_block(block: str, header: str, plan: Plan, delimiter: str, name: str) -> Batch | None:
+    # Files joined end to end repeat their header.
+    rows = f"\n{block}".replace(f"\n{header}", "\n").replace(f"\n\ufeff{header}", "\n")
+    if unended := not block.endswith("\n"):
+        _check_last_row(rows, plan, delimiter, name)
+    if not (rows := BLANK_ROWS.sub("\n", rows + "\n" if unended else rows)[1:]):
+        return None
+    batch = _parse(rows, plan, delimiter, name)
+    if unended and len(plan.header) - 1 in plan.positions.values():
+        batch.notes.add(NO_LAST_LINE_END)
+    return batch
+
+
+def _blocks(begun: str, file: TextIO, name: str) -> Iterator[str]:
+    while block := begun + file.read(BLOCK_CHARACTERS):
+        block, begun = block + text.read_line(file, name), ""
+        inside_quotes = block.count('"') % 2
+        for _ in range(MAX_LINES_IN_A_VALUE):
+            if inside_quotes:
+                line = text.read_line(file, name)
+                block, inside_quotes = block + line, not line.count('"') % 2
+        start = 0
+        while len(block) - start > text.MAX_LINE:
+            start = block.rfind("\n", start, start + text.MAX_LINE + 1) + 1
+            if not start:
+                raise text.line_too_long(name)
+        yield block
+
+
+def _check_last_row(rows: str, plan: Plan, delimiter: str, name: str) -> None:
+    """A last line with no line end was cut off if it is shorter than the rows above."""
+    *above, last = (text.split(line, delimiter) for line in rows.rsplit("\n", 50)[1:])
+    shortest = min([len(plan.header), *(len(fields) for fields in above if any(fields))])
+    if any(last) and len(last) < shortest and not last[0].startswith("#"):
+        raise UnreadableError(
+            f"{name} is truncated: its last line stops after {len(last)} of {len(plan.header)} "
+            "fields. Download or save it again."
+        )
+
+
+def _parse(rows: str, plan: Plan, delimiter: str, name: str) -> Batch:
+    """Arrow splits the rows of the usual width; the others are looked at one by one."""
+    sample = rows.split("\n", text.SAMPLE_LINES)[:-1]
+    width, note = _usual_width([text.split(line, delimiter) for line in sample], plan)
+    wanted, uneven = [str(at) for at in plan.positions.values()] or ["0"], []
+
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+        uneven.append(row.text)
+        return "skip"
+
+    encoded = rows.encode()
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(encoded),
+            pyarrow.csv.ReadOptions(
+                use_threads=False, block_size=len(encoded), column_names=[*map(str, range(width))]
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=True, invalid_row_handler=set_aside
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted
+            ),
+        )
+    except pa.ArrowInvalid as error:
+        raise text.open_quote(name) from error
+    if len(table) + len(uneven) < rows.count("\n"):
+        _check_quotes(rows, delimiter, name)
+
+    batch = Batch(plan, 0, {}, delimiter=delimiter, notes={note} if note else set())
+    kept = []
+    for line in uneven:
+        fields = text.split(line.replace("\n", " "), delimiter)
+        if not _lines_up(fields, plan):
+            batch.malformed.append(line)
+            continue
+        kept.append(fields)
+        if len(fields) < len(plan.header):
+            batch.notes.add(SHORT_ROWS)
+    for role, at in plan.positions.items():
+        extra = pa.array([fields[at] for fields in kept], pa.string())
+        batch.columns[role] = pa.concat_arrays([*table[str(at)].chunks, extra])
+    batch.rows = len(table) + len(kept)
+    return batch
+
+
+def _lines_up(fields: list[str], plan: Plan) -> bool:
+    """Values past the header mean that something shifted; a short row may end in a cut value."""
+    if len(fields) < len(plan.header):
+        return len(fields) > max(plan.positions.values(), default=0) + 1
+    return not any(fields[len(plan.header) :])
+
+
+def _usual_width(sample: list[list[str]], plan: Plan) -> tuple[int, str | None]:
+    width, count = Counter(map(len, sample)).most_common(1)[0]
+    if all(_lines_up(fields, plan) for fields in sample if len(fields) == width):
+        return width, SHORT_ROWS if width < len(plan.header) else None
+    if width > len(plan.header) and count == len(sample) > 1:
+        return width, LONG_ROWS
+    return len(plan.header), None
+
+
+def _check_quotes(rows: str, delimiter: str, name: str) -> None:
+    try:
+        for fields in csv.reader(io.StringIO(rows), delimiter=delimiter):
+            for field in fields:
+                if text.swallows_rows(field, delimiter):
+                    raise text.open_quote(f"{name}, at {field[:40]!r},")
+    except csv.Error as error:
+        raise text.open_quote(name) from error
