@@ -1,6 +1,9 @@
 """Factor strengths of vector, matrix and tensor time series (Chen and Lam, arXiv 2405.07294).
 
 Time is always the first axis. Every other axis is a *mode*, and results hold one entry per mode.
+
+Start with `fit`. `confidence_intervals` and `diagnose` say how far to trust its result, and
+`forecast`, `unusualness` and `impute` put the factors to use.
 """
 
 from importlib import import_module
@@ -8,14 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 __all__ = [
     "Backtest",
+    "BacktestStep",
     "Doubt",
     "FactorStrengthWarning",
     "Fit",
     "Forecast",
+    "Gain",
     "Names",
     "Prepared",
     "RankEstimate",
     "Simulation",
+    "Unusualness",
     "backtest",
     "confidence_intervals",
     "diagnose",
@@ -28,31 +34,31 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from factor_strength._diagnose import diagnose
-    from factor_strength._fit import FactorStrengthWarning, estimate_rank, fit
-    from factor_strength._forecasting.backtest import Backtest, backtest
-    from factor_strength._forecasting.forecast import Forecast, forecast
+    from factor_strength._anomalies import Unusualness, unusualness
+    from factor_strength._bootstrap import confidence_intervals
+    from factor_strength._diagnostics import diagnose
+    from factor_strength._fit import fit
+    from factor_strength._forecast import Backtest, BacktestStep, Forecast, Gain, backtest, forecast
     from factor_strength._impute import impute
-    from factor_strength._intervals import confidence_intervals
-    from factor_strength._names import Names
-    from factor_strength._results import Doubt, Fit, RankEstimate
-    from factor_strength._series import Prepared
+    from factor_strength._labels import Names
+    from factor_strength._prepared import Prepared
+    from factor_strength._rank import estimate_rank
+    from factor_strength._results import Doubt, FactorStrengthWarning, Fit, RankEstimate
     from factor_strength._simulate import Simulation, simulate
-    from factor_strength._unusual import unusualness
 else:
     # Each name is imported on first use, so that `factor_strength.defaults` loads no NumPy.
     _NAMES_BY_MODULE = {
-        "_diagnose": ("diagnose",),
-        "_fit": ("FactorStrengthWarning", "estimate_rank", "fit"),
-        "_forecasting.backtest": ("Backtest", "backtest"),
-        "_forecasting.forecast": ("Forecast", "forecast"),
-        "_impute": ("impute",),
-        "_intervals": ("confidence_intervals",),
-        "_names": ("Names",),
-        "_results": ("Doubt", "Fit", "RankEstimate"),
-        "_series": ("Prepared",),
-        "_simulate": ("Simulation", "simulate"),
-        "_unusual": ("unusualness",),
+        "_anomalies": ["Unusualness", "unusualness"],
+        "_bootstrap": ["confidence_intervals"],
+        "_diagnostics": ["diagnose"],
+        "_fit": ["fit"],
+        "_forecast": ["Backtest", "BacktestStep", "Forecast", "Gain", "backtest", "forecast"],
+        "_impute": ["impute"],
+        "_labels": ["Names"],
+        "_prepared": ["Prepared"],
+        "_rank": ["estimate_rank"],
+        "_results": ["Doubt", "FactorStrengthWarning", "Fit", "RankEstimate"],
+        "_simulate": ["Simulation", "simulate"],
     }
 
     def __getattr__(name: str) -> Any:

@@ -1,130 +1,145 @@
-"""A fit as text, HTML and frames. pandas is imported only when a frame is asked for."""
+"""How a fit is laid out: its table as text or HTML, and its figure.
+
+matplotlib is imported only when a figure is asked for.
+"""
 
 import textwrap
+from collections.abc import Sequence
+from datetime import date
 from html import escape
-from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from factor_strength._names import label_text, mode_name, spell_rank
+from factor_strength._labels import Names, label_text, mode_name
+from factor_strength._linalg import Array
 
 if TYPE_CHECKING:
-    import pandas
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-    from factor_strength._results import Fit
-
-WIDTH = 100
+TEXT_WIDTH = 100
 LONGEST_NAME = 28
-MEANING = (
-    "A factor has strength α when its squared loadings add up to d^α over the d series: near 1 it "
-    "moves them all, and lower it is weak. α depends on the data's units and can exceed 1; a "
-    "negative one means that they add up to less than one unit. Scale-free strengths take the "
-    "residual's root mean square as the unit, and so are the same in any units."
-)
+
+# The figure shows this many factors, and this many of each one's loadings.
+MOST_FACTORS, MOST_LOADINGS = 4, 8
+POSITIVE, NEGATIVE, INK = "#b2182b", "#2166ac", "#444444"
+STYLE: Any = {
+    "text.parse_math": False,  # A name may hold dollar signs.
+    "font.size": 8.5,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
 
 
-def title(fit: "Fit") -> str:
-    settings = [
-        "centred" if fit.center else "uncentred",
-        *["standardised"] * (fit.scale is not None),
-        *["less counting noise"] * bool(fit.noise),
-        f"by {fit.method}" if fit.method else "on given directions",
-    ]
-    return (
-        f"Factor strengths of a {'SYNTHETIC ' * fit.names.synthetic}"
-        f"{' × '.join(map(str, fit.shape))} series at rank {spell_rank(fit.rank)}, "
-        f"{', '.join(settings)}"
-    )
-
-
-def text(fit: "Fit") -> str:
-    grid = [[*map(shortened, row)] for row in _grid(fit)]
+def table_as_text(title: str, cells: list[list[str]], notes: list[str], named_modes: bool) -> str:
+    """Align the table's columns, with names to the left and numbers to the right."""
+    grid = [[*map(_shortened, row)] for row in cells]
     widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-    sides = ("<" if fit.names.modes else ">") + ">>>><"
+    sides = ("<" if named_modes else ">") + ">>>><"
     rows = ["  ".join(map("{:{}{}}".format, row, sides, widths)) for row in grid]
-    lines = [title(fit), *rows, *_notes(fit)]
-    return "\n".join(textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in lines)
+    lines = [title, *rows, *notes]
+    return "\n".join(textwrap.fill(line, TEXT_WIDTH, subsequent_indent="  ") for line in lines)
 
 
-def html(fit: "Fit") -> str:
-    def row(tag: str, cells: list[str]) -> str:
-        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+def table_as_html(title: str, cells: list[list[str]], notes: list[str]) -> str:
+    """Lay the table out for a notebook, with all text escaped."""
 
-    head, *body = _grid(fit)
-    notes = "<br>".join(map(escape, _notes(fit)))
+    def row(tag: str, texts: list[str]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(text)}</{tag}>' for text in texts)}</tr>"
+
+    head, *body = cells
     # The classes keep a notebook from typesetting what lies between two dollar signs.
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title(fit))}</b></p>'
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>'
         f"<table><thead>{row('th', head)}</thead><tbody>{''.join(row('td', r) for r in body)}"
-        f"</tbody></table><p><small>{notes}</small></p></div>"
+        f"</tbody></table><p><small>{'<br>'.join(map(escape, notes))}</small></p></div>"
     )
 
 
-def frame(fit: "Fit", part: str) -> "pandas.DataFrame":
-    import pandas
-
-    table = pandas.DataFrame(PARTS[part](fit))
-    return table.assign(data="synthetic") if fit.names.synthetic else table
-
-
-def shortened(name: str) -> str:
+def _shortened(name: str) -> str:
+    """Put a name on one line, and cut it if it is too long."""
     name = " ".join(name.split())
     return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 1]}…"
 
 
-def _strengths(fit: "Fit") -> list[dict[str, Any]]:
-    free, locality, labels = fit.scale_free_strengths, fit.locality, fit.labels
-    return [
-        {
-            "mode": mode_name(fit.names, mode),
-            "factor": j + 1,
-            "strength": float(fit.strengths[mode][j]),
-            "scale_free": float(free[mode][j]),
-            "locality": float(locality[mode][j]),
-            "heaviest": labels[mode][int(np.abs(q[:, j]).argmax())],
-        }
-        for mode, q in enumerate(fit.directions)
-        for j in range(q.shape[1])
-    ]
+class ModeLoadings(NamedTuple):
+    """What the figure shows of one mode."""
+
+    loadings: Array
+    strengths: Array
+    labels: list[Any]
 
 
-def _loadings(fit: "Fit") -> list[dict[str, Any]]:
-    return [
-        {"mode": mode_name(fit.names, mode), "series": label}
-        | {f"factor_{j}": value for j, value in enumerate(row, start=1)}
-        for mode, labels in enumerate(fit.labels)
-        for label, row in zip(labels, fit.loadings[mode].tolist(), strict=True)
-    ]
+def factor_figure(
+    title: str, doubts: list[str], modes: list[ModeLoadings], factors: Array, names: Names
+) -> "Figure":
+    """Draw a row per factor: its heaviest loadings in each mode, and then its time series."""
+    import matplotlib.pyplot as plt
+
+    ranks = factors.shape[1:]
+    rows = min(max(ranks), MOST_FACTORS)
+    title += f"; the first {rows} factors" * (rows < max(ranks))
+    title += f". Doubts: {', '.join(doubts)}" * bool(doubts)
+    # The figure is made outside the style, because the first one sets up a notebook's backend,
+    # and leaving the style would undo that.
+    figure = plt.figure(figsize=(3.5 * len(modes) + 4.2, 1.8 * rows + 0.7), layout="constrained")
+    with plt.rc_context(STYLE):
+        widths = [1] * len(modes) + [2]
+        grid = figure.subplots(rows, len(widths), squeeze=False, width_ratios=widths)
+        for factor, (*bars, line) in enumerate(grid):
+            for mode, axes in enumerate(bars):
+                if factor < ranks[mode]:
+                    name = _factor_title(names, mode, factor, len(modes))
+                    _draw_loadings(axes, name, modes[mode], factor)
+                else:
+                    axes.set_axis_off()
+            _draw_series(line, factors, tuple(min(factor, r - 1) for r in ranks), names.times)
+        figure.suptitle(textwrap.fill(title, int(12 * figure.get_figwidth())), fontsize=10.5)
+    if "inline" in plt.get_backend():
+        plt.close(figure)  # Otherwise a notebook would show it twice.
+    return figure
 
 
-def _factors(fit: "Fit") -> dict[str, Any]:
-    length, times = len(fit.factors), fit.names.times
-    numbers = product(*(range(1, rank + 1) for rank in fit.rank))
-    names = ["_".join(map(str, ["factor", *number])) for number in numbers]
-    columns = zip(names, fit.factors.reshape(length, -1).T, strict=True)
-    return {"time": list(range(length) if times is None else times), **dict(columns)}
+def _factor_title(names: Names, mode: int, factor: int, order: int) -> str:
+    name = _shortened(str(mode_name(names, mode)))
+    if names.modes:
+        return f"{name} {factor + 1}"
+    return f"Factor {factor + 1}" + f", mode {name}" * (order > 1)
 
 
-PARTS: dict[str, Any] = {"strengths": _strengths, "loadings": _loadings, "factors": _factors}
+def _draw_loadings(axes: "Axes", name: str, mode: ModeLoadings, factor: int) -> None:
+    loading, strength = mode.loadings[:, factor], mode.strengths[factor]
+    top = np.argsort(-np.abs(loading), kind="stable")[:MOST_LOADINGS][::-1]
+    colours = [NEGATIVE if value < 0 else POSITIVE for value in loading[top]]
+    axes.barh(range(len(top)), loading[top], color=colours)
+    axes.set_yticks(range(len(top)), [_shortened(label_text(mode.labels[i])) for i in top])
+    axes.axvline(0, color=INK, linewidth=0.6)
+    axes.spines["left"].set_visible(False)
+    axes.tick_params(axis="y", length=0)
+    axes.set_xlabel(
+        "loading" if len(top) == len(loading) else f"heaviest of {len(loading)} loadings"
+    )
+    axes.set_title(f"{name}: {'no strength' if np.isnan(strength) else f'α = {strength:.2f}'}")
 
 
-def _grid(fit: "Fit") -> list[list[str]]:
-    def figure(value: float, digits: int) -> str:
-        return "none" if np.isnan(value) else f"{value:.{digits}f}"
+def _draw_series(
+    axes: "Axes", factors: Array, index: tuple[int, ...], times: Sequence[object] | None
+) -> None:
+    """Draw one entry of F̂ through time. `index` has the position of its factor in each mode."""
+    import matplotlib.dates
 
-    rows = [["mode", "factor", "strength", "scale-free", "locality", "heaviest"]]
-    for mode, factor, strength, free, locality, heaviest in map(dict.values, _strengths(fit)):
-        figures = figure(strength, 3), figure(free, 3), figure(locality, 2)
-        rows.append([str(mode), str(factor), *figures, label_text(heaviest)])
-    return rows if fit.names.series else [row[:-1] for row in rows]
-
-
-def _notes(fit: "Fit") -> list[str]:
-    notes = [f"The factors explain {fit.explained_variance:.1%} of the variance."]
-    if fit.iterations and not fit.cycled:
-        outcome = "converged" if fit.converged else "had NOT converged"
-        notes.append(f"The directions {outcome} after {fit.iterations} round(s).")
-    notes += [*str(fit.rank_estimate or "").splitlines(), MEANING]
-    notes += [f"Doubt, {doubt}" for doubt in fit.doubts]
-    return [*notes, "diagnose(X, result) makes the slower checks too."]
+    values = np.moveaxis(factors, 0, -1)[index]
+    if times is not None and all(isinstance(time, date) for time in times):
+        axes.plot(np.array(times), values, color=INK, linewidth=0.7)
+        locator = matplotlib.dates.AutoDateLocator(minticks=3, maxticks=7)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
+    else:
+        axes.plot(values, color=INK, linewidth=0.7)
+        if times is not None:
+            ticks = np.linspace(0, len(values) - 1, min(4, len(values))).astype(int)
+            axes.set_xticks(ticks, [_shortened(label_text(times[i])) for i in ticks])
+    axes.set_title(f"Factor {' with '.join(str(j + 1) for j in index)} through time")

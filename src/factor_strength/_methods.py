@@ -1,46 +1,65 @@
-"""Each method's directions are the top eigenvectors of one matrix per mode. These are they."""
+"""The estimators of directions other than the paper's projection: `pca`, `lagged` and `subspace`.
+
+Each takes a mode's directions as the top eigenvectors of one matrix, and differs only in which.
+"""
 
 from collections.abc import Sequence
 from math import prod
 
 import numpy as np
 
-from factor_strength._acceleration import Shortcut
-from factor_strength._algebra import Array, Rows, blocks, mode_product, projected, unfolded
-from factor_strength._eigen import SMALL, Axes, principal_components, top_axes
-from factor_strength._series import Series
+from factor_strength._linalg import (
+    SMALL_MATRIX,
+    AndersonMixer,
+    Array,
+    Eigenpairs,
+    SeriesLike,
+    blocks,
+    mode_product,
+    principal_components,
+    projected,
+    top_eigenpairs,
+    unfolded,
+)
+from factor_strength._prepared import PreparedSeries
 
-# On the sine of the angle between two rounds' spans. A strength moves by about as little.
+# `subspace` stops when the sine of the angle between two rounds' spans is below this.
+# A strength then moves by about as little.
 SUBSPACE_TOLERANCE = 1e-8
-# A shortcut from further away can stop at a saddle that plain rounds would pass.
+# Anderson's mixing starts at steps of this size. From further away it can stop at a saddle point.
 SUBSPACE_NEAR = 1e-3
 
 
-def pca(series: Rows, mode: int, count: int) -> Axes:
-    """Of Σ mat_k(X_t) mat_k(X_t)ᵀ (Chen and Fan 2023)."""
+def pca(series: SeriesLike, mode: int, count: int) -> Eigenpairs:
+    """Return the top eigenpairs of Σ mat_k(X_t) mat_k(X_t)ᵀ, up to scale (Chen and Fan 2023)."""
     size = series.shape[mode + 1]
     rows = prod(series.shape) // size
-    if series.ndim == 2 or rows < 4 * size:  # a copy is then free, or hardly more than the sum
+    # Unfolding a vector series copies nothing, and a few fibres take hardly more than the moment.
+    if series.ndim == 2 or rows < 4 * size:
         return principal_components(unfolded(series[:], mode), count)
     moment = np.zeros((size, size))
     for block in blocks(series):
         fibres = unfolded(block, mode)
         moment += fibres.T @ fibres
-    return top_axes(moment / rows, count)
+    return top_eigenpairs(moment / rows, count)
 
 
-def principal_axes(series: Series, mode: int, count: int) -> Axes:
-    """`pca` of the centred series. A small mode's is worked out once, for every count."""
+def cached_pca(series: PreparedSeries, mode: int, count: int) -> Eigenpairs:
+    """Return `pca` of the centred series. A small mode is decomposed once, for every `count`."""
     size = series.mean.shape[mode]
-    most = size if size <= SMALL else count
-    values, vectors = series.once(("pca", mode, most), lambda: pca(series.centred, mode, most))
-    return Axes(values[:count], vectors[:, :count])
+    most = size if size <= SMALL_MATRIX else count
+    values, vectors = series.cached(("pca", mode, most), lambda: pca(series.centred, mode, most))
+    return Eigenpairs(values[:count], vectors[:, :count])
 
 
-def lagged(series: Rows, mode: int, count: int) -> Axes:
-    """Of M Mᵀ, for M = Σ mat_k(X_t) mat_k(X_t+1)ᵀ (Chen, Yang and Zhang 2022)."""
+def lagged(series: SeriesLike, mode: int, count: int) -> Eigenpairs:
+    """Return the top eigenvectors of M Mᵀ, for M = Σ mat_k(X_t) mat_k(X_t+1)ᵀ.
+
+    This is TIPUP (Chen, Yang and Zhang 2022). The values returned are M's singular values.
+    """
     size, span = series.shape[mode + 1], None
-    if size * size > prod(series.shape):  # M is then small in the span of the fibres
+    # Where M would be larger than the data, work within the span of the fibres.
+    if size * size > prod(series.shape):
         span = np.linalg.qr(unfolded(series[:], mode).T)[0]
         series, size = mode_product(series, span, mode), span.shape[1]
     moment = np.zeros((size, size))
@@ -49,11 +68,15 @@ def lagged(series: Rows, mode: int, count: int) -> Axes:
         each = len(fibres) // len(block)
         moment += fibres[:-each].T @ fibres[each:]
     vectors, values, _ = np.linalg.svd(moment)
-    return Axes(values[:count], vectors[:, :count] if span is None else span @ vectors[:, :count])
+    return Eigenpairs(
+        values[:count], vectors[:, :count] if span is None else span @ vectors[:, :count]
+    )
 
 
-def within(series: Rows, directions: Sequence[Array], mode: int, count: int) -> Axes:
-    """As `pca`, after projecting every other mode on all its directions."""
+def projected_pca(
+    series: SeriesLike, directions: Sequence[Array], mode: int, count: int
+) -> Eigenpairs:
+    """Return `pca` of one mode, after projecting every other mode on all its directions."""
     for other, q in enumerate(directions):
         if other != mode:
             series = mode_product(series, q, other)
@@ -61,42 +84,47 @@ def within(series: Rows, directions: Sequence[Array], mode: int, count: int) -> 
 
 
 def subspace(
-    series: Rows, first: Sequence[Axes], max_iter: int, tolerance: float = SUBSPACE_TOLERANCE
-) -> tuple[list[Axes], int, bool]:
-    """From `first`, update each mode in turn by `within` (Yu, He, Kong and Zhang 2022; HOOI).
+    series: SeriesLike,
+    first: Sequence[Eigenpairs],
+    max_iter: int,
+    tolerance: float = SUBSPACE_TOLERANCE,
+) -> tuple[list[Eigenpairs], int, bool]:
+    """Update each mode in turn by `projected_pca`, from `first`, until the spans stop moving.
 
-    Also returns the rounds taken, and whether the spans stopped moving.
+    This is the method of Yu, He, Kong and Zhang (2022), also known as HOOI. Returns each mode's
+    eigenpairs, the rounds taken, and whether it converged.
     """
     found, ranks = list(first), [len(axes.values) for axes in first]
-    spans, shortcut = [axes.vectors for axes in found], Shortcut(SUBSPACE_NEAR)
+    spans, mixer = [axes.vectors for axes in found], AndersonMixer(SUBSPACE_NEAR)
     for rounds in range(1, max_iter + 1):
         start, moved = list(spans), 0.0
         for mode, (rank, old) in enumerate(zip(ranks, start, strict=True)):
-            found[mode] = within(series, spans, mode, rank)
+            found[mode] = projected_pca(series, spans, mode, rank)
             new = found[mode].vectors
             moved = max(moved, float(np.linalg.norm(new - old @ (old.T @ new))))
-            spans[mode] = new @ _orthonormal(new.T @ old)  # facing as before, so that rounds mix
+            # Rounds can be mixed only if each basis is rotated to match the one before.
+            spans[mode] = new @ _nearest_orthonormal(new.T @ old)
         if moved < tolerance:
             return found, rounds, True
-        spans = [*map(_orthonormal, shortcut.after(start, spans, moved))] or spans
+        spans = [*map(_nearest_orthonormal, mixer.next_start(start, spans, moved))] or spans
     return found, max_iter, False
 
 
-def _orthonormal(matrix: Array) -> Array:
+def _nearest_orthonormal(matrix: Array) -> Array:
     """The nearest matrix that is."""
     left, _, right = np.linalg.svd(matrix, full_matrices=False)
     return np.asarray(left @ right, np.float64)
 
 
-def axes_behind(
-    series: Rows, method: str | None, directions: Sequence[Array], mode: int, count: int
-) -> Axes:
-    """The axes that a method took one mode's directions from, continued to `count` of them."""
+def method_eigenpairs(
+    series: SeriesLike, method: str | None, directions: Sequence[Array], mode: int, count: int
+) -> Eigenpairs:
+    """Return the eigenpairs from which a fit took one mode's directions, extended to `count`."""
     if method == "lagged":
         return lagged(series, mode, count)
     if method == "pca" or len(directions) == 1:
         return pca(series, mode, count)
     if method == "subspace":
-        return within(series, directions, mode, count)
-    (seen,) = projected(series, [q[:, 0] for q in directions], [mode])
-    return principal_components(seen, count)
+        return projected_pca(series, directions, mode, count)
+    (projection,) = projected(series, [q[:, 0] for q in directions], [mode])
+    return principal_components(projection, count)

@@ -1,42 +1,106 @@
-"""How many factors each mode has."""
+"""How many factors there are: the test for any factor at all, and the estimators of the rank."""
 
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
-from factor_strength._algebra import Array, Rows, kron, numerical_rank, others, spectrum
-from factor_strength._directions import Projection, settle
-from factor_strength._eigen import smaller_gram
+from factor_strength._linalg import (
+    BLOCK,
+    SMALL_MATRIX,
+    Array,
+    SeriesLike,
+    fibre_sum_spectra,
+    kron,
+    numerical_rank,
+    one_thread,
+    other_modes,
+    principal_components,
+    ratio,
+    smaller_gram,
+    spectrum,
+    stacked,
+)
+from factor_strength._prepared import PreparedSeries, as_series, data_for_directions
+from factor_strength._projection import Projection, find_projection, resolve_cycle
 from factor_strength._results import RankEstimate
-from factor_strength._sums import spectra
+from factor_strength._validation import as_count
+from factor_strength.defaults import CENTER, MAX_ITER, SEED, STANDARDIZE
 
 MAX_RANK = 10
-BOOTSTRAP_SAMPLES = 50
-CONSTANTS = np.arange(1, 1001) / 10
+# Correlation thresholding tries each of these constants C on this many resamples of the fibres.
+CONSTANTS, BOOTSTRAP_SAMPLES = np.arange(1, 1001) / 10, 50
+# Onatski's estimator fits a line through this many eigenvalues at the edge of the noise.
 EDGE_POINTS = 5
 
+# The data must beat this many shifted copies, so independent noise passes once in 20.
+COPIES = 19
+# To save time, the test first tries 200 cells against three copies, and stops if their eigenvalue
+# is 1.5 times the largest.
+SAMPLE_CELLS, SAMPLE_COPIES, SAMPLE_MARGIN = 200, 3, 1.5
+# Noise is slow if what this many principal components leave has an autocorrelation above this.
+COMMON_COMPONENTS, SLOW_NOISE = 3, 0.2
 
-def choose_rank(
-    data: Rows, projection: Projection | None, rng: np.random.Generator, any_factor: bool
+
+@one_thread()
+def estimate_rank(X: Any, seed: int = SEED, *, standardize: bool = STANDARDIZE) -> RankEstimate:
+    """Estimate the number of factors in each mode, as `fit` does when it is given no rank.
+
+    Matrices and tensors use Chen and Lam's bootstrapped correlation thresholding. It counts the
+    eigenvalues of the projected series' correlation matrix above 1 + C/√T (1 + C/T from order 3),
+    at the C for which 50 resamples of the fibres disagree least. Vectors use Onatski's (2010) edge
+    distribution estimator. Both look for up to 10 factors.
+
+    Args:
+        X: The data, in any form that `fit` takes.
+        seed: The seed of pre-averaging and of the bootstrap.
+        standardize: Divide each series by its standard deviation first.
+
+    Returns:
+        A `RankEstimate`. Its rank is 0 in every mode if the series cannot be told from independent
+        noise.
+
+    Raises:
+        ValueError: For data or a seed that cannot be used, naming the cause.
+
+    Example:
+        >>> import factor_strength
+        >>> truth = factor_strength.simulate((400, 40, 40), strengths=(1.0, 0.8))
+        >>> factor_strength.estimate_rank(truth.data).rank
+        (2, 2)
+    """
+    return rank_of(as_series(X, bool(standardize)), as_count("seed", seed, 0))
+
+
+def rank_of(
+    series: PreparedSeries, seed: int, center: bool = CENTER, max_iter: int = MAX_ITER
 ) -> RankEstimate:
-    """By the estimator that suits the order; matrices and tensors bring their projection."""
-    if projection is None:
-        estimate = by_edge_distribution(data[:])
+    """Estimate the rank by the estimator that suits the order of the series."""
+    if series.mean.ndim == 1:
+        estimate = by_edge_distribution(data_for_directions(series, center)[:])
     else:
-        # A swap is between two pairs of directions, so its sides are compared at rank 2.
-        settled = settle(data, projection, [2] * (data.ndim - 1))
-        estimate = by_correlation_thresholding(data, settled, rng)
-    if any_factor:
+        estimate = series.cached(
+            ("rank", seed, max_iter), lambda: by_correlation_thresholding(series, seed, max_iter)
+        )
+    if has_factor(series):
         return estimate
     return replace(estimate, rank=(0,) * len(estimate.rank), method="a test against shifted copies")
 
 
-def by_correlation_thresholding(
-    series: Rows, projection: Projection, rng: np.random.Generator
-) -> RankEstimate:
-    """Chen and Lam's bootstrapped correlation thresholding, for matrices and tensors."""
-    votes = tuple(_votes(series, projection, mode, rng) for mode in range(series.ndim - 1))
+# Matrices and tensors
+
+
+def by_correlation_thresholding(series: PreparedSeries, seed: int, max_iter: int) -> RankEstimate:
+    """Estimate each mode's rank by Chen and Lam's bootstrapped correlation thresholding."""
+    data, order = series.centred, series.mean.ndim
+    projection, rng = find_projection(series, seed, max_iter)
+    # A cycle is between two pairs of directions, so its two answers are compared at rank 2.
+    projection = resolve_cycle(data, projection, [2] * order)
+    votes = tuple(_votes(data, projection, mode, rng) for mode in range(order))
     return RankEstimate(
         rank=tuple(max(max(tally, key=tally.__getitem__), 1) for tally in votes),
         method="bootstrapped correlation thresholding",
@@ -46,39 +110,45 @@ def by_correlation_thresholding(
 
 
 def _votes(
-    series: Rows, projection: Projection, mode: int, rng: np.random.Generator
+    series: SeriesLike, projection: Projection, mode: int, rng: np.random.Generator
 ) -> dict[int, int]:
+    """Count how many resamples give each rank, at the threshold where they disagree least."""
     length = len(series)
     thresholds = 1 + CONSTANTS / (np.sqrt(length) if series.ndim == 3 else length)
-    seen = projection.projected[mode][:, None]
-    (observed,) = count_above(spectra(seen, np.ones((1, 1)), 1, correlations=True), thresholds)
-    sensible = (observed >= 1) & (observed <= MAX_RANK)
-    if not sensible.any():
-        sensible = observed == observed.min()
+    one_fibre = projection.projected[mode][:, None]
+    values = fibre_sum_spectra(one_fibre, np.ones((1, 1)), 1, correlations=True)
+    (observed,) = count_above(values, thresholds)
+    usable = (observed >= 1) & (observed <= MAX_RANK)
+    if not usable.any():
+        usable = observed == observed.min()
 
-    direction = kron(others(projection.leading, mode))
+    direction = kron(other_modes(projection.leading, mode))
     chance = np.full(len(direction), 1 / len(direction))
     weights = direction * rng.multinomial(len(direction), chance, size=BOOTSTRAP_SAMPLES)
-    counts = count_above(spectra(series, weights, mode, correlations=True), thresholds[sensible])
-    # n² times the variance, in integers, so that ties go to the first constant exactly.
+    values = fibre_sum_spectra(series, weights, mode, correlations=True)
+    counts = count_above(values, thresholds[usable])
+    # This is n² times the variance. In integers, ties are exact and go to the first constant.
     variation = len(counts) * (counts**2).sum(axis=0) - counts.sum(axis=0) ** 2
     return dict(sorted(Counter(counts[:, variation.argmin()].tolist()).items()))
 
 
 def count_above(spectra: Array, thresholds: Array) -> Array:
-    """For each falling spectrum, how many eigenvalues exceed each threshold."""
+    """Count the eigenvalues of each falling spectrum that exceed each threshold."""
     return np.array([(-values).searchsorted(-thresholds) for values in spectra])
 
 
 def by_ratio(values: Array) -> int:
-    """The j that maximises λ_j / λ_{j+1}. It tends to see only the strongest factors."""
+    """Return the j that maximises λ_j / λ_{j+1}. It tends to see only the strongest factors."""
     positive = int(numerical_rank(values))
     most = min(MAX_RANK, positive // 2)
     return int(np.argmax(values[:most] / values[1 : most + 1])) + 1 if most else 1
 
 
+# Vectors
+
+
 def by_edge_distribution(data: Array) -> RankEstimate:
-    """Onatski's (2010) estimator, for vectors: the last gap too wide to lie among the noise."""
+    """Estimate the rank as the last gap between eigenvalues too wide for noise (Onatski 2010)."""
     values = spectrum(smaller_gram(data))
     positive, ratio = int(numerical_rank(values)), by_ratio(values)
     possible = min(len(data) - 1, int(np.count_nonzero(data.any(axis=0))))
@@ -93,6 +163,7 @@ def by_edge_distribution(data: Array) -> RankEstimate:
 
 
 def _last_wide_gap(values: Array, most: int) -> int:
+    """Alternate between measuring the noise's gaps beyond the rank, and finding the rank again."""
     gaps, rank = -np.diff(values[: most + 1]), most
     for _ in range(most + 1):
         # Near the edge of the noise, eigenvalues fall in a line against position^(2/3).
@@ -103,3 +174,92 @@ def _last_wide_gap(values: Array, most: int) -> int:
         if rank == previous:
             break
     return rank
+
+
+# The test for no factor
+
+
+def has_factor(series: PreparedSeries) -> bool:
+    """Tell whether the top eigenvalue of the cells' correlations beats that of each shifted copy.
+
+    A copy shifts each cell circularly in time by its own random amount. That keeps each cell's
+    distribution and autocorrelation, and breaks only the dependence between cells. The seed is
+    fixed, so every function gives the same verdict on the same data.
+    """
+    return series.cached("has factor", lambda: _beats_shifted_copies(series))
+
+
+def _beats_shifted_copies(series: PreparedSeries) -> bool:
+    def columns(cells: NDArray[np.intp]) -> Array:
+        return series.centred[slice(None), *np.unravel_index(cells, series.mean.shape)]
+
+    rng = np.random.default_rng(0)
+    varying = rng.permutation(np.flatnonzero(series.varies))
+    sample = columns(varying[:SAMPLE_CELLS])
+    # Slow series drift alike over any one stretch of time, and shifted copies do not, so slow
+    # noise would pass for a factor. For such noise, the test is made on its innovations.
+    slow = _residual_autocorrelation(sample) > SLOW_NOISE
+
+    def beats(parts: Iterable[Array], count: int, copies: int, margin: float) -> bool:
+        rows = (_unit_columns(_innovations(part) if slow else part).T for part in parts)
+        cells = stacked((part.astype(np.float32, order="C") for part in rows), count)
+        observed = _top_eigenvalue(cells)
+        return all(
+            observed > margin * _top_eigenvalue(c) for c in _shifted_copies(cells, copies, rng)
+        )
+
+    if beats([sample], sample.shape[1], SAMPLE_COPIES, SAMPLE_MARGIN):
+        return True
+    parts = np.split(varying, range(SAMPLE_CELLS, len(varying), SAMPLE_CELLS))
+    # The margin keeps rounding from breaking a tie, as when only one cell varies.
+    return beats(map(columns, parts), len(varying), COPIES, 1 + 1e-5)
+
+
+def _unit_columns(columns: Array) -> Array:
+    return ratio(columns, np.linalg.norm(columns, axis=0))
+
+
+def _residual_autocorrelation(columns: Array) -> float:
+    """Return the lag-1 autocorrelation of what a few principal components leave."""
+    rest = _unit_columns(columns)
+    count = min(COMMON_COMPONENTS, max(min(rest.shape) // 4, 1))
+    common = principal_components(rest, count).vectors
+    rest -= rest @ common @ common.T
+    return float(np.vdot(rest[1:], rest[:-1])) / max(float(np.vdot(rest, rest)), 1e-12)
+
+
+def _innovations(columns: Array) -> Array:
+    """Return the residuals of each column's regression on its previous value."""
+    now, last = (part - part.mean(axis=0) for part in (columns[1:], columns[:-1]))
+    last = _unit_columns(last)
+    return now - last * (now * last).sum(axis=0)
+
+
+def _shifted_copies(cells: NDArray, copies: int, rng: np.random.Generator) -> Iterator[NDArray]:
+    """Yield shifted copies of a cells × T array. Each overwrites `cells`, to save memory."""
+    (count, length), shifts = cells.shape, np.zeros(len(cells), int)
+    step = max(BLOCK // length, 1)
+    for _ in range(copies):
+        before, shifts = shifts, rng.integers(length, size=(count,))
+        starts = (before - shifts) % length
+        for first in range(0, count, step):
+            part = cells[first : first + step]
+            turns = sliding_window_view(np.hstack([part, part]), length, axis=1)
+            part[:] = turns[np.arange(len(part)), starts[first : first + step]]
+        yield cells
+
+
+def _top_eigenvalue(cells: NDArray) -> float:
+    """Return the top eigenvalue of the cells' Gram matrix, by Lanczos' method if it is large."""
+    wide = cells if len(cells) <= cells.shape[1] else cells.T
+    size = len(wide)
+    if size <= SMALL_MATRIX:
+        return float(np.linalg.eigvalsh(wide @ wide.T)[-1])
+    import scipy.sparse.linalg
+
+    gram = scipy.sparse.linalg.LinearOperator(
+        (size, size), lambda v: wide @ (wide.T @ v), dtype=np.float32
+    )
+    start = np.random.default_rng(0).standard_normal(size, np.float32)
+    with one_thread():
+        return float(scipy.sparse.linalg.eigsh(gram, 1, v0=start, tol=1e-3)[0][0])

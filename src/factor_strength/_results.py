@@ -1,40 +1,72 @@
-"""What the estimators return."""
+"""What `fit`, `estimate_rank` and `diagnose` return."""
 
 from dataclasses import dataclass, field
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from factor_strength import _display
-from factor_strength._algebra import Array, multiply_modes
-from factor_strength._checks import as_choice
-from factor_strength._names import Names, spell_rank
+from factor_strength._display import ModeLoadings, factor_figure, table_as_html, table_as_text
+from factor_strength._labels import Names, label_text, mode_name, rank_text
+from factor_strength._linalg import Array, multiply_modes
+from factor_strength._validation import as_choice
 from factor_strength.defaults import METHOD
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
+MEANING = (
+    "A factor has strength α when its squared loadings add up to d^α over the d series: near 1 it "
+    "moves them all, and lower it is weak. α depends on the data's units and can exceed 1; a "
+    "negative one means that they add up to less than one unit. Scale-free strengths take the "
+    "residual's root mean square as the unit, and so are the same in any units."
+)
+
+# A piece of a doubt's message: text, or a keyword of `fit` with the value to try.
+MessagePart = str | tuple[str, object]
+
+
+class FactorStrengthWarning(UserWarning):
+    """A result was computed, but there is a reason to doubt it.
+
+    `fit` warns once for each of its result's `doubts`, and `impute` warns if its values did not
+    converge. A fit keeps its doubts even when the warning is silenced.
+
+    Example:
+        >>> import warnings
+        >>> from factor_strength import fit, simulate
+        >>> with warnings.catch_warnings(action="ignore", category=FactorStrengthWarning):
+        ...     result = fit(simulate((400, 30, 30)).data, rank=2, max_iter=1)
+        >>> [doubt.kind for doubt in result.doubts]
+        ['not-converged']
+    """
+
 
 @dataclass(frozen=True)
 class Doubt:
-    """A reason not to take a fit at its word.
+    """A reason not to take a fit at its word. `Fit.doubts` and `diagnose` give them.
 
     Attributes:
-        kind: A fixed name, such as "no-factor"; docs/doubts.md lists them.
+        kind: A fixed name, such as "no-factor". `diagnose` lists them.
         message: The cause, the factors concerned, and what to do.
-        mode: The position of the mode concerned, from 0; None if it is about several, or the fit.
-        factor: Likewise, the position of the factor in that mode.
-        parts: The message in pieces, for a program that words the advice in its own way. A pair
-            is a keyword of `fit` and the value to try, such as ("noise", "poisson"). Empty if the
-            message names no keyword.
+        mode: The position of the mode concerned, from 0. It is None if the doubt is about several
+            modes, or about the whole fit.
+        factor: The position of the factor in that mode, from 0, or None if it is not about one.
+        parts: The message in pieces, for a program that words the advice in its own way. A pair is
+            a keyword of `fit` and the value to try, such as ("noise", "poisson"). It is empty if
+            the message names no keyword.
+
+    Example:
+        >>> print(Doubt("weak", "Factor 2 is too weak for the theory.", mode=0, factor=1))
+        weak: Factor 2 is too weak for the theory.
     """
 
     kind: str
     message: str
     mode: int | None = None
     factor: int | None = None
-    parts: tuple[str | tuple[str, object], ...] = field(default=(), repr=False, compare=False)
+    parts: tuple[MessagePart, ...] = field(default=(), repr=False, compare=False)
 
     def __str__(self) -> str:
         return f"{self.kind}: {self.message}"
@@ -42,13 +74,20 @@ class Doubt:
 
 @dataclass(frozen=True)
 class RankEstimate:
-    """The estimated number of factors in each mode.
+    """The estimated number of factors in each mode, as `estimate_rank` returns it.
 
     Attributes:
-        rank: One number per mode; all 0 if the series cannot be told from independent noise.
-        method: How it was found.
-        votes: Per mode, {number of factors: bootstrap samples that gave it}. Empty for vectors.
-        eigenvalue_ratio: A second opinion, which tends to count only the strongest factors.
+        rank: One number per mode. All are 0 if the series cannot be told from independent noise.
+        method: The estimator that gave it, in words.
+        votes: For each mode, how many bootstrap samples gave each rank. It is empty for vectors.
+        eigenvalue_ratio: A second opinion for each mode: the j that maximises λ_j / λ_{j+1}. It
+            tends to count only the strongest factors.
+
+    Example:
+        >>> from factor_strength import estimate_rank, simulate
+        >>> estimate = estimate_rank(simulate((400, 40, 40), strengths=(1.0, 0.8)).data)
+        >>> estimate.rank, estimate.votes
+        ((2, 2), ({2: 50}, {2: 50}))
     """
 
     rank: tuple[int, ...]
@@ -58,8 +97,8 @@ class RankEstimate:
 
     def __str__(self) -> str:
         lines = [
-            f"Estimated rank {spell_rank(self.rank)}, by {self.method}; "
-            f"eigenvalue ratios give {spell_rank(self.eigenvalue_ratio)}."
+            f"Estimated rank {rank_text(self.rank)}, by {self.method}; "
+            f"eigenvalue ratios give {rank_text(self.eigenvalue_ratio)}."
         ]
         for mode, tally in enumerate(self.votes, start=1):
             if tally:
@@ -70,27 +109,38 @@ class RankEstimate:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A fitted factor model. Tuples hold one entry per mode, and arrays are read-only.
+    """A fitted factor model, as `fit` returns it. Printing it gives a table of the strengths.
+
+    Tuples hold one entry per mode, and arrays are read-only.
 
     Attributes:
         strengths: α̂, in the order of the eigenvalues that gave the directions (not sorted).
         loadings: Â = Q̂ D̂^½, each d_k × r_k.
-        directions: Q̂, orthonormal.
+        directions: Q̂, each d_k × r_k and orthonormal. Each column's largest entry is positive,
+            unless the caller gave them.
         factors: F̂, T × r_1 × … × r_K.
         mean: What was subtracted from each X_t; zeros if `center` was False.
         explained_variance: The share of Σ ‖X_t − mean‖² that the factors account for.
         center: Whether the moments were centred.
         converged: Whether the iteration stopped moving. True where none was needed.
-        iterations: Its rounds; 0 for vectors, `pca`, `lagged` and supplied directions.
+        iterations: The rounds of iteration; 0 for vectors, `pca`, `lagged` and supplied directions.
         directions_supplied: Whether the caller gave the directions.
-        rank_estimate: How the rank was chosen, if `fit` chose it.
+        rank_estimate: How the rank was chosen, if `fit` chose it; otherwise None.
         method: How the directions were found; None if the caller gave them.
         cycled: Whether the projection swapped between two answers, of which this is the better.
         scale: With `standardize`, what each series was divided by; otherwise None.
-        noise: "poisson" if counting noise was taken out of the strengths.
+        noise: "poisson" if counting noise was taken out of the strengths; otherwise None.
         residual_rms: The root mean square of X − signal(), after any division by `scale`.
-        doubts: Those that `fit` warned of. `diagnose` gives them all.
+        doubts: The doubts that `fit` warned of. `diagnose` gives these and the slower ones.
         names: What the data called their modes, series and times.
+
+    Example:
+        >>> from factor_strength import fit, simulate
+        >>> result = fit(simulate((400, 30, 20)).data, rank=2)
+        >>> result.shape, result.rank, result.loadings[0].shape
+        ((400, 30, 20), (2, 2), (30, 2))
+        >>> result.signal().shape, result.to_frame("loadings").shape
+        ((400, 30, 20), (50, 4))
     """
 
     strengths: tuple[Array, ...]
@@ -120,38 +170,47 @@ class Fit:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of the data that were fitted, with time first."""
         return (len(self.factors), *self.mean.shape)
 
     @property
     def rank(self) -> tuple[int, ...]:
+        """The number of factors in each mode."""
         return self.factors.shape[1:]
 
     @property
     def labels(self) -> tuple[list[Any], ...]:
-        """Per mode, the names of its series, or their positions if the data had none."""
+        """For each mode, the names of its series, or their positions if the data had none."""
         sizes = enumerate(self.mean.shape)
         return tuple(list(self.names.series.get(mode, range(size))) for mode, size in sizes)
 
     @property
     def scale_free_strengths(self) -> tuple[Array, ...]:
-        """The strengths of X ÷ `residual_rms`, the same in any units; NaN with no residual."""
+        """The strengths of X ÷ `residual_rms`, which are the same in any units.
+
+        They are NaN where the factors leave no residual.
+        """
         shift = 2 * np.log(self.residual_rms or np.nan) / len(self.rank)
         sizes = self.mean.shape
         return tuple(a - shift / np.log(d) for a, d in zip(self.strengths, sizes, strict=True))
 
     @property
     def locality(self) -> tuple[Array, ...]:
-        """1 − log n / log d, where n = 1 / Σ q⁴ is the effective number of series loaded.
+        """How concentrated each factor is, from 0 (spread evenly) to 1 (in a single series).
 
-        It is 0 for a factor spread evenly over all series, however faintly, and 1 for a factor
-        in a single series. Equal loadings on d^α of the series give 1 − α.
+        It is 1 − log n / log d, where n = 1 / Σ q⁴ is the effective number of series that the
+        direction q loads. Equal loadings on d^α of the series give 1 − α.
         """
         return tuple(
             np.clip(1 + np.log((q**4).sum(axis=0)) / np.log(len(q)), 0, 1) for q in self.directions
         )
 
     def signal(self) -> Array:
-        """The fitted values, mean + Â₁ F̂_t Â₂ᵀ, in the shape and units of X."""
+        """Compute the fitted values, mean + Â₁ F̂_t Â₂ᵀ.
+
+        Returns:
+            A new array, in the shape and units of X.
+        """
         fitted = multiply_modes(self.factors, [loading.T for loading in self.loadings])
         if self.scale is not None:
             fitted *= self.scale
@@ -159,21 +218,113 @@ class Fit:
         return fitted
 
     def to_frame(self, part: str = "strengths") -> "pandas.DataFrame":
-        """One part of the fit as a pandas frame, with factors counted from 1.
+        """Make a pandas frame of one part of the fit.
 
-        "strengths" has a row per mode and factor, "loadings" a row per mode and series, and
-        "factors" a row per time.
+        Args:
+            part: "strengths" has a row per mode and factor, "loadings" a row per mode and
+                series, and "factors" a row per time.
+
+        Returns:
+            The frame, with modes and factors counted from 1. For synthetic data, it has a
+            column `data` that says so.
+
+        Raises:
+            ValueError: If `part` is none of the three.
         """
-        return _display.frame(self, as_choice("part", part, list(_display.PARTS)))
+        import pandas
+
+        parts = {"strengths": _strength_rows, "loadings": _loading_rows, "factors": _factor_columns}
+        table = pandas.DataFrame(parts[as_choice("part", part, list(parts))](self))
+        return table.assign(data="synthetic") if self.names.synthetic else table
 
     def plot(self) -> "Figure":
-        """The first factors: each one's strength, heaviest loadings and series."""
-        from factor_strength._plot import plot
+        """Draw the first four factors: each one's strength, heaviest loadings and time series.
 
-        return plot(self)
+        Returns:
+            A matplotlib figure, with a row per factor.
+        """
+        panels = map(ModeLoadings, self.loadings, self.strengths, self.labels)
+        kinds = [doubt.kind for doubt in self.doubts]
+        return factor_figure(_title(self), kinds, list(panels), self.factors, self.names)
 
     def __repr__(self) -> str:
-        return _display.text(self)
+        return table_as_text(_title(self), _table_cells(self), _notes(self), bool(self.names.modes))
 
     def _repr_html_(self) -> str:
-        return _display.html(self)
+        return table_as_html(_title(self), _table_cells(self), _notes(self))
+
+
+# The parts of a fit as frames
+
+
+def _strength_rows(fit: Fit) -> list[dict[str, Any]]:
+    free, locality, labels = fit.scale_free_strengths, fit.locality, fit.labels
+    return [
+        {
+            "mode": mode_name(fit.names, mode),
+            "factor": j + 1,
+            "strength": float(fit.strengths[mode][j]),
+            "scale_free": float(free[mode][j]),
+            "locality": float(locality[mode][j]),
+            "heaviest": labels[mode][int(np.abs(q[:, j]).argmax())],
+        }
+        for mode, q in enumerate(fit.directions)
+        for j in range(q.shape[1])
+    ]
+
+
+def _loading_rows(fit: Fit) -> list[dict[str, Any]]:
+    return [
+        {"mode": mode_name(fit.names, mode), "series": label}
+        | {f"factor_{j}": value for j, value in enumerate(row, start=1)}
+        for mode, labels in enumerate(fit.labels)
+        for label, row in zip(labels, fit.loadings[mode].tolist(), strict=True)
+    ]
+
+
+def _factor_columns(fit: Fit) -> dict[str, Any]:
+    length, times = len(fit.factors), fit.names.times
+    numbers = product(*(range(1, rank + 1) for rank in fit.rank))
+    names = ["_".join(map(str, ["factor", *number])) for number in numbers]
+    columns = zip(names, fit.factors.reshape(length, -1).T, strict=True)
+    return {"time": list(range(length) if times is None else times), **dict(columns)}
+
+
+# What a printed fit says
+
+
+def _title(fit: Fit) -> str:
+    settings = [
+        "centred" if fit.center else "uncentred",
+        *["standardised"] * (fit.scale is not None),
+        *["less counting noise"] * bool(fit.noise),
+        f"by {fit.method}" if fit.method else "on given directions",
+    ]
+    return (
+        f"Factor strengths of a {'SYNTHETIC ' * fit.names.synthetic}"
+        f"{' × '.join(map(str, fit.shape))} series at rank {rank_text(fit.rank)}, "
+        f"{', '.join(settings)}"
+    )
+
+
+def _table_cells(fit: Fit) -> list[list[str]]:
+    """Return the header and a row per factor. The heaviest series is shown if it has a name."""
+
+    def figure(value: float, digits: int) -> str:
+        return "none" if np.isnan(value) else f"{value:.{digits}f}"
+
+    rows = [["mode", "factor", "strength", "scale-free", "locality", "heaviest"]]
+    for mode, factor, strength, free, locality, heaviest in map(dict.values, _strength_rows(fit)):
+        figures = figure(strength, 3), figure(free, 3), figure(locality, 2)
+        rows.append([str(mode), str(factor), *figures, label_text(heaviest)])
+    return rows if fit.names.series else [row[:-1] for row in rows]
+
+
+def _notes(fit: Fit) -> list[str]:
+    notes = [f"The factors explain {fit.explained_variance:.1%} of the variance."]
+    if fit.iterations and not fit.cycled:
+        outcome = "converged" if fit.converged else "had NOT converged"
+        notes.append(f"The directions {outcome} after {fit.iterations} round(s).")
+    notes += [*str(fit.rank_estimate or "").splitlines(), MEANING]
+    notes += [f"Doubt, {doubt}" for doubt in fit.doubts]
+    return [*notes, "diagnose(X, result) makes the slower checks too."]

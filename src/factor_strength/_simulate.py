@@ -1,4 +1,4 @@
-"""The paper's simulator."""
+"""Synthetic series from the model of the paper's simulations."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,26 +7,34 @@ from math import prod
 
 import numpy as np
 
-from factor_strength._algebra import Array, multiply_modes
-from factor_strength._checks import as_count
+from factor_strength._linalg import Array, multiply_modes
 from factor_strength._strengths import as_strengths, balanced_traces
+from factor_strength._validation import as_count
+from factor_strength.defaults import SEED
 
+# The coefficients of the autoregressions behind the factors and the two parts of the noise.
 FACTOR_AR = (0.8,)
 COMMON_NOISE_AR = (-0.7, -0.3, -0.4, 0.2, 0.1)
 OWN_NOISE_AR = (0.8, 0.4, -0.4, 0.2, -0.1)
+# The common part of the noise has this rank per mode, and this share of non-zero loadings.
 COMMON_NOISE_RANK = 2
 COMMON_NOISE_DENSITY = 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Synthetic data and the truth behind it.
+    """Synthetic data and the truth behind them, as `simulate` returns them.
 
     Attributes:
         data: X, with time first.
-        loadings: A_k per mode.
+        loadings: A_k for each mode, d_k × r.
         factors: F, T × r × … × r.
-        strengths: The realised strengths log ‖a_kj‖² / log d_k, which α̂ estimates.
+        strengths: For each mode, the realised strengths log ‖a_kj‖² / log d_k, which α̂ estimates.
+
+    Example:
+        >>> truth = simulate((100, 20, 30))
+        >>> [loading.shape for loading in truth.loadings], truth.factors.shape
+        ([(20, 2), (30, 2)], (100, 2, 2))
     """
 
     data: Array
@@ -40,19 +48,32 @@ def simulate(
     strengths: Sequence[float] = (1.0, 0.6),
     *,
     signal_to_noise: float = 2.0,
-    seed: int | Sequence[int] = 0,
+    seed: int | Sequence[int] = SEED,
 ) -> Simulation:
-    """Draw a series of the given shape (T, d₁, …) from the model of the paper's section 4.
+    """Draw a synthetic series from the model of Chen and Lam's section 4.
 
-    In every mode A = B · diag(d^((α − 1) / 2)) with B uniform on ±√3. Factors are AR(1) with unit
-    variance. The noise is correlated over time and across series, with a mean variance of
-    1 / signal_to_noise². The paper's setting I has strengths (1, 0.6), and II has (0.8, 0.6).
+    In every mode A = B · diag(d^((α − 1) / 2)) with B uniform on ±√3. Factors are AR(1) with
+    coefficient 0.8 and unit variance. The noise is correlated over time and across series.
 
-    Data cannot tell (A₁, A₂) from (cA₁, A₂ / c), so the loadings are returned with the scale
-    shared between modes as the estimator shares it: equal tr(A_kᵀA_k) / (r_k d_k).
+    Data cannot tell (A₁, A₂) from (cA₁, A₂ / c), so the loadings are returned with the scale shared
+    between modes as the estimator shares it: equal tr(A_kᵀA_k) / (r_k d_k).
 
-    >>> simulate((100, 20, 30)).data.shape
-    (100, 20, 30)
+    Args:
+        shape: (T, d₁, …), each at least 2.
+        strengths: The nominal strength α of each factor, the same in every mode. The paper's
+            setting I has (1, 0.6), and its setting II has (0.8, 0.6).
+        signal_to_noise: The noise has a mean variance of 1 / signal_to_noise².
+        seed: A whole number, or a sequence of them, for `numpy.random.default_rng`.
+
+    Returns:
+        A `Simulation`, with the data and the true loadings, factors and realised strengths.
+
+    Raises:
+        ValueError: If the shape has no mode, there is no strength, or the ratio is not positive.
+
+    Example:
+        >>> simulate((100, 20, 30)).data.shape
+        (100, 20, 30)
     """
     if len(shape) < 2 or not len(strengths) or not signal_to_noise > 0:
         raise ValueError(
@@ -78,6 +99,7 @@ def simulate(
 
 
 def _noise(length: int, sizes: list[int], deviation: float, rng: np.random.Generator) -> Array:
+    """Draw a sparse low-rank part plus each cell's own noise, of mean variance deviation²."""
     shapes = [(COMMON_NOISE_RANK, size) for size in sizes]
     loadings = [rng.standard_normal(s) * (rng.random(s) < COMMON_NOISE_DENSITY) for s in shapes]
     own_scale = np.abs(rng.standard_normal(sizes))
@@ -94,7 +116,7 @@ def _noise(length: int, sizes: list[int], deviation: float, rng: np.random.Gener
 def autoregression(
     coefficients: tuple[float, ...], length: int, sizes: Sequence[int], rng: np.random.Generator
 ) -> Array:
-    """Independent Gaussian AR series of unit variance, stationary from their first value."""
+    """Draw independent Gaussian AR series of unit variance, stationary from their first value."""
     order, oldest_first = len(coefficients), np.array(coefficients[::-1])
     root = _stationary_root(coefficients)
     values = rng.standard_normal((order + length, prod(sizes)))
@@ -107,8 +129,8 @@ def autoregression(
 
 @cache
 def _stationary_root(coefficients: tuple[float, ...]) -> Array:
-    """The Cholesky factor of the covariance of p consecutive values, for unit innovations."""
-    import scipy.linalg  # here, as it takes longer to load than a fit takes
+    """Return the Cholesky factor of the covariance of p successive values, for unit shocks."""
+    import scipy.linalg  # It is imported late, as loading it takes longer than a fit.
 
     order = len(coefficients)
     companion, shock = np.eye(order, k=-1), np.zeros((order, order))

@@ -1,58 +1,175 @@
-"""From directions to strengths: Ŝ_k, its split into D̂_k, and α̂."""
+"""From directions to strengths: the moments Ŝ_k, their split into D̂_k, and α̂.
+
+A factor's *energy* is its entry on the diagonal of Ŝ_k. `fit`'s docstring has the formulas.
+"""
 
 from collections.abc import Sequence
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from factor_strength._algebra import Array, blocks, mode_product, ratio, unfolded
-from factor_strength._series import Series
+from factor_strength._linalg import (
+    Array,
+    blocks,
+    captured_energy,
+    kron,
+    mode_product,
+    multiply_modes,
+    ratio,
+    unfolded,
+)
+from factor_strength._prepared import PreparedSeries, as_series
+from factor_strength._results import Fit, RankEstimate
+
+# A residual with a smaller share of the energy than this is rounding error.
+NO_RESIDUAL = 1e-13
 
 
-class Seen(NamedTuple):
-    """The data along some directions."""
+class DirectionEstimate(NamedTuple):
+    """Each mode's directions, and how they were found. `method` is None if they were supplied."""
 
-    energy: list[Array]  # per mode, the diagonal of Ŝ_k
-    core: Array  # the centred series with every mode projected on its directions
+    directions: list[Array]
+    method: str | None
+    rank_estimate: RankEstimate | None = None
+    rounds: int = 0
+    converged: bool = True
+    cycled: bool = False
 
 
-def along(series: Series, directions: Array, mode: int, center: bool) -> Array:
-    """Qᵀ mat_k(X_t) for every t, as T × r × fibres."""
-    projected = mode_product(series.centred, directions, mode)
+class ProjectedMoments(NamedTuple):
+    """The data as seen along some directions.
+
+    Attributes:
+        energy: For each mode, the diagonal of Ŝ_k.
+        core: The centred series, with every mode projected on its directions.
+    """
+
+    energy: list[Array]
+    core: Array
+
+
+def measure(
+    series: PreparedSeries,
+    found: DirectionEstimate,
+    center: bool,
+    standardized: bool,
+    noise: str | None,
+) -> tuple[Fit, list[Array]]:
+    """Measure the strengths along the directions that were found.
+
+    Returns the fit, as yet without doubts, and the diagonal of each Ŝ_k.
+    """
+    sizes, directions = series.mean.shape, found.directions
+    energy, core = projected_moments(series, directions, center)
+    for mode, values in enumerate(energy, start=1):
+        if not values.all():
+            raise ValueError(
+                f"X is constant along direction {values.argmin() + 1} of mode {mode}, "
+                "so that factor has no strength. Leave the direction out."
+            )
+    if noise:
+        energy = less_counting_noise(energy, series, directions)
+    norms = squared_norms(energy, sizes)
+    roots = [np.sqrt(norm) for norm in norms]
     if not center:
-        projected += mode_product(series.mean[None], directions, mode)
-    return np.moveaxis(projected, mode + 1, 1).reshape(len(projected), directions.shape[1], -1)
+        core = core + multiply_modes(series.mean[None], directions)
+    factors = ratio(core, kron(roots).reshape(core.shape[1:]))
+    total = total_energy(series, center)
+    explained = captured_energy(factors, [np.diag(root) for root in roots]) / total
+    residual = (1 - explained) * total if 1 - explained > NO_RESIDUAL else 0
+    result = Fit(
+        strengths=as_strengths(norms, sizes),
+        loadings=tuple(q * root for q, root in zip(directions, roots, strict=True)),
+        directions=tuple(directions),
+        factors=factors,
+        mean=series.mean * series.scale if center else np.zeros(sizes),
+        explained_variance=explained,
+        center=center,
+        converged=found.converged,
+        iterations=found.rounds,
+        directions_supplied=found.method is None,
+        rank_estimate=found.rank_estimate,
+        method=found.method,
+        cycled=found.cycled,
+        scale=series.scale if standardized else None,
+        noise=noise,
+        residual_rms=(residual / series.mean.size) ** 0.5,
+        names=series.names,
+    )
+    return result, energy
 
 
-def seen_along(series: Series, directions: Sequence[Array], center: bool) -> Seen:
-    """Ŝ_k = Q_kᵀ ((1/T) Σ mat_k(X_t) mat_k(X_t)ᵀ) Q_k for every mode, in one pass."""
+def fitted_data(X: Any, result: Fit) -> tuple[PreparedSeries, list[Array]]:
+    """Return X as it was fitted and the diagonal of each Ŝ_k, or refuse X if it is other data."""
+    series = as_series(X, standardize=result.scale is not None)
+    if series.centred.shape == result.shape:
+        energy, sizes = (
+            projected_moments(series, result.directions, result.center)[0],
+            result.shape[1:],
+        )
+        if result.noise:
+            energy = less_counting_noise(energy, series, result.directions)
+        strengths = as_strengths(squared_norms(energy, sizes), sizes)
+        if np.allclose(np.hstack(strengths), np.hstack(result.strengths), equal_nan=True):
+            return series, energy
+    raise ValueError(
+        f"X, of shape {series.centred.shape}, is not the data that this result, of shape "
+        f"{result.shape}, was fitted to. Pass the same X as to fit."
+    )
+
+
+# The moments Ŝ_k
+
+
+def projected_moments(
+    series: PreparedSeries, directions: Sequence[Array], center: bool
+) -> ProjectedMoments:
+    """Compute Ŝ_k = Q_kᵀ ((1/T) Σ mat_k(X_t) mat_k(X_t)ᵀ) Q_k for every mode, in one pass."""
 
     def energies(block: Array) -> tuple[list[Array], Array]:
         products = [mode_product(block, q, mode) for mode, q in enumerate(directions)]
         core = products[0]
         for mode, q in enumerate(directions[1:], start=1):
             core = mode_product(core, q, mode)
-        return [_squares(product, mode) for mode, product in enumerate(products)], core
+        return [_sums_of_squares(product, mode) for mode, product in enumerate(products)], core
 
-    def centred() -> Seen:
+    def centred() -> ProjectedMoments:
         sums, cores = zip(*map(energies, blocks(series.centred)), strict=True)
         energy = [np.sum(parts, axis=0) / len(series.centred) for parts in zip(*sums, strict=True)]
-        return Seen(energy, np.concatenate(cores))
+        return ProjectedMoments(energy, np.concatenate(cores))
 
-    energy, core = series.once(("along", *(q.tobytes() for q in directions)), centred)
-    return Seen(energy if center else [*map(np.add, energy, energies(series.mean[None])[0])], core)
+    energy, core = series.cached(("along", *(q.tobytes() for q in directions)), centred)
+    return ProjectedMoments(
+        energy if center else [*map(np.add, energy, energies(series.mean[None])[0])], core
+    )
 
 
-def _squares(product: Array, mode: int) -> Array:
-    """The sum of squares at each index of the mode. NumPy is quickest along time."""
+def _sums_of_squares(product: Array, mode: int) -> Array:
+    """Sum the squares at each index of the mode. Time is summed first, which NumPy does fastest."""
     flat = product.reshape(len(product), -1)
     cells = np.einsum("tc,tc->c", flat, flat).reshape(1, *product.shape[1:])
     return unfolded(cells, mode).sum(axis=0)
 
 
-def counting_noise(series: Series, directions: Array, mode: int) -> Array:
-    """What Poisson noise adds to Ŝ_k: the diagonal of Qᵀ diag(mat_k(mean) · 1) Q.
+def project_mode(series: PreparedSeries, directions: Array, mode: int, center: bool) -> Array:
+    """Return Qᵀ mat_k(X_t) for every t, as T × r × fibres."""
+    result = mode_product(series.centred, directions, mode)
+    if not center:
+        result += mode_product(series.mean[None], directions, mode)
+    return np.moveaxis(result, mode + 1, 1).reshape(len(result), directions.shape[1], -1)
+
+
+def total_energy(series: PreparedSeries, center: bool) -> float:
+    """Return (1/T) Σ ‖X_t‖², of the centred data or of the data as they are."""
+    return series.variance + (0 if center else float(np.vdot(series.mean, series.mean)))
+
+
+# The noise in them
+
+
+def counting_noise(series: PreparedSeries, directions: Array, mode: int) -> Array:
+    """Return what Poisson noise adds to Ŝ_k: the diagonal of Qᵀ diag(mat_k(mean) · 1) Q.
 
     Leading axes of the directions are a batch.
     """
@@ -61,36 +178,44 @@ def counting_noise(series: Series, directions: Array, mode: int) -> Array:
 
 
 def less_counting_noise(
-    energy: Sequence[Array], series: Series, directions: Sequence[Array]
+    energy: Sequence[Array], series: PreparedSeries, directions: Sequence[Array]
 ) -> list[Array]:
-    """Zero where nothing is left."""
+    """Subtract the counting noise from each energy, down to zero at least."""
     return [
         np.maximum(e - counting_noise(series, q, mode), 0)
         for mode, (e, q) in enumerate(zip(energy, directions, strict=True))
     ]
 
 
-def total_energy(series: Series, center: bool) -> float:
-    """(1/T) Σ ‖X_t‖²."""
-    return series.variance + (0 if center else float(np.vdot(series.mean, series.mean)))
+def overfit_ratio(result: Fit) -> float:
+    """Return how much extra noise estimated directions catch, relative to fixed ones.
+
+    For a vector it is d / T, as for any spiked covariance. A matrix's Ŝ_k holds the noise of all
+    its fibres, beside which the extra part is negligible.
+    """
+    length, *sizes = result.shape
+    return sizes[0] / length if len(sizes) == 1 and not result.directions_supplied else 0
+
+
+# The split between the modes, and the strengths
 
 
 def balanced_traces(total: Array, ranks: Sequence[int], sizes: Sequence[int]) -> list[Array]:
-    """The traces tr(D_k) whose product is `total` and whose tr(D_k) / (r_k d_k) are equal."""
+    """Return the traces tr(D_k) that multiply to `total` and have equal tr(D_k) / (r_k d_k)."""
     cells = [rank * size for rank, size in zip(ranks, sizes, strict=True)]
     common = (total / prod(cells)) ** (1 / len(cells))
     return [common * count for count in cells]
 
 
 def squared_norms(energy: Sequence[Array], sizes: Sequence[int]) -> list[Array]:
-    """The diagonal of D̂_k = Ŝ_k / Π_{l≠k} tr(D_l). Leading axes are a batch."""
+    """Return the diagonal of each D̂_k = Ŝ_k / Π_{l≠k} tr(D_l). Leading axes are a batch."""
     total = np.mean([e.sum(axis=-1, keepdims=True) for e in energy], axis=0)
     traces = balanced_traces(total, [e.shape[-1] for e in energy], sizes)
     return [e * ratio(trace, total) for e, trace in zip(energy, traces, strict=True)]
 
 
 def as_strengths(norms: Sequence[Array], sizes: Sequence[int]) -> tuple[Array, ...]:
-    """α = log ‖a‖² / log d, and NaN for a loading of zero."""
+    """Return α = log ‖a‖² / log d for each squared norm, and NaN for a loading of zero."""
     return tuple(
         np.log(np.where(norm > 0, norm, np.nan)) / np.log(size)
         for norm, size in zip(norms, sizes, strict=True)

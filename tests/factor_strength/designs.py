@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from factor_strength import simulate
-from factor_strength._algebra import multiply_modes
+from factor_strength._linalg import multiply_modes
 from factor_strength._simulate import autoregression
 
 

@@ -8,20 +8,8 @@ import scipy.stats
 from numpy.testing import assert_allclose
 
 import factor_strength
-from factor_strength import (
-    _algebra,
-    _ceilings,
-    _directions,
-    _dynamics,
-    _eigen,
-    _pre_averaging,
-    _rank,
-    _resampling,
-    _simulate,
-    _student,
-    _sums,
-)
-from factor_strength._series import as_series
+from factor_strength import _bootstrap, _linalg, _projection, _rank, _simulate, _time_series
+from factor_strength._prepared import as_series
 from tests.factor_strength import literal
 
 pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
@@ -39,26 +27,23 @@ def assert_same_up_to_sign(ours, theirs, tolerance=1e-10):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("block", [_algebra.BLOCK, 100])
+@pytest.mark.parametrize("block", [_linalg.BLOCK, 100])
 def test_pre_averaging(shape, block, monkeypatch):
-    monkeypatch.setattr(_algebra, "BLOCK", block)
-    monkeypatch.setattr(_sums, "BLOCK", block)
+    monkeypatch.setattr(_linalg, "BLOCK", block)
     data = centred(shape)
     for mode in range(data.ndim - 1):
-        indicators = _pre_averaging.draw_subsets(shape[1:], mode, np.random.default_rng(0))[:30]
+        indicators = _projection.draw_subsets(shape[1:], mode, np.random.default_rng(0))[:30]
         halves = np.prod([d // 2 for k, d in enumerate(shape[1:]) if k != mode])
         assert (indicators.sum(axis=1) == halves).all()
         expected = literal.pre_average(data, [*map(np.flatnonzero, indicators)], mode)
-        assert_same_up_to_sign(
-            _pre_averaging.pre_average(data, indicators, mode).direction, expected
-        )
+        assert_same_up_to_sign(_projection.pre_average(data, indicators, mode).direction, expected)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_projection(shape):
     data, rng = centred(shape), np.random.default_rng(0)
     leading = [rng.standard_normal(d) for d in shape[1:]]
-    for mode, seen in enumerate(_algebra.projected(data, leading, range(len(leading)))):
+    for mode, seen in enumerate(_linalg.projected(data, leading, range(len(leading)))):
         expected = literal.projected_covariance(data, leading, mode)
         assert_allclose(seen.T @ seen / len(seen), expected, atol=1e-9)
 
@@ -70,75 +55,17 @@ def test_single_precision_changes_no_choice_of_subsets(scale, noise):
     data = np.einsum("t,i,j->tij", *map(rng.standard_normal, (60, 12, 9)))
     data = (data + noise * rng.standard_normal(data.shape)) * scale
     data -= data.mean(axis=0)
-    subsets = _pre_averaging.draw_subsets((12, 9), 0, rng)
+    subsets = _projection.draw_subsets((12, 9), 0, rng)
     expected = literal.pre_average(data, [*map(np.flatnonzero, subsets)], 0)
-    assert_same_up_to_sign(_pre_averaging.pre_average(data, subsets, 0).direction, expected, 1e-12)
-
-
-def hard_to_bound():
-    rng = np.random.default_rng(0)
-    noise = rng.standard_normal((70, 36, 31))
-    factor = np.einsum("t,i,j->tij", rng.standard_normal(70), rng.random(36), rng.normal(size=31))
-    sizes = np.outer(rng.gamma(1, size=36), rng.gamma(1, size=31))
-    return {
-        "noise": noise,
-        "strong": factor + 0.3 * noise,
-        "too strong for single precision": factor + 1e-4 * noise,
-        "no noise": factor,
-        "tiny": 1e-40 * (factor + noise),
-        "huge": 1e40 * (factor + noise),
-        "counts": rng.poisson(np.multiply.outer(rng.gamma(9, size=70), sizes)),
-        "mostly empty": (factor + noise) * (np.arange(36) < 12)[:, None],
-        "one cell": noise * (sizes == sizes.max()),
-    }
-
-
-BOUNDED = hard_to_bound()
-
-
-@pytest.mark.parametrize("mode", [0, 1])
-@pytest.mark.parametrize("kind", BOUNDED)
-def test_ceilings_bound_the_scores_and_change_no_start(kind, mode, monkeypatch):
-    monkeypatch.setattr(_ceilings, "LEAST_SPREAD", 0)
-    series = as_series(BOUNDED[kind])
-    data, size = series.centred, series.mean.shape[mode]
-    subsets = _pre_averaging.draw_subsets(data.shape[1:], mode, np.random.default_rng(1))
-    ceilings = _ceilings.ceilings(series, subsets, mode)
-    scores = _pre_averaging._scores(_sums.spectra(data, subsets.astype(float), mode), size)
-    assert (ceilings >= scores).all()
-    with_them, without = (
-        _pre_averaging.pre_average(data, subsets, mode, given) for given in (ceilings, None)
-    )
-    assert_same_up_to_sign(with_them.direction, without.direction, 1e-12)
-
-
-def test_one_round_on_the_real_nights_is_the_same_without_ceilings(expected_nights, monkeypatch):
-    def strengths():
-        counts = expected_nights["counts"]
-        return [factor_strength.fit(counts, 3, seed=s, max_iter=1).strengths for s in range(3)]
-
-    quick = strengths()
-    monkeypatch.setattr(_directions, "ceilings", lambda *_: None)
-    assert_allclose(quick, strengths(), atol=1e-11)
+    assert_same_up_to_sign(_projection.pre_average(data, subsets, 0).direction, expected, 1e-12)
 
 
 @pytest.mark.parametrize("level", [1e-3, 0.5, 0.9, 0.95, 0.99, 0.998, 0.9999, 1 - 1e-15])
 def test_quantiles_are_scipys(level):
     freedom, tail = np.geomspace(2, 5000, 40), (1 - level) / 2
-    ours = [_student.student_reach(level, each) for each in freedom]
+    ours = [_bootstrap.student_quantile(level, each) for each in freedom]
     assert_allclose(ours, scipy.stats.t.isf(tail, freedom), rtol=1e-8)
-    assert _student.normal_reach(level) == pytest.approx(scipy.stats.norm.isf(tail))
-
-
-def test_top_vectors_by_squaring_are_those_of_a_decomposition():
-    turn = np.linalg.qr(np.random.default_rng(0).standard_normal((8, 8)))[0]
-    seconds = [0, 0.1, 0.5, 0.6, 0.7, 0.9, 0.999]
-    batch = np.array(
-        [turn * np.r_[1, second * np.linspace(1, 0, 7)] @ turn.T for second in seconds]
-    )
-    for scale in (1e-150, 1, 1e150):
-        assert_same_up_to_sign(_eigen.top_vectors(scale * batch).T, turn[:, :1] * np.ones(7), 1e-12)
-    assert np.linalg.norm(_eigen.top_vectors(np.zeros((1, 3, 3)))) == 1
+    assert _bootstrap.normal_quantile(level) == pytest.approx(scipy.stats.norm.isf(tail))
 
 
 def test_a_few_subsets_and_extrapolation_reach_the_answer_of_the_plain_route(monkeypatch):
@@ -148,16 +75,16 @@ def test_a_few_subsets_and_extrapolation_reach_the_answer_of_the_plain_route(mon
         factors = rng.standard_normal((40, 3, 3)) * rng.random((3, 3)) ** 3
         return rows @ factors @ columns.T + 0.2 * rng.standard_normal((40, 12, 9))
 
-    short_cuts, if_plain = [], _directions._if_plain
+    short_cuts, if_plain = [], _projection._project_plain_factor
     monkeypatch.setattr(
-        _directions,
-        "_if_plain",
+        _projection,
+        "_project_plain_factor",
         lambda *given: short_cuts.append(if_plain(*given)) or short_cuts[-1],
     )
     quick = [factor_strength.fit(uneven(seed), 2) for seed in range(40)]
     assert 5 < short_cuts.count(None) < 35
-    monkeypatch.setattr(_directions, "_if_plain", lambda *_: None)
-    monkeypatch.setattr(_directions, "NEAR", 0)
+    monkeypatch.setattr(_projection, "_project_plain_factor", lambda *_: None)
+    monkeypatch.setattr(_projection, "NEAR", 0)
     plain = [factor_strength.fit(uneven(seed), 2, max_iter=2000) for seed in range(40)]
     assert_allclose([f.strengths for f in quick], [f.strengths for f in plain], atol=1e-6)
     assert sum(f.iterations for f in quick) < 0.75 * sum(f.iterations for f in plain)
@@ -184,7 +111,7 @@ def test_whole_fit(shape, rank, center):
 def test_rank_votes(shape):
     data = centred(shape)
     data[:, 0] = 0
-    projection = _directions.find_projection(as_series(data), 0, 100)[0]
+    projection = _projection.find_projection(as_series(data), 0, 100)[0]
     fibres = data[0].size // shape[1]
     drawn = np.random.default_rng(5).multinomial(fibres, np.full(fibres, 1 / fibres), size=50)
     votes = _rank._votes(data, projection, 0, np.random.default_rng(5))
@@ -197,8 +124,8 @@ def test_rank_votes(shape):
 def test_a_weighted_refit_equals_fitting_the_resample(shape, center, method):
     data = factor_strength.simulate(shape, seed=6).data + 0.3
     result = factor_strength.fit(data, 2, center, method=method)
-    weights = _resampling.block_weights(90, 9, 3, np.random.default_rng(0))
-    energies = _resampling.refit(as_series(data), result, weights)[0]
+    weights = _bootstrap.block_weights(90, 9, 3, np.random.default_rng(0))
+    energies = _bootstrap.refit(as_series(data), result, weights)[0]
     for draw, row in enumerate(weights):
         resample = np.repeat(data, np.rint(row * 90).astype(int), axis=0)
         directions = factor_strength.fit(resample, 2, center, method=method).directions
@@ -207,17 +134,21 @@ def test_a_weighted_refit_equals_fitting_the_resample(shape, center, method):
             assert_allclose(ours[draw], np.diag(theirs), rtol=2e-3)
 
 
-def test_memory_is_that_of_the_process():
+def test_the_autocorrelation_time_is_that_of_the_process():
     rng = np.random.default_rng(0)
     for coefficient in (0.0, 0.5, 0.9):
         series = _simulate.autoregression((coefficient,), 20_000, [5], rng)
-        assert_allclose(_dynamics.memory(series), (1 + coefficient) / (1 - coefficient), rtol=0.12)
+        assert_allclose(
+            _time_series.autocorrelation_time(series),
+            (1 + coefficient) / (1 - coefficient),
+            rtol=0.12,
+        )
 
 
 def test_a_level_shift_is_the_least_squares_step():
     series = np.random.default_rng(0).standard_normal((60, 4)) + (np.arange(60) >= 41)[:, None]
-    shift = _dynamics.level_shift(series)
-    for column, time, rest in zip(series.T, shift.time, shift.rest.T, strict=True):
+    shift = _time_series.level_shift(series)
+    for column, time, rest in zip(series.T, shift.time, shift.residual.T, strict=True):
         errors = {t: t * column[:t].var() + (60 - t) * column[t:].var() for t in range(3, 58)}
         assert time == min(errors, key=errors.get)
         assert rest @ rest == pytest.approx(errors[time])
@@ -230,14 +161,11 @@ def test_against_the_r_package(shared, expected_nights):
     for mode, name in enumerate(["pickup", "dropoff"]):
         indicators = np.zeros((200, 69))
         np.put_along_axis(indicators, np.array(theirs["subsets"][name]), 1, axis=1)
-        ceilings = _ceilings.ceilings(series, indicators, mode)
-        scores = _pre_averaging._scores(_sums.spectra(data, indicators, mode), 69)
-        assert np.mean(ceilings < np.sort(scores)[-5]) > 0.5
-        start.append(_pre_averaging.pre_average(data, indicators, mode, ceilings).direction)
+        start.append(_projection.pre_average(data, indicators, mode).direction)
         assert_same_up_to_sign(start[mode], theirs["pre_averaging_direction"][name])
-    projected = _directions.project(data, start, max_iter=1).projected
+    projected = _projection.project(data, start, max_iter=1).projected
     for seen, name in zip(projected, ["pickup", "dropoff"], strict=True):
-        directions = _eigen.principal_components(seen, 3).vectors
+        directions = _linalg.principal_components(seen, 3).vectors
         assert_same_up_to_sign(directions, theirs["one_step_directions"][name])
 
 
@@ -245,6 +173,8 @@ def test_against_the_r_package(shared, expected_nights):
 def test_a_swap_is_seen_and_settled_on_what_explains_most(max_iter):
     data = np.zeros((50, 4, 4))
     data[:, 0, 0], data[:, 1, 1] = np.random.default_rng(0).standard_normal((2, 50)) * [[1], [2]]
-    projection = _directions.project(data, [np.eye(4)[0], np.eye(4)[1]], max_iter)
+    projection = _projection.project(data, [np.eye(4)[0], np.eye(4)[1]], max_iter)
     assert not projection.converged
-    assert_allclose(np.abs(_directions.settle(data, projection, (1, 1)).leading), np.eye(4)[[1, 1]])
+    assert_allclose(
+        np.abs(_projection.resolve_cycle(data, projection, (1, 1)).leading), np.eye(4)[[1, 1]]
+    )

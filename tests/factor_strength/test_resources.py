@@ -10,7 +10,7 @@ import pytest
 import threadpoolctl
 
 import factor_strength
-from factor_strength import Prepared, _fit, _series, confidence_intervals, diagnose, fit
+from factor_strength import Prepared, _fit, _prepared, confidence_intervals, diagnose, fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
 
@@ -74,7 +74,7 @@ assert threadpoolctl.threadpool_info() == before
 def test_scipys_own_blas_is_held_too_though_it_loads_late():
     script = """
 import sys, numpy, threadpoolctl, factor_strength
-from factor_strength._threads import one_thread
+from factor_strength._linalg import one_thread
 assert not {"scipy", "pandas", "polars", "xarray", "matplotlib"} & sys.modules.keys()
 threads = lambda: [lib["num_threads"] for lib in threadpoolctl.threadpool_info()]
 with one_thread():
@@ -143,8 +143,8 @@ def test_reading_by_blocks_gives_what_a_copy_gives(method, standardize, monkeypa
     X, options = counts((70, 9, 8)), {"rank": 2, "method": method, "standardize": standardize}
     whole = fit(X, **options)
     bounds, doubts = confidence_intervals(X, whole), diagnose(X, whole)
-    monkeypatch.setattr(_series, "BLOCK", 1)
-    monkeypatch.setattr("factor_strength._algebra.BLOCK", 500)
+    monkeypatch.setattr(_prepared, "BLOCK", 1)
+    monkeypatch.setattr("factor_strength._linalg.BLOCK", 500)
     result = fit(np.asfortranarray(X), **options)
     np.testing.assert_allclose(result.factors, whole.factors, atol=1e-7)
     np.testing.assert_allclose(confidence_intervals(X, result), bounds, atol=1e-7)

@@ -1,4 +1,8 @@
-"""Check the caller's arguments, and say what is wrong with them."""
+"""Checks of the caller's data and arguments.
+
+Each `as_…` function returns its argument in the form that the estimators use, and each `check_…`
+function returns nothing. Both raise a ValueError that names the cause and the remedy.
+"""
 
 from collections.abc import Sequence
 from math import prod
@@ -8,21 +12,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from factor_strength._algebra import Array
-from factor_strength._names import Names, series_name, time_name
+from factor_strength._labels import Names, listed, series_name, split_labels, time_name
+from factor_strength._linalg import Array
+from factor_strength.defaults import NOISES
 
 MIN_LENGTH = 3
-# Beyond this spread, or its inverse, sums of squares leave the range of a float.
+# With values beyond this size, or a spread below its inverse, sums of squares overflow or vanish.
 MAX_SPREAD = 1e100
-# Each of these needs several GB. OpenBLAS can crash on a Gram matrix not much larger.
+# Data at any of these limits need several GB. OpenBLAS can crash on a Gram matrix not much larger.
 MAX_GRAM = 15_000
 MAX_FIBRES = 2_000_000
 MAX_VALUES = 4_000_000_000
+# The squares of larger counts could overflow the single precision that forecasts work in.
+MAX_COUNT = 1e12
+# A message lists at most this many series or times.
+MOST_NAMED = 5
+
+
+# Data to fit
 
 
 def as_numbers(X: ArrayLike) -> NDArray:
-    """X itself, if it is an array of numbers."""
-    if type(X) is not np.ndarray and np.ma.is_masked(X):  # numpy.ma loads on first use
+    """Return X as an array of real numbers, without copying one that already is."""
+    if type(X) is not np.ndarray and np.ma.is_masked(X):  # This avoids loading numpy.ma.
         raise ValueError("X has masked values; expected complete data. Fill or drop them.")
     try:
         given = np.asarray(X)
@@ -35,6 +47,7 @@ def as_numbers(X: ArrayLike) -> NDArray:
 
 
 def check_shape(shape: tuple[int, ...]) -> None:
+    """Refuse a shape that is too small to have a strength, or too large to fit in memory."""
     if len(shape) < 2:
         raise ValueError(
             f"X has shape {shape}; expected T × d, T × d1 × d2 or more dimensions. "
@@ -69,6 +82,10 @@ def check_shape(shape: tuple[int, ...]) -> None:
 
 
 def check_range(values: NDArray, low: Array, high: Array, names: Names) -> None:
+    """Refuse values that are not finite, are all constant, or are of an extreme size.
+
+    `low` and `high` are each series' least and greatest value.
+    """
     if not (np.isfinite(low).all() and np.isfinite(high).all()):
         raise ValueError(_describe_non_finite(values, names))
     spread = (high - low).max()
@@ -96,7 +113,86 @@ def _describe_non_finite(values: Array, names: Names) -> str:
     )
 
 
+def check_names(names: Names, shape: tuple[int, ...]) -> None:
+    """Refuse names that do not match the shape of the data."""
+    length, *sizes = shape
+    given = [("modes", names.modes, len(sizes)), ("times", names.times, length)]
+    given += [(f"series[{k}]", names.series.get(k), size) for k, size in enumerate(sizes)]
+    for label, items, expected in given:
+        if items is not None and len(items) != expected:
+            raise ValueError(
+                f"names.{label} has {len(items)} entries, but X of shape {shape} needs {expected}."
+            )
+
+
+# Counts, and data with gaps
+
+
+def as_counts(X: Any) -> NDArray:
+    """Return X as an array of counts with time first, without copying it."""
+    counts = np.asarray(given := split_labels(X)[0])
+    if counts.ndim < 2 or counts.dtype.kind not in "iuf" or not counts.size:
+        raise ValueError(
+            f"X holds {counts.dtype} values of shape {counts.shape}; expected counts, with time "
+            "on the first axis and the series on the others."
+        )
+    if np.ma.is_masked(given) or not 0 <= counts.min() <= counts.max() <= MAX_COUNT:
+        raise ValueError(
+            f"X holds negative or missing values, or some above {MAX_COUNT:g}; expected counts. "
+            "`impute` fills gaps."
+        )
+    return counts
+
+
+def as_incomplete(X: Any, names: Names | None) -> Array:
+    """Return a copy of X as floats, with NaN at each gap.
+
+    Every series and every time must have at least one observed value.
+    """
+    given, own = split_labels(X)
+    try:
+        if np.asarray(given).dtype.kind not in "biufO":
+            raise TypeError(f"its type is {np.asarray(given).dtype}")
+        values: Array = np.array(np.ma.filled(np.ma.asarray(given, float), np.nan), order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"X does not hold real numbers ({error}). Leave out labels.") from None
+    if values.ndim < 2 or len(values) < MIN_LENGTH or not values.size:
+        raise ValueError(
+            f"X has shape {values.shape}; expected at least {MIN_LENGTH} times on the first axis, "
+            "and the series on the others."
+        )
+    check_names(names := names or own, values.shape)
+    if len(huge := np.argwhere(np.abs(values) > MAX_SPREAD)):
+        time, *at = huge[0]
+        raise ValueError(
+            f"X holds {values[time][tuple(at)]} in {_cell_name(names, at)} at "
+            f"{time_name(names, time)}. If that marks a gap, make it NaN."
+        )
+    gaps = np.isnan(values)
+    if empty := np.argwhere(gaps.all(axis=0)).tolist():
+        raise _nothing_observed("series", [_cell_name(names, at) for at in empty])
+    if times := np.flatnonzero(gaps.reshape(len(gaps), -1).all(axis=1)).tolist():
+        raise _nothing_observed("time(s)", [time_name(names, t) for t in times])
+    return values
+
+
+def _cell_name(names: Names, at: Sequence[int]) -> str:
+    return " × ".join(series_name(names, mode, i) for mode, i in enumerate(at))
+
+
+def _nothing_observed(kind: str, items: list[str]) -> ValueError:
+    more = [f"{len(items) - MOST_NAMED} more"] * (len(items) > MOST_NAMED)
+    return ValueError(
+        f"Nothing is observed in {len(items)} {kind}, so there is nothing to fill from: "
+        f"{listed(items[:MOST_NAMED] + more)}. Leave those out."
+    )
+
+
+# Options
+
+
 def as_count(name: str, value: Any, least: int) -> int:
+    """Return the argument called `name` as a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} is {value!r}; give a whole number of at least {least}.")
     return int(value)
@@ -109,7 +205,7 @@ def as_choice(name: str, value: Any, choices: Sequence[str | None]) -> Any:
 
 
 def as_noise(noise: Any, could_be_counts: bool) -> str | None:
-    if as_choice("noise", noise, (None, "poisson")) and not could_be_counts:
+    if as_choice("noise", noise, (None, *NOISES)) and not could_be_counts:
         raise ValueError(
             'noise="poisson" needs counts, but the data hold negative or fractional values. '
             "Give the counts as they were counted, or leave the option out."
@@ -118,6 +214,7 @@ def as_noise(noise: Any, could_be_counts: bool) -> str | None:
 
 
 def as_rank(rank: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Return one rank per mode. A single number serves every mode."""
     length, *sizes = shape
     given = tuple(rank) if np.ndim(rank) else (rank,) * len(sizes)
     if len(given) != len(sizes):
@@ -141,6 +238,7 @@ def as_rank(rank: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def as_directions(directions: Sequence[ArrayLike] | Array, sizes: Sequence[int]) -> list[Array]:
+    """Return one orthonormal d_k × r_k matrix per mode. For a vector series, a bare one will do."""
     given = [directions] if isinstance(directions, np.ndarray) and len(sizes) == 1 else directions
     if len(given) != len(sizes):
         raise ValueError(

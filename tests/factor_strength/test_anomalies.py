@@ -2,13 +2,7 @@ import numpy as np
 import pytest
 
 from factor_strength import unusualness
-from factor_strength._peers import median, peers_of
-
-
-@pytest.mark.parametrize("count", [1, 2, 3, 4])
-def test_the_quick_median_is_the_median(count):
-    values = np.random.default_rng(count).normal(size=(count, 5))
-    np.testing.assert_allclose(median(values), np.median(values, axis=0))
+from factor_strength._anomalies import peers_of
 
 
 def test_peers_are_the_last_of_the_same_point_and_then_the_next():

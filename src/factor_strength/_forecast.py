@@ -1,0 +1,439 @@
+"""Forecasts of counts, and backtests that score them beside simpler rivals.
+
+Both fit the models of `_forecast_model` once, and then move the origin of the forecast forward one
+time after another.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from factor_strength._forecast_model import (
+    FactorModel,
+    PredictionIntervals,
+    error_histogram,
+    factor_regressors,
+    fit_models,
+)
+from factor_strength._forecast_state import WARM_UP, Cells, Cycle, ForecastState
+from factor_strength._linalg import Array, one_thread
+from factor_strength._validation import as_count, as_counts
+from factor_strength.defaults import (
+    FORECAST_LEVEL,
+    FORECAST_PERIOD,
+    FORECAST_STEPS,
+    MAX_FORECAST_STEPS,
+)
+
+MAX_CELLS = 300_000
+# Only this many of the latest times are fitted, as older ones add little.
+MAX_FITTED_TIMES = 2200
+# The last third of the times, up to a year of days, is held out to choose the rank.
+HOLDOUT_DIVISOR, MAX_HELD_OUT = 3, 364
+# The first intervals of the furthest step rest on the errors of about this many times.
+FEWEST_ERRORS, MOST_ERRORS = 7, 84
+
+# The rivals, by their keys in `Backtest.errors`.
+LAST_PERIOD, SMOOTHING, BY_CELL = "last period", "smoothing", "cell by cell"
+SMOOTHING_WEIGHT = 0.3
+# Below this expected count, values are too coarse for an interval to have a set coverage.
+BUSY_COUNT = 5
+GAIN_CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The expected counts of the next times, with intervals, as `forecast` returns them.
+
+    Attributes:
+        counts: The expected counts, steps × d₁ × … × d_K. None is negative.
+        lower: The lower end of each count's prediction interval, in the same shape.
+        upper: The upper end.
+        rank: The number of factors kept in each mode. A mode with fewer series keeps them all.
+
+    Example:
+        >>> found = forecast(np.random.default_rng(0).poisson(50, (100, 4, 3)), steps=2)
+        >>> found.counts.shape, bool((found.lower <= found.upper).all())
+        ((2, 4, 3), True)
+    """
+
+    counts: Array
+    lower: Array
+    upper: Array
+    rank: int
+
+
+@one_thread()
+def forecast(
+    X: ArrayLike,
+    steps: int = FORECAST_STEPS,
+    *,
+    level: float = FORECAST_LEVEL,
+    period: int = FORECAST_PERIOD,
+    holidays: Sequence[Hashable] = (),
+    rest: int | None = None,
+) -> Forecast:
+    """Forecast a series of counts from its cycle, its holidays and its factors.
+
+    The forecast is x̂_t = max(m_t (u_t + ê_t), 0), where m_t is the expected total and u_t holds
+    each cell's usual share at that point of the cycle. The residual ê_t is predicted by a ridge
+    regression that all cells share, with a correction for each factor. The number of factors is the
+    one that did best on the last third of the series. docs/forecasts.md has the equations.
+
+    Args:
+        X: T × d₁ × … × d_K counts, at even steps of time. Only the last 2,200 times are used.
+        steps: How many times ahead to forecast, at most 91.
+        level: The share of cells that the intervals should hold.
+        period: The length of the cycle, such as 7 for days. It is at least 2.
+        holidays: A name or None for each time from the first, going on past the last step. The
+            effect of a holiday, and of the times around it, is remembered by its name.
+        rest: The position of any ordinary time that holidays resemble, such as a Sunday. With None,
+            a holiday starts from its own point of the cycle.
+
+    Returns:
+        A `Forecast`, with the expected counts, their intervals and the rank that was kept.
+
+    Raises:
+        ValueError: If X does not hold counts, has over 300,000 cells at each time, or has fewer
+            than 2 · period + 3 · (steps + 7) times; or if an option is out of range.
+
+    Example:
+        >>> X = np.random.default_rng(0).poisson([[100], [400]] * 50, (100, 30))
+        >>> forecast(X, steps=2, period=2).counts.mean(axis=1).round(-1)
+        array([100., 400.])
+    """
+    rolling = _RollingOrigin(X, None, steps, level, period, holidays, rest)
+    [(_, *arrays)] = rolling
+    counts, lower, upper = (
+        x.reshape(steps, *rolling.counts.shape[1:]).astype(float) for x in arrays
+    )
+    return Forecast(counts, lower, upper, rolling.models.order[0])
+
+
+# Backtests
+
+
+class Gain(NamedTuple):
+    """How much lower one model's RMSE is than another's, as `Backtest.gain` returns it.
+
+    Attributes:
+        estimate: 1 − RMSE / the other's RMSE. So 0.03 is an error 3% lower.
+        lower: The lower end of its 95% interval, or NaN if fewer than 12 times were tested.
+        upper: The upper end.
+
+    Example:
+        >>> tested = backtest(np.random.default_rng(0).poisson(50, (200, 12)), start=150)
+        >>> gain = tested.gain(0, over="last period")
+        >>> 0 < gain.lower < gain.estimate < gain.upper
+        True
+    """
+
+    estimate: float
+    lower: float
+    upper: float
+
+
+class BacktestStep(NamedTuple):
+    """The scores of the chosen rank at one number of steps ahead, as in `Backtest.steps`.
+
+    Attributes:
+        rmse: The root mean squared error, over all cells and tested times.
+        last_period: The RMSE of repeating the last period.
+        smoothing: The RMSE of a moving average at the same point of the cycle.
+        coverage: The share of cells that their intervals held, among those with at least 5 expected
+            counts. It is NaN if there are none.
+        coverage_of_all: The same share among all cells.
+
+    Example:
+        >>> tested = backtest(np.random.default_rng(0).poisson(50, (200, 12)), 150, steps=2)
+        >>> [step.rmse < step.last_period for step in tested.steps]
+        [True, True]
+    """
+
+    rmse: float
+    last_period: float
+    smoothing: float
+    coverage: float
+    coverage_of_all: float
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """How each model did on the tested times, as `backtest` returns it.
+
+    A *model* is named by its rank, or is one of the rivals "last period", "smoothing" and "cell by
+    cell".
+
+    Attributes:
+        errors: For each model, the mean squared error at each tested time, one step ahead.
+        ranks: The ranks, from the best to the worst before the test. The first is the chosen one.
+        steps: The chosen rank's scores at each number of steps ahead.
+
+    Example:
+        >>> tested = backtest(np.random.default_rng(0).poisson(50, (200, 12)), start=150)
+        >>> tested.errors["smoothing"].shape, sorted(tested.ranks)
+        ((50,), [0, 1, 2, 3, 5, 10, 12])
+    """
+
+    errors: dict[int | str, Array]
+    ranks: tuple[int, ...]
+    steps: tuple[BacktestStep, ...]
+
+    def rmse(self, model: int | str) -> float:
+        """Compute a model's root mean squared error, one step ahead.
+
+        Args:
+            model: A rank, or the name of a rival.
+
+        Returns:
+            The RMSE over all cells and tested times.
+
+        Raises:
+            KeyError: If the model is not in `errors`.
+        """
+        return float(np.sqrt(self.errors[model].mean()))
+
+    def gain(self, model: int | str, over: int | str) -> Gain:
+        """Compute the share by which one model's RMSE is below another's, one step ahead.
+
+        The interval allows for runs of bad times (Lazarus, Lewis, Stock and Watson 2018).
+
+        Args:
+            model: A rank, or the name of a rival.
+            over: The model to compare it with.
+
+        Returns:
+            A `Gain`: the estimate, and the ends of its 95% interval.
+
+        Raises:
+            KeyError: If either model is not in `errors`.
+        """
+        return _gain(self.errors[model], self.errors[over])
+
+
+@one_thread()
+def backtest(
+    X: ArrayLike,
+    start: int,
+    steps: int = FORECAST_STEPS,
+    *,
+    level: float = FORECAST_LEVEL,
+    period: int = FORECAST_PERIOD,
+    holidays: Sequence[Hashable] = (),
+    rest: int | None = None,
+) -> Backtest:
+    """Test `forecast` on known times, at every rank and beside three rivals.
+
+    The models are fitted to the times before `start`, and each later time is forecast from its own
+    past alone. The rival "last period" repeats the counts of one period before. "smoothing" is a
+    moving average at the same point of the cycle, in which the newest time weighs 0.3. "cell by
+    cell" is `forecast`'s model with a regression for each cell and no factors.
+
+    Args:
+        X: T × d₁ × … × d_K counts, at even steps of time.
+        start: The position of the first time to test.
+        steps: How many times ahead to score, at most 91.
+        level: The share of cells that the intervals should hold.
+        period: The length of the cycle, such as 7 for days.
+        holidays: A name or None for each time from the first, as for `forecast`.
+        rest: The position of any ordinary time that holidays resemble, such as a Sunday.
+
+    Returns:
+        A `Backtest`, with each model's errors and the chosen rank's scores at each step.
+
+    Raises:
+        ValueError: If `start` leaves no time to test or too few to fit, and as `forecast` does.
+
+    Example:
+        >>> tested = backtest(np.random.default_rng(0).poisson(50, (200, 12)), start=150)
+        >>> tested.rmse(tested.ranks[0]) < tested.rmse("last period")
+        True
+    """
+    X = as_counts(X)
+    if as_count("start", start, 0) >= len(X):
+        raise ValueError(f"start is {start}, which leaves no time to test.")
+    rolling = _RollingOrigin(X, start, steps, level, period, holidays, rest)
+    smooth = [rolling.actual(t) for t in range(period)]
+    for t in range(period, rolling.start):
+        smooth[t % period] += SMOOTHING_WEIGHT * (rolling.actual(t) - smooth[t % period])
+
+    errors: list[dict[int | str, float]] = []
+    sums = np.zeros((steps, 7))  # Each row adds up the arguments of `_step_scores`.
+    for t, ahead in zip(range(rolling.start, len(rolling.counts)), rolling, strict=False):
+        for step in range(min(steps, len(rolling.counts) - t)):
+            actual, forecast = rolling.actual(t + step), ahead.counts[step]
+            rivals = rolling.actual(t + step % period - period), smooth[(t + step) % period]
+            inside = (ahead.lower[step] <= actual) & (actual <= ahead.upper[step])
+            squares = [_mean_squared_error(x, actual) for x in (forecast, *rivals)]
+            busy = forecast >= BUSY_COUNT
+            sums[step] += *squares, inside[busy].sum(), inside.mean(), busy.sum(), 1
+            if step == 0:
+                modelled = _models_errors(rolling, ahead.state, actual)
+                errors.append({LAST_PERIOD: squares[1], SMOOTHING: squares[2], **modelled})
+        smooth[t % period] += SMOOTHING_WEIGHT * (rolling.actual(t) - smooth[t % period])
+    return Backtest(
+        {model: np.array([found[model] for found in errors]) for model in errors[0]},
+        tuple(rolling.models.order),
+        tuple(_step_scores(*row) for row in sums[: len(errors)].tolist()),
+    )
+
+
+def _models_errors(
+    rolling: "_RollingOrigin", state: ForecastState, actual: Cells
+) -> dict[int | str, float]:
+    """Return the squared error at one time of every rank, and of the rival "cell by cell"."""
+    by_rank, _, chosen, by_cell = rolling.models
+    assert by_cell is not None
+    factors = factor_regressors(state, chosen.basis)
+    return {
+        BY_CELL: _mean_squared_error(by_cell.predict(state), actual),
+        **{
+            rank: _mean_squared_error(model.predict(state, factors), actual)
+            for rank, model in by_rank.items()
+        },
+    }
+
+
+def _mean_squared_error(forecast: Cells, actual: Cells) -> float:
+    return float(np.mean((forecast - actual) ** 2, dtype=float))
+
+
+def _step_scores(
+    own: float, last: float, smooth: float, held: float, held_of_all: float, busy: float, n: float
+) -> BacktestStep:
+    """Turn sums over `n` tested times into scores.
+
+    The sums are of three models' squared errors, of the busy cells that their intervals held, of
+    the share of all cells held, and of the number of busy cells.
+    """
+    own, last, smooth = ((total / n) ** 0.5 for total in (own, last, smooth))
+    return BacktestStep(own, last, smooth, held / busy if busy else np.nan, held_of_all / n)
+
+
+def _gain(errors: Array, others: Array) -> Gain:
+    """Estimate 1 − √(mean of `errors` / mean of `others`), from two series of squared errors.
+
+    Either may depend on its own past, so the interval uses a long-run variance, estimated from the
+    slowest cosines (Lazarus, Lewis, Stock and Watson 2018).
+    """
+    from scipy.fft import dct
+    from scipy.special import stdtrit
+
+    if not (errors.any() and others.any()):
+        return Gain(*[1.0 if others.any() else np.nan if errors.any() else 0.0] * 3)
+    log_ratio = np.log(errors.mean() / others.mean()) / 2
+    influence = (errors / errors.mean() - others / others.mean()) / 2
+    cosines, margin = int(0.4 * len(errors) ** (2 / 3)), np.nan
+    if cosines > 1:
+        variance = np.mean(dct(influence, norm="ortho")[1 : cosines + 1] ** 2) / len(errors)
+        margin = stdtrit(cosines, (1 + GAIN_CONFIDENCE) / 2) * np.sqrt(variance)
+    return Gain(*(1 - np.exp(log_ratio + np.array([0, margin, -margin]))).tolist())
+
+
+# The rolling origin, which both functions share
+
+
+class _ForecastPath(NamedTuple):
+    """The forecast from one origin: the state there, and arrays of steps × cells."""
+
+    state: ForecastState
+    counts: Cells
+    lower: Cells
+    upper: Cells
+
+
+class _RollingOrigin:
+    """Models fitted to the times before `start`. Iterating gives a forecast from each later origin.
+
+    With `start` None they are fitted to all times, and the only origin is the end of the series.
+
+    Attributes:
+        counts: The series, without the times that are too old to fit.
+        start: The position of the first origin in `counts`.
+        steps: How many times each forecast looks ahead.
+        models: The fitted models.
+    """
+
+    def __init__(
+        self,
+        X: ArrayLike,
+        start: int | None,
+        steps: int,
+        level: float,
+        period: int,
+        holidays: Sequence[Hashable],
+        rest: int | None,
+    ) -> None:
+        counts, period = as_counts(X), as_count("period", period, 2)
+        self.steps, self._level = as_count("steps", steps, 1), level
+        known = len(counts) if start is None else as_count("start", start, 0)
+        _check_request(counts, known, steps, level, period)
+        skipped = max(known - MAX_FITTED_TIMES, 0)
+        self.counts, self.start = counts[skipped:], known - skipped
+        self._cycle = Cycle(
+            period, list(holidays)[skipped:], None if rest is None else rest - skipped
+        )
+        self._held_out = min((self.start - WARM_UP * period) // HOLDOUT_DIVISOR, MAX_HELD_OUT)
+        past = self.counts[: self.start]
+        self.models = fit_models(past, self._cycle, self._held_out, by_cell=start is not None)
+
+    def actual(self, t: int) -> Cells:
+        """Return the counts of time `t`."""
+        return self.counts[t].ravel().astype(np.float32)
+
+    def __iter__(self) -> Iterator[_ForecastPath]:
+        """Yield the forecast from each origin, up to the end of the series.
+
+        The intervals first learn from the errors on the last held-out times, made by a model
+        that was not fitted to them.
+        """
+        errors_from = self.start - min(self._held_out, MOST_ERRORS + self.steps)
+        intervals = [PredictionIntervals(self._level) for _ in range(self.steps)]
+        # An error waits here until its time has passed, so no interval sees the future.
+        due: dict[int, list[tuple[PredictionIntervals, Array]]] = defaultdict(list)
+        state = ForecastState.initial(self.counts, self._cycle)
+        for t in range(state.t, len(self.counts) + 1):
+            if t >= self.start:
+                path = self._path(self.models.by_rank[self.models.order[0]], state)
+                ends = zip(*map(PredictionIntervals.around, intervals, path), strict=True)
+                yield _ForecastPath(state, np.array(path), *map(np.array, ends))
+            else:
+                path = self._path(self.models.before_holdout, state) if t >= errors_from else []
+            if t == len(self.counts):
+                return
+            for step, forecast in enumerate(path[: len(self.counts) - t]):
+                due[t + step].append(
+                    (intervals[step], error_histogram(forecast, self.actual(t + step)))
+                )
+            for interval, errors in due.pop(t, ()):
+                interval.learn(errors)
+            state = state.after(self.actual(t))
+
+    def _path(self, model: FactorModel, state: ForecastState) -> list[Cells]:
+        """Forecast every step, taking the forecasts of the earlier ones as what happened."""
+        path = [model.predict(state)]
+        while len(path) < self.steps:
+            state = state.after(path[-1])
+            path.append(model.predict(state))
+        return path
+
+
+def _check_request(counts: NDArray, known: int, steps: int, level: float, period: int) -> None:
+    """Refuse options out of range, and a series with too many cells or too few `known` times."""
+    if steps > MAX_FORECAST_STEPS or not 0 < level < 1:
+        raise ValueError(f"steps must be at most {MAX_FORECAST_STEPS}, and level between 0 and 1.")
+    if (cells := prod(counts.shape[1:])) > MAX_CELLS:
+        raise ValueError(
+            f"each time has {cells:,} cells, and the limit is {MAX_CELLS:,}. Keep fewer series."
+        )
+    if known < (needed := WARM_UP * period + HOLDOUT_DIVISOR * (steps + FEWEST_ERRORS)):
+        raise ValueError(
+            f"it takes {needed} times to fit a forecast of {steps} step(s), and there are {known}."
+        )
+    if not counts[max(known - MAX_FITTED_TIMES, 0) : known].any():
+        raise ValueError("the times to fit hold no counts.")

@@ -1,0 +1,153 @@
+"""The caller's data, checked and centred, with a cache of the work that has been done on them."""
+
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import prod
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from factor_strength._labels import Names, split_labels
+from factor_strength._linalg import BLOCK, Array, SeriesLike, blocks
+from factor_strength._validation import as_numbers, check_names, check_range, check_shape
+
+T = TypeVar("T")
+
+# Up to this many values, `Prepared` keeps a centred copy, which is a third faster to read.
+MAX_COPIED = 1 << 25
+
+
+class Prepared:
+    """A copy of X that remembers the work done on it.
+
+    `fit`, `estimate_rank`, `confidence_intervals` and `diagnose` take it in place of X. Fits at
+    several ranks, their intervals and their doubts then share the checks, the projection and the
+    resamples. Results are the same as from X, to the last bit. Threads may share it.
+
+    Args:
+        X: The data, in any form that `fit` takes.
+        names: What results should call the modes, series and times, in place of X's labels.
+
+    Raises:
+        ValueError: If X is not an array of numbers of a usable shape, or `names` do not match it.
+
+    Example:
+        >>> import factor_strength
+        >>> data = factor_strength.Prepared(factor_strength.simulate((400, 30, 30)).data)
+        >>> [factor_strength.fit(data, rank).rank for rank in (1, 2)]
+        [(1, 1), (2, 2)]
+    """
+
+    def __init__(self, X: Any, names: Names | None = None) -> None:
+        values, own_names = _checked_values(X)
+        self._values, self._names, self._cache = values.copy(), names or own_names, Cache()
+        check_names(self._names, values.shape)
+
+    def _series(self, standardize: bool) -> "PreparedSeries":
+        values, names = self._values, self._names
+        return self._cache(standardize, lambda: _centre(values, names, standardize, MAX_COPIED))
+
+
+class Cache:
+    """Results by key. Each is computed once, however many threads ask for it."""
+
+    def __init__(self) -> None:
+        self._results: dict[Hashable, Any] = {}
+        self._locks: dict[Hashable, threading.Lock] = {}
+
+    def __call__(self, key: Hashable, compute: Callable[[], T]) -> T:
+        with self._locks.setdefault(key, threading.Lock()):
+            if key not in self._results:
+                self._results[key] = compute()
+        return self._results[key]
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedSeries:
+    """The data as the estimators read them, split so that X_t = (centred[t] + mean) · scale.
+
+    Attributes:
+        centred: The series less their means. It is an array for vectors and small data, and
+            otherwise a `LazyCentred`.
+        mean: Each series' mean, divided by its scale.
+        scale: Each series' standard deviation if it was standardized, and otherwise 1.
+        varies: Which series are not constant.
+        could_be_counts: Whether all values are whole numbers, and none is negative.
+        names: What to call the modes, series and times.
+        cached: Results that were computed from these data.
+    """
+
+    centred: SeriesLike
+    mean: Array
+    scale: Array
+    varies: NDArray[np.bool_]
+    could_be_counts: bool
+    names: Names
+    cached: Cache = field(default_factory=Cache)
+
+    @cached_property
+    def variance(self) -> float:
+        """The total variance, (1/T) Σ ‖X_t − mean‖²."""
+        return sum(float(np.vdot(b, b)) for b in blocks(self.centred)) / len(self.centred)
+
+
+class LazyCentred:
+    """(values − mean) / scale as floats, computed only for the slice that is asked for."""
+
+    def __init__(self, values: NDArray, mean: Array, scale: Array | None = None) -> None:
+        self._values, self._mean, self._scale = values, mean, scale
+        self.shape, self.ndim = values.shape, values.ndim
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __getitem__(self, key: Any) -> Array:
+        cells = key[1:] if isinstance(key, tuple) else ()
+        part = self._values[key].astype(np.float64, order="C")
+        part -= self._mean[cells]
+        if self._scale is not None:
+            part /= self._scale[cells]
+        return part
+
+
+def as_series(X: Any, standardize: bool = False) -> PreparedSeries:
+    """Check and centre X, or take the series that a `Prepared` already holds."""
+    if isinstance(X, Prepared):
+        return X._series(standardize)
+    return _centre(*_checked_values(X), standardize, 4 * BLOCK)
+
+
+def data_for_directions(series: PreparedSeries, center: bool) -> SeriesLike:
+    """Return the data in which directions are sought. Only a vector series is ever uncentred."""
+    return series.centred if center or series.mean.ndim > 1 else series.centred[:] + series.mean
+
+
+def _checked_values(X: Any) -> tuple[NDArray, Names]:
+    X, names = split_labels(X)
+    values = as_numbers(X)
+    check_shape(values.shape)
+    return values, names
+
+
+def _centre(values: NDArray, names: Names, standardize: bool, max_copied: int) -> PreparedSeries:
+    """Centre the values. The result is held as an array if it has at most `max_copied` values."""
+    low, high = values.min(axis=0).astype(float), values.max(axis=0).astype(float)
+    check_range(values, low, high, names)
+    total, could_be_counts = np.zeros(low.shape), bool(low.min() >= 0)
+    for block in blocks(values):
+        # Summing in one memory order gives the same bits however X is laid out.
+        total += np.ascontiguousarray(block, float).sum(axis=0)
+        if could_be_counts and values.dtype.kind == "f":
+            could_be_counts = bool((block == np.rint(block)).all())
+    # A constant series must centre to exactly zero, which a rounded mean would not give.
+    mean = np.ascontiguousarray(np.where(low == high, low, total / len(values)))
+    centred, scale = LazyCentred(values, mean), np.ones_like(mean)
+    if standardize:
+        squares = sum(np.einsum("t...,t...->...", block, block) for block in blocks(centred))
+        scale = np.where(squares > 0, np.sqrt(squares / len(values)), 1)
+        centred = LazyCentred(values, mean, scale)
+    rows = centred[:] if values.ndim == 2 or prod(values.shape) <= max_copied else centred
+    return PreparedSeries(rows, mean / scale, scale, low < high, could_be_counts, names)
