@@ -1,4 +1,8 @@
-"""Which days a file covers. The others are left out, and never become zeros."""
+"""Decide which days a trip file covers.
+
+A covered day with no trips is a true zero. Any other day is left out of the tensor, and never
+becomes zeros. Files hold stray trips with wrong dates, so a day with a trip need not be covered.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -8,20 +12,26 @@ from statistics import median
 
 from pipeline.places import months
 
-# A day is a stray if it has under 2% of the trips of the last week of real days, and few in all.
-STRAY_SHARE = 0.02
-NEVER_STRAY = 1000
-# So are up to 1% of the trips a week from all others, and up to 3 trips a year from all others.
-WEEK, YEAR, ISOLATED_SHARE, ISOLATED_TRIPS = 7, 366, 0.01, 3
-# Where a usual day has this many trips, three with none, running or in one month, were not
-# recorded. One or two may be a hurricane.
+WEEK, YEAR = 7, 366
+# A day's trips are strays if they are under 1,000, and under 2% of a usual day nearby.
+STRAY_SHARE, NEVER_STRAY = 0.02, 1000
+# Up to 1% of the trips are strays if they lie over a week from all others, and up to 3 trips if
+# they lie over a year away.
+ISOLATED_SHARE, ISOLATED_TRIPS = 0.01, 3
+# Where a usual day has 20 trips or more, three empty days in a row or in one month are a hole in
+# the records. One or two may be a hurricane.
 DENSE, GAP_DAYS = 20, 3
-# Trips this likely to miss some of a month's days by chance do not show that those are lacking.
+# A sparse file covers its whole month if it is at least this likely to miss days by chance.
 CHANCE = 0.01
 
 
 def days_covered(totals: Mapping[str, int], month: str | None) -> list[str]:
-    """From the trips on each day, and the month in the file's name if it has one."""
+    """List the days that a file covers, in order.
+
+    Args:
+        totals: The number of trips on each day, by its ISO date.
+        month: The month in the file's name, if it has one. All the days must lie in it.
+    """
     trips = {date.fromisoformat(day): total for day, total in totals.items() if total}
     if not trips:
         return months.days_of(month) if month else []
@@ -36,7 +46,10 @@ def days_covered(totals: Mapping[str, int], month: str | None) -> list[str]:
 
 
 def covered_days(trips: Mapping[date, int]) -> list[date]:
-    """From the first real day to the last, without the months and long gaps that have none."""
+    """List the days from the first real one to the last, without empty months and holes.
+
+    A real day is one whose trips are not strays.
+    """
     real = _without_thin_days(_without_isolated(trips), trips)
     dense = median(trips[day] for day in real) >= DENSE
     held = {(day.year, day.month) for day in real}
@@ -57,11 +70,12 @@ def covered_days(trips: Mapping[date, int]) -> list[date]:
 
 
 def _is_storm(days: list[date], trips: Mapping[date, int]) -> bool:
-    """A storm leaves a few trips a day, while a hole in the records leaves none."""
+    """Whether these days look like a storm, which is short and leaves a few trips every day."""
     return len(days) < WEEK and all(day in trips for day in days)
 
 
 def _without_isolated(trips: Mapping[date, int]) -> list[date]:
+    """List the days with trips, without small clusters that lie far from all the others."""
     days = sorted(trips)
     few = min(ISOLATED_SHARE * sum(trips.values()), NEVER_STRAY)
     for gap, most in ((WEEK, few), (YEAR, ISOLATED_TRIPS)):
@@ -80,7 +94,10 @@ def _without_isolated(trips: Mapping[date, int]) -> list[date]:
 
 
 def _without_thin_days(days: list[date], trips: Mapping[date, int]) -> list[date]:
-    """Walk outwards from the busiest day, so that the standard follows a real fall in traffic."""
+    """Drop the days that have far fewer trips than the real days beside them.
+
+    The walk goes outwards from the busiest day, so its standard follows a real fall in traffic.
+    """
     peak = max(range(len(days)), key=lambda i: trips[days[i]])
 
     def walk(onward: Iterable[date]) -> list[date]:

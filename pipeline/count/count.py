@@ -1,4 +1,8 @@
-"""An input's files → the months for the store, and a record of what became of every row."""
+"""Count one input into months for the store, with a record of what became of every row.
+
+After the scan, the days that the input does not cover are dropped. The result is then checked.
+Counts that cannot be trusted raise an error, and lesser oddities become notes in the record.
+"""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -7,174 +11,200 @@ from typing import Any
 import numpy as np
 
 from pipeline import coverage
-from pipeline.count import notes
-from pipeline.count.aggregate import Cells
-from pipeline.count.rows import Pass
-from pipeline.count.timestamps import TimestampParser
-from pipeline.count.zones import IdFinder, ZoneFinder
-from pipeline.files import dates
-from pipeline.files.dates import DAY_FIRST
+from pipeline.count.aggregate import MonthCounts
+from pipeline.count.scan import TripScan, scan_input
+from pipeline.files.dates import DAY_FIRST, MONTH_FIRST
 from pipeline.files.text import squashed
 from pipeline.options import ReadOptions
 from pipeline.places import months
 from pipeline.plan import NoRowsError
-from pipeline.plan.plans import CONVERT
-from pipeline.read import parts_of
+from pipeline.plan.column_roles import choice
+from pipeline.plan.plans import CONVERT, WALL_CLOCK
 from pipeline.records import Counted, Input, Ledger, Reading, Record, checksum, encode
-from pipeline.runtime import PipelineError, plural, some
+from pipeline.runtime import Message, Option, PipelineError, plural, some
 
 # Past this share of unreadable rows, the fault is in the reading rather than in a few of them.
 A_FEW_ROWS = 0.1
-# Spreadsheets drop the clock from midnight. More than this share of such rows cannot be that.
+# Spreadsheets write midnight as a bare date, which can explain up to this share of the rows.
 MAX_MIDNIGHT_SHARE = 1 / 12
+NOTEWORTHY_SHARE = 0.05  # The user is told if more than this share of the rows was not counted.
+BUSY = 500  # Among this many trips, an empty hour is not chance.
+MANY_ROWS = 50  # Among this many single trips, some should share an hour and zones.
 
 
 def count(
     source: Input,
     files: Sequence[Path],
     identity: dict[str, Any],
-    conventions: ReadOptions,
+    options: ReadOptions,
     report: Callable[[float], None] = lambda share: None,
 ) -> Counted:
-    read, used = _read(source, files, conventions, report)
-    _check_rows(source, read, conventions.max_unreadable)
-    cells = read.tally.months()
-    covered = set(coverage.days_covered(_trips_by_day(cells), source.month))
+    """Count an input's trips by hour and pair of zones.
 
+    This writes nothing, so it can run on a Dask worker as well as in a thread.
+
+    Args:
+        source: The input.
+        files: Its files on the disk, which may be downloaded copies.
+        identity: What tells this version of the input from others. The record keeps it.
+        options: How to read what the files leave open.
+        report: Is called now and then with the share that has been read.
+
+    Returns:
+        The input's record, and the bytes of each month's file for the store.
+
+    Raises:
+        PipelineError: If the input cannot be read, is ambiguous, or has no trip to count.
+    """
+    scan, conventions = scan_input(source, files, options, report)
+    _check_rows(source, scan, options.max_unreadable)
+    counts = scan.counter.months()
+    kept, days, ledger = _keep_covered(scan, counts, source.month)
+    if not ledger.counted:
+        raise _nothing_counted(source, ledger, scan.zones.notes())
+    _check_day_column(source, scan, days, options)
+    hourly = _is_hourly(source, scan, len(days))
+
+    notes = [
+        *_notes_on_reading(scan, conventions, ledger),
+        *_notes_on_weights(scan, counts),
+        *_notes_on_days(source.month, days),
+        *(_notes_on_hours(counts, days) if hourly else []),
+    ]
+    kept, zone_index = scan.zones.for_store(kept)
+    encoded = {month: _encoded(of_month) for month, of_month in kept.items()}
+    record = Record(
+        location=source.location,
+        service=_service(source, {plan.service for plan in scan.plans if plan.service}),
+        month=source.month,
+        identity=identity,
+        conventions=conventions,
+        ledger=ledger,
+        hourly=hourly,
+        synthetic=scan.synthetic,
+        days=days,
+        checksums={month: checksum(content) for month, content in encoded.items()},
+        notes=[Message(note) for note in notes],
+        reading=Reading(list(dict.fromkeys(map(str, scan.plans))), options.columns),
+        zones=zone_index,
+    )
+    return Counted(record, encoded)
+
+
+def _keep_covered(
+    scan: TripScan, counts: dict[str, MonthCounts], named_month: str | None
+) -> tuple[dict[str, MonthCounts], dict[str, int], Ledger]:
+    """Keep the trips that are on covered days and have both zones.
+
+    Returns their counts by month, their total on each covered day, and the ledger of all rows.
+    """
+    covered = set(coverage.days_covered(_trips_by_day(counts), named_month))
     days: dict[str, int] = {}
     kept_by_month = {}
-    in_range = counted = 0
-    for month, every in cells.items():
+    on_covered_days = counted = 0
+    for month, every in counts.items():
         of_month = months.days_of(month)
         is_covered = np.array([day in covered for day in of_month])
         if not is_covered.any():
             continue
         within = every if is_covered.all() else every.where(is_covered[every.hour // 24])
-        kept = within.where((within.pickup > 0) & (within.dropoff > 0))
-        in_range, counted = in_range + int(within.rows.sum()), counted + int(kept.rows.sum())
+        kept = kept_by_month[month] = within.where((within.pickup > 0) & (within.dropoff > 0))
+        on_covered_days += int(within.rows.sum())
+        counted += int(kept.rows.sum())
         totals = zip(of_month, kept.trips_by_day(len(of_month)), strict=True)
         days |= {day: trips for day, trips in totals if day in covered}
-        kept_by_month[month] = kept
 
-    rows, unusable = read.tally.rows, read.tally.timeless + in_range - counted
-    left_out = sum(int(every.rows.sum()) for every in cells.values()) - in_range
-    ledger = Ledger(rows, counted, read.tally.outside + left_out, unusable, read.unreadable)
-    if not counted:
-        raise PipelineError(_nothing_counted(source, ledger, read.finder.notes()))
-    kept_by_month, met = read.finder.settled(kept_by_month)
-    encoded = {month: _encoded(kept) for month, kept in kept_by_month.items()}
-    _check_days(source, read, days, conventions)
-    hourly = _is_hourly(source, read, len(days))
-    record = Record(
-        location=source.location,
-        service=_service(source, {plan.service for plan in read.plans if plan.service}),
-        month=source.month,
-        identity=identity,
-        conventions=used,
-        ledger=ledger,
-        hourly=hourly,
-        synthetic=read.synthetic,
-        days=days,
-        checksums={month: checksum(content) for month, content in encoded.items()},
-        notes=notes.on_reading(read, used, ledger)
-        + notes.on_weights(read, cells)
-        + notes.on_days(source.month, days)
-        + (notes.on_hours(cells, days) if hourly else []),
-        reading=Reading(list(dict.fromkeys(map(str, read.plans))), conventions.columns),
-        zones=met,
+    on_other_days = sum(int(every.rows.sum()) for every in counts.values()) - on_covered_days
+    ledger = Ledger(
+        rows=scan.counter.rows,
+        counted=counted,
+        outside_month=scan.counter.outside + on_other_days,
+        unusable=scan.counter.without_time + on_covered_days - counted,
+        unreadable=scan.unreadable,
     )
-    return Counted(record, encoded)
+    return kept_by_month, days, ledger
 
 
-def _encoded(cells: Cells) -> bytes:
-    columns = cells.hour, cells.pickup, cells.dropoff
-    return encode(*(column.astype(np.uint32, copy=False) for column in columns), cells.trips)
-
-
-def _read(
-    source: Input, files: Sequence[Path], given: ReadOptions, report: Callable[[float], None]
-) -> tuple[Pass, dict[str, str]]:
-    """Read under the likeliest conventions, and once more if the whole file shows others."""
-    parts = parts_of(source, files)
-
-    def read_under(date_order: str | None, utc: str | None) -> Pass:
-        clock = TimestampParser(source.name, given.place.time, date_order, utc)
-        finder = (ZoneFinder if given.place.zones.last_number else IdFinder)(source.name, given)
-        return Pass(source.month, clock, finder).read(parts, given.place, report)
-
-    read = read_under(given.date_order, given.utc)
-    clock, order = read.clock, None
-    if any(len(set(dates.readings(day))) > 1 for day in clock.day_texts):
-        order = given.date_order or clock.shown_date_order(source.month)
-    utc = (given.utc or clock.shown_utc_rule(read.weighted)) if clock.saw_utc else None
-    if order == DAY_FIRST != given.date_order or utc == CONVERT != given.utc:
-        del read
-        read = read_under(order, utc)
-    needed = {"shapes": read.finder.used_shapes, "names": read.finder.used_names, "place": True}
-    used = {"date_order": order, "utc": utc} | {k: given.digests[k] for k in needed if needed[k]}
-    return read, {key: value for key, value in used.items() if value}
-
-
-def _check_rows(source: Input, read: Pass, max_percent: float) -> None:
-    rows = read.tally.rows
-    if not rows:
-        raise NoRowsError.of(source.name)
-    if read.unreadable > rows * max_percent / 100:
-        raise PipelineError(
-            f"{source.name}: {read.unreadable:,} of {plural(rows, 'row')} "
-            f"({read.unreadable / rows:.1%}) cannot be parsed, such as "
-            f"{'; '.join(read.examples)}.\n{_remedy(read, max_percent)}"
-        )
-
-
-def _remedy(read: Pass, max_percent: float) -> str:
-    if read.unreadable <= A_FEW_ROWS * read.tally.rows:
-        return (
-            f"The limit is {max_percent:g}%. Mend those rows, or raise --max-unreadable to go on "
-            "without their trips."
-        )
-    remedy = "If the wrong column was taken, name the right one with --columns."
-    if read.faulty_roles & {"pickup", "dropoff"}:
-        return f"{remedy} Zones must be ids, or names from a lookup given with --zone-file."
-    if "trips" in read.faulty_roles:
-        return f"{remedy} Counts must be whole numbers, and not below zero."
-    return f"{remedy} Otherwise save it with even rows, and times as YYYY-MM-DD HH:MM:SS."
-
-
-def _trips_by_day(cells: dict[str, Cells]) -> dict[str, int]:
+def _trips_by_day(counts: dict[str, MonthCounts]) -> dict[str, int]:
     return {
         day: total
-        for month, every in cells.items()
+        for month, every in counts.items()
         for day, total in zip(months.days_of(month), every.trips_by_day(31), strict=False)
     }
 
 
-def _check_days(source: Input, read: Pass, days: dict[str, int], given: ReadOptions) -> None:
-    """A column called `day` is as often the day of the week."""
-    column = read.plans[0].columns.get("day")
-    if not column or "day" in given.place.columns.given or "month" in column.lower():
+def _encoded(counts: MonthCounts) -> bytes:
+    """Return the bytes of a month's file in the store."""
+    columns = counts.hour, counts.pickup, counts.dropoff
+    return encode(*(column.astype(np.uint32, copy=False) for column in columns), counts.trips)
+
+
+def _check_rows(source: Input, scan: TripScan, max_percent: float) -> None:
+    """Refuse an input that has no rows, or too many that cannot be parsed."""
+    rows = scan.counter.rows
+    if not rows:
+        raise NoRowsError.of(source.name)
+    if scan.unreadable > rows * max_percent / 100:
+        raise PipelineError(
+            f"{source.name}: {scan.unreadable:,} of {plural(rows, 'row')} "
+            f"({scan.unreadable / rows:.1%}) cannot be parsed, such as "
+            f"{'; '.join(scan.examples)}.\n",
+            _remedy(scan, max_percent),
+        )
+
+
+def _remedy(scan: TripScan, max_percent: float) -> Message:
+    """Advise on unreadable rows. If there are many, the likely fault is a wrong column."""
+    if scan.unreadable <= A_FEW_ROWS * scan.counter.rows:
+        return Message(
+            f"The limit is {max_percent:g}%. Mend those rows, or raise ",
+            Option("max_unreadable"),
+            " to go on without their trips.",
+        )
+    remedy = Message("If the wrong column was taken, name the right one with ", Option("columns"))
+    if scan.faulty_roles & {"pickup", "dropoff"}:
+        zones = ". Zones must be ids, or names from a lookup given with "
+        return Message(remedy, zones, Option("zone_file"), ".")
+    if "trips" in scan.faulty_roles:
+        return remedy + ". Counts must be whole numbers, and not below zero."
+    return remedy + ". Otherwise save it with even rows, and times as YYYY-MM-DD HH:MM:SS."
+
+
+def _check_day_column(
+    source: Input, scan: TripScan, days: dict[str, int], options: ReadOptions
+) -> None:
+    """Refuse a column such as `day` that stops at 7, as it may be the day of the week."""
+    column = scan.plans[0].columns.get("day")
+    if not column or "day" in options.place.columns.given or "month" in column.lower():
         return
     if max(int(day[8:]) for day, trips in days.items() if trips) == coverage.WEEK:
         raise PipelineError(
             f"{source.name} has no {column} after 7, so that may be the day of the week.\n"
-            f"If it is the day of the month, give --columns day={column}."
+            "If it is the day of the month, give ",
+            choice("day", column),
+            ".",
         )
 
 
-def _nothing_counted(source: Input, ledger: Ledger, clues: list[str]) -> str:
-    remedy = "Leave it out of the source, or of --from and --to."
-    if clues:
-        remedy = f"{clues[0][0].upper()}{clues[0][1:]}."
+def _nothing_counted(source: Input, ledger: Ledger, zone_notes: list[str]) -> PipelineError:
+    """Make the error for an input with no trip to count, with its likeliest remedy."""
+    remedy: str = Message(
+        "Leave it out of the source, or of ", Option("first"), " and ", Option("last"), "."
+    )
+    if zone_notes:
+        remedy = f"{zone_notes[0][0].upper()}{zone_notes[0][1:]}."
     if source.month and ledger.outside_month > ledger.unusable:
         remedy = f"Its name says {source.month}; if that is wrong, rename it."
-    return (
+    return PipelineError(
         f"{source.name} has no trip to count: of its {plural(ledger.rows, 'row')}, "
         f"{ledger.outside_month:,} are outside its month and {ledger.unusable:,} lack a usable "
-        f"time or zone. {remedy}"
+        "time or zone. ",
+        remedy,
     )
 
 
 def _service(source: Input, shown: set[str]) -> str | None:
+    """Return the input's service, on which its name and its columns must agree."""
     services = shown | ({source.service} if source.service else set())
     if len(services) > 1:
         raise PipelineError(
@@ -184,17 +214,116 @@ def _service(source: Input, shown: set[str]) -> str | None:
     return next(iter(services), None)
 
 
-def _is_hourly(source: Input, read: Pass, days: int) -> bool:
-    clock, timed = read.clock, read.tally.rows - read.tally.timeless
-    if clock.rows_without_clock >= timed:
+def _is_hourly(source: Input, scan: TripScan, days: int) -> bool:
+    """Whether the input tells the hour of its trips, and not only their day."""
+    times, timed = scan.times, scan.counter.rows - scan.counter.without_time
+    if times.date_only_rows >= timed:
         return False
-    if clock.rows_without_clock > max(timed * MAX_MIDNIGHT_SHARE, 1):
+    if times.date_only_rows > max(timed * MAX_MIDNIGHT_SHARE, 1):
         raise PipelineError(
             f"{source.name} has a time of day in some rows but none in "
-            f"{clock.rows_without_clock:,} others. Save every row with its time."
+            f"{times.date_only_rows:,} others. Save every row with its time."
         )
-    # Dates saved as timestamps all fall at midnight.
-    by_day = read.weighted or (timed > 100 and days > 1)
-    columns = read.plans[0].columns
+    # If all times are midnight, they may be dates that were saved as timestamps.
+    by_day = scan.weighted or (timed > 100 and days > 1)
+    columns = scan.plans[0].columns
     says_hour = "hour" in columns or "hour" in squashed(columns.get("time", ""))
-    return clock.rows_off_midnight or not by_day or says_hour
+    return times.saw_other_than_midnight or not by_day or says_hour
+
+
+def _notes_on_reading(scan: TripScan, conventions: dict[str, str], ledger: Ledger) -> list[str]:
+    """Note the guesses that were made in reading, and the rows that were not counted."""
+    notes = sorted(scan.notes) + scan.zones.notes()
+    if ledger.unreadable:
+        notes.append(
+            f"{plural(ledger.unreadable, 'row')} could not be parsed and went to the ledger, "
+            f"such as {'; '.join(scan.examples)}"
+        )
+    if conventions.get("date_order") == DAY_FIRST:
+        otherwise = Option("date_order", MONTH_FIRST)
+        notes.append(Message("its dates were read as day-first (", otherwise, " says otherwise)"))
+    notes += _notes_on_utc(scan, conventions.get("utc"))
+    for what, rows in (
+        ("are dated outside its month or days", ledger.outside_month),
+        ("have no usable time or zone", ledger.unusable),
+    ):
+        if rows > NOTEWORTHY_SHARE * ledger.rows:
+            notes.append(f"{rows / ledger.rows:.0%} of its rows {what}")
+    return notes
+
+
+def _notes_on_utc(scan: TripScan, rule: str | None) -> list[str]:
+    """Note how times that may be in UTC were read, and how to overrule that."""
+    times, city = scan.times, scan.times.local.city
+    if rule == CONVERT:
+        return [
+            Message(
+                f"its times are in UTC and were converted to {city}'s; "
+                "if they were only labelled UTC, give ",
+                Option("utc", WALL_CLOCK),
+            )
+        ]
+    if times.marked_utc or times.saw_epochs:
+        what = "are marked UTC but" if times.marked_utc else "count from 1970 and"
+        return [
+            Message(
+                f"its times {what} were read as {city}'s wall clock; if they really are UTC, give ",
+                Option("utc", CONVERT),
+            )
+        ]
+    return []
+
+
+def _notes_on_weights(scan: TripScan, counts: dict[str, MonthCounts]) -> list[str]:
+    """Note a table that looks like counts, although its rows were taken as single trips."""
+    rows, distinct = scan.counter.rows, sum(len(month.keys) for month in counts.values())
+    if rows == distinct >= MANY_ROWS and all(plan.like_counts for plan in scan.plans):
+        return [
+            Message(
+                "each row was taken as one trip, yet no two share a time and zones, as in a table "
+                "of counts; if a column holds the counts, give ",
+                choice("trips", "COLUMN"),
+            )
+        ]
+    return []
+
+
+def _notes_on_days(month: str | None, days: dict[str, int]) -> list[str]:
+    """Note a file that covers only a part of the month in its name."""
+    if month and len(days) < (length := len(months.days_of(month))):
+        return [f"it holds only {len(days)} of its month's {length} days"]
+    return []
+
+
+def _notes_on_hours(counts: dict[str, MonthCounts], days: dict[str, int]) -> list[str]:
+    """Note the hours that a busy file lacks on every day, or on its first or last day."""
+    held = {
+        day: np.flatnonzero(hours)
+        for month, of_month in counts.items()
+        for day, hours in zip(months.days_of(month), of_month.hours_with_trips(), strict=False)
+        if days.get(day)
+    }
+    busy, notes = sorted(held), []
+    if sum(days.values()) >= BUSY and (window := _active_hours(held)):
+        notes.append(f"it has trips only from {window[0]}:00 to {window[1]}:00")
+    if len(busy) < 2:
+        return notes
+    for edge, (day, *beside) in (("first", busy), ("last", busy[::-1])):
+        own, week = held[day], [held[other] for other in beside[: coverage.WEEK]]
+        lacking = min(own[0] - h[0] if edge == "first" else h[-1] - own[-1] for h in week)
+        if days[beside[0]] >= BUSY and lacking > 1:
+            notes.append(
+                f"its {edge} day, {day}, has trips only from {own[0]}:00 to {own[-1] + 1}:00"
+            )
+    return notes
+
+
+def _active_hours(held: dict[str, np.ndarray]) -> tuple[int, int] | None:
+    """Return the start and end of the hours with trips, if they are one stretch of at most 22."""
+    hours = {int(hour) for of_day in held.values() for hour in of_day}
+    if len(held) == 1:
+        hours = {*range(min(hours), max(hours) + 1)}
+    starts = [hour for hour in hours if (hour - 1) % 24 not in hours]
+    if len(starts) == 1 and len(hours) <= 22:
+        return starts[0], (starts[0] + len(hours) - 1) % 24 + 1
+    return None

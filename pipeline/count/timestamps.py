@@ -1,8 +1,7 @@
-"""A batch's pickup times → hours since 1970 on the place's wall clock.
+"""Parse pickup times of any type into hours since 1970 on the place's wall clock.
 
-A column that holds the time of day alone → its hour.
-
-Dates and times of any type → hours since 1970, as they are written.
+`TimestampParser` does so for one input. The functions below it each read one kind of column:
+timestamps, numbers, text, the parts of a date, or a time of day alone.
 """
 
 from collections.abc import Callable
@@ -19,19 +18,33 @@ from pipeline.files.columns import NOTHING, Mask, as_floats, is_text, nulls, raw
 from pipeline.files.dates import DATE_ORDERS
 from pipeline.places import LocalTime
 from pipeline.plan.column_roles import words
-from pipeline.plan.plans import CONVERT, DAY, HOUR_UNITS, UNITS, UNIX, WALL_CLOCK, Digits, Since
+from pipeline.plan.plans import (
+    CONVERT,
+    DATE_PARTS,
+    DAY,
+    HOUR_UNITS,
+    UNITS,
+    UNIX,
+    WALL_CLOCK,
+    DigitsUnit,
+    EpochUnit,
+)
 from pipeline.read import Batch
-from pipeline.runtime import PipelineError
+from pipeline.runtime import Message, Option, PipelineError, joined
 
 if TYPE_CHECKING:
     import polars as pl
 
 NO_TIME = -(1 << 60)
-EVERYTHING: Mask = np.ones(1, bool)
+ALL_ROWS: Mask = np.ones(1, bool)
 UTC_NAMES = ("UTC", "Etc/UTC", "GMT", "Etc/GMT", "Z", "+00:00", "-00:00")
 PER_HOUR = {"s": 3600, "ms": 3600 * 10**3, "us": 3600 * 10**6, "ns": 3600 * 10**9}
-FARTHEST = 24 * 366 * 8000  # hours from 1970
+FARTHEST = 24 * 366 * 8000  # No time is further than this many hours from 1970.
+HALF_A_SECOND = 0.5 / 3600  # hours
+# The daily rhythm tells UTC from local time only with this many trips, and hours between the two.
+ENOUGH_TO_SEE_A_RHYTHM, FAR_FROM_UTC = 500, 3
 
+# A date with an optional time and zone. MARKS is replaced by the zones' abbreviations.
 _STAMP = (
     r"(?i)^(?<day>[^:]+?)(?:,?[T\s]\s*(?<hour>\d\d?):(?<minute>[0-5]\d)(?::[0-5]\d(?:[.,]\d+)?)?"
     rf"\s*(?:{dates.HALF})?\s*"
@@ -42,21 +55,136 @@ Hours = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
-class Stamps:
-    """Each row's hour, or NO_TIME. One with an offset or a zone is on the place's clock already."""
+class ParsedTimes:
+    """The result of parsing one column of times. A mask of length one holds for every row.
+
+    Attributes:
+        hours: Each row's hours since 1970, or NO_TIME. Times in UTC are not yet converted.
+        unreadable: Which values are present but could not be parsed.
+        marked_utc: Which values say that they are in UTC.
+        already_local: Which values have another offset or zone, and are now on the place's clock.
+        date_only_rows: How many values have a date but no time of day.
+        day_texts: The distinct dates as written, from which the date order is inferred.
+        minutes: Computes the minutes past each hour. They are needed only to convert from UTC,
+            as some clocks differ from it by half an hour.
+    """
 
     hours: Hours
     unreadable: Mask = field(default_factory=NOTHING.copy)
     marked_utc: Mask = field(default_factory=NOTHING.copy)
-    placed: Mask = field(default_factory=NOTHING.copy)  # by such an offset or zone
-    without_clock: int = 0
+    already_local: Mask = field(default_factory=NOTHING.copy)
+    date_only_rows: int = 0
     day_texts: frozenset[str] = frozenset()
-    # Past each hour. Only times in UTC need them, for a clock that is off it by half an hour.
     minutes: Callable[[], Hours | int] = int
 
 
-def from_timestamps(column: pa.Array, local: LocalTime) -> Stamps:
-    bare = len(column) - column.null_count if pa.types.is_date(column.type) else 0
+class TimestampParser:
+    """Parses one input's times, and gathers evidence on its date order and its use of UTC.
+
+    Until told otherwise, it reads dates as month-first and leaves times marked UTC as they are.
+    After the last batch, the `inferred_` methods say whether that was right.
+    """
+
+    def __init__(
+        self, file: str, local: LocalTime, date_order: str | None, utc: str | None
+    ) -> None:
+        self.file, self.local, self.date_order, self.utc = file, local, date_order, utc
+        self.day_texts: set[str] = set()
+        self.date_only_rows = 0
+        self.saw_other_than_midnight = False
+        self.marked_utc = self.saw_epochs = False
+        self._trips_by_utc_hour = np.zeros(24, np.int64)
+
+    def hours(self, batch: Batch, weights: Hours | None) -> tuple[Hours, dict[str, Mask]]:
+        """Return each row's hour or NO_TIME, and for each role a mask of unreadable values."""
+        plan, columns = batch.plan, batch.columns
+        role: str = next(role for role in ("time", "date", "day") if role in columns)
+        parsed = self._parse(batch, role)
+        hours = parsed.hours
+        faults: dict[str, Mask] = {role: parsed.unreadable}
+        self.day_texts |= parsed.day_texts
+        named_utc = any("utc" in words(plan.columns.get(r, "")) for r in (role, "hour"))
+        if "hour" in columns:
+            where = f"{self.file}, in {plan.columns['hour']},"
+            of_day, faults["hour"] = _hours_of_day(columns["hour"], plan.hour_unit, where)
+            known = (hours != NO_TIME) & (of_day != NO_TIME)
+            hours = np.where(known, hours // 24 * 24 + of_day, NO_TIME)
+            marked, may_be_utc = NOTHING | named_utc, False
+        else:
+            self.date_only_rows += parsed.date_only_rows
+            marked = parsed.marked_utc | (
+                ~parsed.already_local & (named_utc and not parsed.date_only_rows)
+            )
+            is_epoch = bool(plan.unit and UNITS[plan.unit].may_be_utc)
+            self.saw_epochs |= is_epoch
+            may_be_utc = batch.from_int96 or is_epoch
+        if may_be_utc or marked.any():
+            self.marked_utc |= bool(marked.any())
+            self._add_to_rhythm(hours, rows := (marked | may_be_utc) & (hours != NO_TIME), weights)
+            if self.utc == CONVERT:
+                hours[rows] = _on_wall_clock(hours, parsed.minutes(), self.local.zone)[rows]
+        if not self.saw_other_than_midnight:
+            self.saw_other_than_midnight = bool((hours[hours != NO_TIME] % 24).any())
+        return hours, faults
+
+    def inferred_date_order(self, month: str | None) -> str | None:
+        """Return the order that the dates show, or ask the user if they could be either."""
+        known = {month} if month else dates.stated_months(self.day_texts)
+        orders = joined(" or ", (Option("date_order", order) for order in DATE_ORDERS))
+        remedy = Message("Say which with ", orders, ", or save as YYYY-MM-DD.")
+        return dates.settle_order(self.day_texts, self.file, remedy, known)
+
+    @property
+    def saw_utc(self) -> bool:
+        """Whether any trip had a time that is marked UTC, or may be in UTC without a mark."""
+        return bool(self._trips_by_utc_hour.any())
+
+    def inferred_utc_rule(self, weighted: bool) -> str:
+        """Decide whether such times really are in UTC (CONVERT) or are local (WALL_CLOCK).
+
+        A city is quietest from 3 to 5 by its own clock, so the rule that makes those hours clearly
+        quieter wins. If neither does, a mark of UTC is believed.
+        """
+        counts, behind = self._trips_by_utc_hour, self.local.hours_behind_utc
+        as_labelled, as_converted = counts[3:5].sum(), np.roll(counts, -behind)[3:5].sum()
+        far = abs(behind) >= FAR_FROM_UTC
+        if far and counts.sum() >= ENOUGH_TO_SEE_A_RHYTHM and np.count_nonzero(counts) >= 20:
+            if as_labelled * 1.5 < as_converted:
+                return WALL_CLOCK
+            if as_converted * 1.5 < as_labelled:
+                return CONVERT
+        # Counts by day that all fall at midnight must keep their day.
+        if weighted and counts[0] == counts.sum():
+            return WALL_CLOCK
+        return CONVERT if self.marked_utc or (self.saw_epochs and not far) else WALL_CLOCK
+
+    def _parse(self, batch: Batch, role: str) -> ParsedTimes:
+        """Parse the column that gives the day, in the way that its type calls for."""
+        column, kind = batch.columns[role], batch.columns[role].type
+        if role == "day":
+            parts = [batch.columns[p] for p in DATE_PARTS if p in batch.columns]
+            return _from_date_parts(parts, self.local)
+        if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+            return _from_timestamps(column, self.local)
+        if batch.plan.unit and kind not in (pa.float32(), pa.float16()):
+            return _from_numbers(column, UNITS[batch.plan.unit])
+        if is_text(kind) or column.null_count == len(column):
+            return _from_text(column, self.local, self.date_order)
+        raise PipelineError(
+            f"{self.file} has values of type {kind} in {batch.plan.columns[role]}, which cannot "
+            "tell a day and an hour. Name other columns with ",
+            Option("columns"),
+            ", or save it with timestamps.",
+        )
+
+    def _add_to_rhythm(self, hours: Hours, rows: Mask, weights: Hours | None) -> None:
+        weight = None if weights is None else weights[rows]
+        self._trips_by_utc_hour += np.bincount(hours[rows] % 24, weight, 24).astype(np.int64)
+
+
+def _from_timestamps(column: pa.Array, local: LocalTime) -> ParsedTimes:
+    """Read a column of Arrow's timestamps or dates."""
+    date_only = len(column) - column.null_count if pa.types.is_date(column.type) else 0
     if pa.types.is_date(column.type):
         column = column.cast(pa.timestamp("s"))
     ticks, per_hour, zone = raw_values(column, "i8"), PER_HOUR[column.type.unit], column.type.tz
@@ -68,30 +196,36 @@ def from_timestamps(column: pa.Array, local: LocalTime) -> Stamps:
     if column.null_count:
         hours[nulls(column)] = NO_TIME
     if zone in UTC_NAMES:
-        return Stamps(hours, marked_utc=EVERYTHING, minutes=minutes)
+        return ParsedTimes(hours, marked_utc=ALL_ROWS, minutes=minutes)
     if zone:
-        return Stamps(on_wall_clock(hours, minutes(), local.zone), placed=EVERYTHING)
-    return Stamps(hours, without_clock=bare, minutes=minutes)
+        return ParsedTimes(_on_wall_clock(hours, minutes(), local.zone), already_local=ALL_ROWS)
+    return ParsedTimes(hours, date_only_rows=date_only, minutes=minutes)
 
 
-def from_numbers(column: pa.Array, unit: Since | Digits) -> Stamps:
+def _from_numbers(column: pa.Array, unit: EpochUnit | DigitsUnit) -> ParsedTimes:
+    """Read a column of numbers in the given unit."""
     values, unreadable = as_floats(column)
-    since = _since(values, unit) if isinstance(unit, Since) else _of_digits(values, unit.length)
+    since = (
+        _minutes_of_ticks(values, unit)
+        if isinstance(unit, EpochUnit)
+        else _minutes_of_digits(values, unit.length)
+    )
     hours = np.where(since == NO_TIME, NO_TIME, since // 60)
     unreadable = unreadable | (~np.isnan(values) & (hours == NO_TIME))
-    bare = int(np.count_nonzero(hours != NO_TIME)) if unit == Digits(8) else 0
-    return Stamps(hours, unreadable, without_clock=bare, minutes=lambda: since % 60)
+    date_only = int(np.count_nonzero(hours != NO_TIME)) if unit == DigitsUnit(8) else 0
+    return ParsedTimes(hours, unreadable, date_only_rows=date_only, minutes=lambda: since % 60)
 
 
-def _since(values: NDArray[np.float64], unit: Since) -> Hours:
-    """Minutes since 1970, as from `_of_digits`."""
+def _minutes_of_ticks(values: NDArray[np.float64], unit: EpochUnit) -> Hours:
+    """Convert ticks since an epoch to minutes since 1970, or NO_TIME."""
     # A float can fall just short of the hour that it stands for.
     slack = 0.5 if unit.per_day == 1 else 5e-7
     minutes = (values / (unit.per_day / DAY) + slack) // 60 + 24 * 60 * (unit.origin - UNIX).days
     return np.where(np.abs(minutes) < 60 * FARTHEST, minutes, NO_TIME).astype(np.int64)
 
 
-def _of_digits(values: NDArray[np.float64], length: int) -> Hours:
+def _minutes_of_digits(values: NDArray[np.float64], length: int) -> Hours:
+    """Convert numbers such as 202203052215 to minutes since 1970, or NO_TIME."""
     fits = (values >= 10 ** (length - 1)) & (values < 10**length) & (values == np.floor(values))
     digits = np.where(fits, values, 0).astype(np.int64) * 10 ** (14 - length)
     digits, minute = np.divmod(digits // 100, 100)
@@ -104,13 +238,14 @@ def _of_digits(values: NDArray[np.float64], length: int) -> Hours:
     )
 
 
-def from_text(column: pa.Array, local: LocalTime, date_order: str | None) -> Stamps:
+def _from_text(column: pa.Array, local: LocalTime, date_order: str | None) -> ParsedTimes:
+    """Read a column of text, whose rows may each be spelled in another way."""
     import polars as pl
 
     given = trimmed(column)
-    hours, day_texts, without_clock = np.full(len(given), NO_TIME), set[str](), 0
-    marked, placed = np.zeros((2, len(given)), bool)
-    # The regular expression reads everything, but nearly all rows are in TLC's own form.
+    hours, day_texts, date_only_rows = np.full(len(given), NO_TIME), set[str](), 0
+    marked, already_local = np.zeros((2, len(given)), bool)
+    # Most files spell times as TLC does. Parsing those directly nearly halves the time for a CSV.
     if (plain := given.str.contains(r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?$")).any():
         stamps = given.filter(plain).str.head(19)
         parsed = stamps.str.to_datetime("%F %T", time_unit="ms", strict=False, cache=False)
@@ -119,26 +254,33 @@ def from_text(column: pa.Array, local: LocalTime, date_order: str | None) -> Sta
         day_texts.update(map(str, parsed.dt.date().drop_nulls().unique()))
     if len(rest := (~plain).arg_true().to_numpy()):
         other = _from_spellings(given.gather(rest), local, date_order)
-        hours[rest], marked[rest], placed[rest] = other.hours, other.marked_utc, other.placed
-        day_texts, without_clock = day_texts | other.day_texts, other.without_clock
+        hours[rest], marked[rest], already_local[rest] = (
+            other.hours,
+            other.marked_utc,
+            other.already_local,
+        )
+        day_texts, date_only_rows = day_texts | other.day_texts, other.date_only_rows
     unreadable = given.is_not_null().to_numpy() & (hours == NO_TIME)
 
     def minutes() -> Hours:
         return given.str.extract(r"\d:([0-5]\d)").cast(pl.Int64).fill_null(0).to_numpy()
 
-    return Stamps(hours, unreadable, marked, placed, without_clock, frozenset(day_texts), minutes)
+    return ParsedTimes(
+        hours, unreadable, marked, already_local, date_only_rows, frozenset(day_texts), minutes
+    )
 
 
-def from_date_parts(columns: list[pa.Array], local: LocalTime) -> Stamps:
-    """A year, a month as a number or a name, and a day. The first two may be one column."""
+def _from_date_parts(columns: list[pa.Array], local: LocalTime) -> ParsedTimes:
+    """Read a year, a month (a number or a name) and a day. The first two may be one column."""
     import polars as pl
 
     parts = [trimmed(column).str.replace(r"[.,]0+$", "") for column in columns]
     joined = pl.select(pl.concat_str(parts, separator="-")).to_series()
-    return from_text(joined.to_arrow(), local, None)
+    return _from_text(joined.to_arrow(), local, None)
 
 
-def _from_spellings(given: "pl.Series", local: LocalTime, date_order: str | None) -> Stamps:
+def _from_spellings(given: "pl.Series", local: LocalTime, date_order: str | None) -> ParsedTimes:
+    """Read text in any known spelling. Each distinct date is parsed only once."""
     import polars as pl
 
     for pattern, form in dates.RESPELLINGS:
@@ -150,71 +292,39 @@ def _from_spellings(given: "pl.Series", local: LocalTime, date_order: str | None
     days: dict[str, date | None] = {text: both.under(date_order) for text, both in read.items()}
     zone = pl.col("zone").str.to_uppercase()
     sign = pl.when(pl.col("sign") == "-").then(-1).otherwise(1)
-    shift = (number("shift") * 60 + number("shift_minutes")) * sign
+    shift = (_number("shift") * 60 + _number("shift_minutes")) * sign
     day = pl.col("day").replace_strict(days, default=None, return_dtype=pl.Date).cast(pl.Int64)
     frame = parts.select(
-        hours=((day * 24 + hour_of_24()) * 60 + number("minute") - shift) // 60,
-        minutes=(number("minute") - shift) % 60,
+        hours=((day * 24 + _hour_of_24()) * 60 + _number("minute") - shift) // 60,
+        minutes=(_number("minute") - shift) % 60,
         shifted=shift != 0,
         utc=(zone.is_not_null() & ~zone.is_in(["", *local.marks]) & (shift == 0)),
         zoned=zone.is_not_null(),
-        bare=day.is_not_null() & pl.col("hour").is_null(),
+        date_only=day.is_not_null() & pl.col("hour").is_null(),
     )
     hours = frame["hours"].fill_null(NO_TIME).to_numpy(writable=True)
     if (shifted := frame["shifted"].to_numpy()).any():
-        hours[shifted] = on_wall_clock(hours, frame["minutes"].to_numpy(), local.zone)[shifted]
+        hours[shifted] = _on_wall_clock(hours, frame["minutes"].to_numpy(), local.zone)[shifted]
     utc = frame["utc"].to_numpy()
-    return Stamps(
+    return ParsedTimes(
         hours,
         marked_utc=utc,
-        placed=frame["zoned"].to_numpy() & ~utc,
-        without_clock=int(frame["bare"].sum()),
+        already_local=frame["zoned"].to_numpy() & ~utc,
+        date_only_rows=int(frame["date_only"].sum()),
         day_texts=frozenset(text for text, both in read.items() if any(both)),
     )
 
 
-def number(group: str) -> "pl.Expr":
-    import polars as pl
-
-    return pl.col(group).cast(pl.Int64, strict=False).fill_null(0)
-
-
-def hour_of_24() -> "pl.Expr":
-    """From the groups `hour` and `half`; null if there is no such hour."""
-    import polars as pl
-
-    hour, half = number("hour"), pl.col("half").str.to_uppercase()
-    return (
-        pl.when(half.is_null() & (hour < 24))
-        .then(hour)
-        .when(half.is_not_null() & (hour <= 12))
-        .then(hour % 12 + 12 * (half == "P").cast(pl.Int64))
-    )
-
-
-def on_wall_clock(utc_hours: Hours, minutes: Hours | int, zone: str) -> Hours:
-    import polars as pl
-
-    sane = np.abs(utc_hours) < FARTHEST
-    ticks = np.where(sane, utc_hours, 0) * PER_HOUR["ms"] + minutes * 60_000
-    instants = pl.Series(ticks).cast(pl.Datetime("ms", "UTC"))
-    local = instants.dt.convert_time_zone(zone).dt.replace_time_zone(None)
-    return np.where(sane, local.cast(pl.Int64).to_numpy() // PER_HOUR["ms"], utc_hours)
-
-
-HALF_A_SECOND = 0.5 / 3600
-
-
-def hours_of_day(column: pa.Array, unit: str | None, where: str) -> tuple[Hours, Mask]:
-    """From 0 to 23, or NO_TIME; and which values could not be parsed."""
+def _hours_of_day(column: pa.Array, unit: str | None, where: str) -> tuple[Hours, Mask]:
+    """Read a time of day as 0 to 23 or NO_TIME, and return a mask of unreadable values too."""
     kind = column.type
     if pa.types.is_temporal(kind):
-        values, unreadable = _of_ticks(column), np.zeros(len(column), bool)
+        values, unreadable = _hours_of_temporal(column), np.zeros(len(column), bool)
     else:
         values, unreadable = as_floats(column)
         values = values / HOUR_UNITS[unit or "hours"] + HALF_A_SECOND
         if is_text(kind) and unreadable.any():
-            values[unreadable] = _of_text(column.filter(unreadable))
+            values[unreadable] = _hours_of_text(column.filter(unreadable))
     hours = np.floor(values)
     if np.count_nonzero(hours == 24) > max(len(hours) / 100, 1):
         raise PipelineError(
@@ -226,7 +336,8 @@ def hours_of_day(column: pa.Array, unit: str | None, where: str) -> tuple[Hours,
     return np.where(valid, hours, NO_TIME).astype(np.int64), given & ~valid
 
 
-def _of_ticks(column: pa.Array) -> NDArray[np.float64]:
+def _hours_of_temporal(column: pa.Array) -> NDArray[np.float64]:
+    """Return the hour of times, durations or timestamps. Dates have none, and give -1."""
     kind = column.type
     if pa.types.is_date(kind):
         return np.full(len(column), -1.0)
@@ -239,105 +350,45 @@ def _of_ticks(column: pa.Array) -> NDArray[np.float64]:
     return hours % 24 if pa.types.is_timestamp(kind) else hours
 
 
-def _of_text(column: pa.Array) -> NDArray[np.float64]:
+def _hours_of_text(column: pa.Array) -> NDArray[np.float64]:
+    """Return the hour of text such as 22:15, 10 PM or 22:00-23:00, or NaN."""
     import polars as pl
 
     parts = trimmed(column).str.extract_groups(dates.CLOCK).struct.unnest()
-    # A slot wider than an hour cannot be laid to one.
-    until = (number("until") * 60 + number("until_minute") - 1) // 60 % 24
-    within = pl.col("until").is_null() | (until == number("hour"))
-    hour = pl.when(number("hour") == 24).then(24).otherwise(hour_of_24())
+    # A slot such as 20:00-24:00 spans several hours, so it is unreadable.
+    until = (_number("until") * 60 + _number("until_minute") - 1) // 60 % 24
+    within = pl.col("until").is_null() | (until == _number("hour"))
+    hour = pl.when(_number("hour") == 24).then(24).otherwise(_hour_of_24())
     known = pl.when(pl.col("hour").is_not_null() & within).then(hour)
     return parts.select(known.cast(pl.Float64)).to_series().to_numpy()
 
 
-ENOUGH_TO_SEE_A_RHYTHM = 500
-FAR_FROM_UTC = 3  # hours; nearer than this, the rhythm cannot tell the two clocks apart
+def _number(group: str) -> "pl.Expr":
+    """Read a regular expression's group as an integer, or as 0 if it did not match."""
+    import polars as pl
+
+    return pl.col(group).cast(pl.Int64, strict=False).fill_null(0)
 
 
-class TimestampParser:
-    """Reads one file's times under given conventions, and notes what the file shows of its own."""
+def _hour_of_24() -> "pl.Expr":
+    """Combine the groups `hour` and `half` (AM or PM) into 0 to 23, or null if invalid."""
+    import polars as pl
 
-    def __init__(
-        self, file: str, local: LocalTime, date_order: str | None, utc: str | None
-    ) -> None:
-        self.file, self.local, self.date_order, self.utc = file, local, date_order, utc
-        self.day_texts: set[str] = set()
-        self.rows_without_clock = 0
-        self.rows_off_midnight = False
-        self.marked_utc = self.saw_epochs = False
-        self._utc_hours = np.zeros(24, np.int64)
+    hour, half = _number("hour"), pl.col("half").str.to_uppercase()
+    return (
+        pl.when(half.is_null() & (hour < 24))
+        .then(hour)
+        .when(half.is_not_null() & (hour <= 12))
+        .then(hour % 12 + 12 * (half == "P").cast(pl.Int64))
+    )
 
-    def hours(self, batch: Batch, weights: Hours | None) -> tuple[Hours, dict[str, Mask]]:
-        """Each row's hour, or NO_TIME; and by role, which values could not be parsed."""
-        plan, columns = batch.plan, batch.columns
-        role: str = next(role for role in ("time", "date", "day") if role in columns)
-        read = self._stamps(batch, role)
-        hours = read.hours
-        faults: dict[str, Mask] = {role: read.unreadable}
-        self.day_texts |= read.day_texts
-        named_utc = any("utc" in words(plan.columns.get(r, "")) for r in (role, "hour"))
-        if "hour" in columns:
-            where = f"{self.file}, in {plan.columns['hour']},"
-            of_day, faults["hour"] = hours_of_day(columns["hour"], plan.hour_unit, where)
-            known = (hours != NO_TIME) & (of_day != NO_TIME)
-            hours = np.where(known, hours // 24 * 24 + of_day, NO_TIME)
-            marked, unmarked = NOTHING | named_utc, False
-        else:
-            self.rows_without_clock += read.without_clock
-            marked = read.marked_utc | (~read.placed & (named_utc and not read.without_clock))
-            is_epoch = bool(plan.unit and UNITS[plan.unit].may_be_utc)
-            self.saw_epochs |= is_epoch
-            unmarked = batch.from_int96 or is_epoch
-        if unmarked or marked.any():
-            self.marked_utc |= bool(marked.any())
-            self._see_utc(hours, rows := (marked | unmarked) & (hours != NO_TIME), weights)
-            if self.utc == CONVERT:
-                hours[rows] = on_wall_clock(hours, read.minutes(), self.local.zone)[rows]
-        if not self.rows_off_midnight:
-            self.rows_off_midnight = bool((hours[hours != NO_TIME] % 24).any())
-        return hours, faults
 
-    def shown_date_order(self, month: str | None) -> str | None:
-        known = {month} if month else dates.stated_months(self.day_texts)
-        remedy = f"Say which with --date-order {' or '.join(DATE_ORDERS)}, or save as YYYY-MM-DD."
-        return dates.settle_order(self.day_texts, self.file, remedy, known)
+def _on_wall_clock(utc_hours: Hours, minutes: Hours | int, zone: str) -> Hours:
+    """Convert hours since 1970 from UTC to a time zone's wall clock. NO_TIME stays as it is."""
+    import polars as pl
 
-    @property
-    def saw_utc(self) -> bool:
-        return bool(self._utc_hours.any())
-
-    def shown_utc_rule(self, weighted: bool) -> str:
-        """A city is quietest from 3 to 5 by its own clock, which is another time in UTC."""
-        counts, behind = self._utc_hours, self.local.hours_behind_utc
-        as_labelled, as_converted = counts[3:5].sum(), np.roll(counts, -behind)[3:5].sum()
-        far = abs(behind) >= FAR_FROM_UTC
-        if far and counts.sum() >= ENOUGH_TO_SEE_A_RHYTHM and np.count_nonzero(counts) >= 20:
-            if as_labelled * 1.5 < as_converted:
-                return WALL_CLOCK
-            if as_converted * 1.5 < as_labelled:
-                return CONVERT
-        # Counts by day all fall at midnight, by one clock or the other.
-        if weighted and counts[0] == counts.sum():
-            return WALL_CLOCK
-        return CONVERT if self.marked_utc or (self.saw_epochs and not far) else WALL_CLOCK
-
-    def _stamps(self, batch: Batch, role: str) -> Stamps:
-        column, kind = batch.columns[role], batch.columns[role].type
-        if role == "day":
-            parts = [batch.columns[p] for p in ("year", "month", "day") if p in batch.columns]
-            return from_date_parts(parts, self.local)
-        if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
-            return from_timestamps(column, self.local)
-        if batch.plan.unit and kind not in (pa.float32(), pa.float16()):
-            return from_numbers(column, UNITS[batch.plan.unit])
-        if is_text(kind) or column.null_count == len(column):
-            return from_text(column, self.local, self.date_order)
-        raise PipelineError(
-            f"{self.file} has values of type {kind} in {batch.plan.columns[role]}, which cannot "
-            "tell a day and an hour. Name other columns with --columns, or save it with timestamps."
-        )
-
-    def _see_utc(self, hours: Hours, rows: Mask, weights: Hours | None) -> None:
-        weight = None if weights is None else weights[rows]
-        self._utc_hours += np.bincount(hours[rows] % 24, weight, 24).astype(np.int64)
+    sane = np.abs(utc_hours) < FARTHEST
+    ticks = np.where(sane, utc_hours, 0) * PER_HOUR["ms"] + minutes * 60_000
+    instants = pl.Series(ticks).cast(pl.Datetime("ms", "UTC"))
+    local = instants.dt.convert_time_zone(zone).dt.replace_time_zone(None)
+    return np.where(sane, local.cast(pl.Int64).to_numpy() // PER_HOUR["ms"], utc_hours)

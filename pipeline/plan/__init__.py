@@ -1,6 +1,9 @@
-"""What a reader decides before it reads: which column plays which role, and in what unit."""
+"""Decide how to read a trip file: which column plays which role, and in what unit.
 
-from pipeline.plan.column_roles import SAMPLE_ROWS, Sample
+`make_plan` does so from the columns' names and first values, whatever the file's format.
+"""
+
+from pipeline.plan.column_roles import SAMPLE_ROWS, FileSample
 from pipeline.plan.planning import (
     NoRowsError,
     NotTripDataError,
@@ -14,15 +17,15 @@ from pipeline.plan.plans import KEYS, Plan, PlanPrinter, columns_text, parse_col
 __all__ = [
     "KEYS",
     "SAMPLE_ROWS",
+    "FileSample",
     "NoRowsError",
     "NotTripDataError",
     "Plan",
     "PlanPrinter",
-    "Sample",
     "columns_text",
     "is_time_or_zone",
     "make_plan",
     "may_read",
     "parse_columns",
     "resembles_trips",
-]  # fmt: skip
+]

@@ -1,8 +1,8 @@
-"""The columns that could play each role, by their names alone.
+"""The evidence on what role a column plays: its name, and its first values.
 
-A file's columns and their first values, which are looked at only where names leave a doubt.
-
-What a column's name suggests, in the words that people use in any city.
+`RoleCandidates` lists the columns whose names suggest a role, by the place's own names and by the
+words that people use in any city. `FileSample` gives the first values, which settle what the names
+leave open. The planner weighs the two.
 """
 
 import math
@@ -15,13 +15,163 @@ from functools import lru_cache
 from pipeline.files import text
 from pipeline.files.text import squashed
 from pipeline.places import Columns
-from pipeline.runtime import PipelineError, some
+from pipeline.runtime import Message, Option, Phrase, PipelineError, joined, some
 
-MAX_NAME = 60
+SAMPLE_ROWS = 200
+MAX_NAME = 60  # Longer names suggest no role, which keeps the patterns below quick.
+
+
+@dataclass(frozen=True)
+class FileSample:
+    """A file's columns and their first values, in a form that is the same for every format.
+
+    Attributes:
+        file: The file's name, for messages.
+        header: The names of its own columns.
+        has_rows: Whether it has any row.
+        first_values: Reads the first values of a column in the header, as text.
+        folders: The value of each column held in a folder's name, such as `year=2022`.
+        timestamps: The columns whose type is a timestamp.
+        integers: The columns whose type is an integer, or None if the format has no types.
+    """
+
+    file: str
+    header: Sequence[str]
+    has_rows: bool
+    first_values: Callable[[str], list[str]]
+    folders: Mapping[str, str]
+    timestamps: frozenset[str] = frozenset()
+    integers: frozenset[str] | None = None
+    _cache: dict[str, list[str]] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        """The names of all columns, including those held in folders' names."""
+        return with_folders(self.header, self.folders)
+
+    def values(self, name: str) -> list[str]:
+        """Return a column's first values, trimmed and without the missing ones."""
+        if name not in self._cache:
+            raw = self.first_values(name) if name in self.header else [self.folders[name]]
+            trimmed = (value.strip(text.PADDING + "\"'=") for value in raw)
+            self._cache[name] = [value for value in trimmed if value.lower() not in text.MISSING]
+        return self._cache[name]
+
+    def numbers(self, name: str) -> list[float]:
+        """Return the first values that are numbers, or an empty list unless most of them are."""
+        found = []
+        for value in self.values(name):
+            with suppress(ValueError):
+                if math.isfinite(number := float(value.replace(",", "."))):
+                    found.append(number)
+        return found if 2 * len(found) > len(self.values(name)) else []
+
+    def is_null_partition(self, name: str) -> bool:
+        """Whether the file lies in the folder for rows that have no value in this column."""
+        return name not in self.header and not self.values(name)
+
+    def mostly(self, name: str, test: Callable[[str], object]) -> bool:
+        """Whether more than half of a column's first values pass a test."""
+        return 2 * sum(bool(test(value)) for value in self.values(name)) > len(self.values(name))
+
+    def only_one(self, role: str, names: Sequence[str]) -> str:
+        """Return the first of these columns if their values agree, and otherwise ask the user."""
+        if names[1:] and len({tuple(self.numbers(n) or self.values(n)) for n in names}) > 1:
+            raise self.ambiguity(
+                f"has {' and '.join(names)}, which differ", *(choice(role, name) for name in names)
+            )
+        return names[0]
+
+    def ambiguity(self, cause: str, *choices: Phrase) -> PipelineError:
+        """Make the error that asks the user to choose how the file is read."""
+        advice = joined(" or ", choices)
+        return PipelineError(f"{self.file} {cause}.\nSay how to read it: ", advice, ".")
+
+    def column(self, role: str, asked: str) -> str:
+        """Return the column that the user named for a role, as the file spells it."""
+        if name := find(asked, self.names):
+            return name
+        raise PipelineError(
+            f"{self.file} has no column {asked}, which is named for {role}. "
+            f"Its columns are {listed(self.names)}."
+        )
+
+
+@dataclass(frozen=True)
+class RoleCandidates:
+    """Tells from their names alone which of a file's columns could play each role."""
+
+    names: Sequence[str]
+    known: Columns
+
+    def has(self, name: str, hint: str) -> bool:
+        """Whether a name gives a hint. `hints` lists those that there are."""
+        return hint in hints(name, self.known.prefixes)
+
+    def own(self, role: str) -> list[str]:
+        """List the columns that have one of the place's own names for a role, best first."""
+        found = (find(spelling, self.names) for spelling in self.known.roles.get(role, ()))
+        return [name for name in found if name]
+
+    def of(self, hint: str) -> list[str]:
+        """List the columns whose names give a hint, with the place's own names first."""
+        usual = [name for name in self.names if self.has(name, hint)]
+        return list(dict.fromkeys(self.own(hint) + usual))
+
+    def could_fill(self, *roles: str) -> bool:
+        """Whether each of these roles has a candidate, or a column that the user named."""
+        return all(role in self.known.given or self.of(role) for role in roles)
+
+    @property
+    def lists_single_trips(self) -> bool:
+        """Whether there is a drop-off time, which a table of counts would not have."""
+        return bool(self.of("end time"))
+
+    def count_like(self) -> list[str]:
+        """List the columns whose names have a word for a count, such as `yellow_trips`."""
+        return [name for name in self._unexplained() if words(name) & COUNT_WORDS]
+
+    def unlabelled(self) -> list[str]:
+        """List the columns that are no known measure or label, and so could be the count."""
+        if self.lists_single_trips:
+            return []
+        return [name for name in self._unexplained() if name and not words(name) & LABEL_WORDS]
+
+    def _unexplained(self) -> list[str]:
+        """List the columns that are not a time, a zone, a measure or one of the publisher's."""
+        others = {*map(squashed, self.known.others)}
+        return [
+            name
+            for name in self.names
+            if squashed(name) not in others
+            and not any(self.has(name, hint) for hint in ("measure", "pickup", "dropoff", "time"))
+        ]
+
+
+def choice(key: str, value: str, remark: str = "") -> Message:
+    """Word the advice to give one pair in the `columns` option."""
+    return Message(Option("columns", f"{key}={value}"), f" {remark}" if remark else "")
+
+
+def with_folders(header: Sequence[str], folders: Iterable[str]) -> list[str]:
+    """Add to a header the columns that only the names of folders hold."""
+    return [*header, *(name for name in folders if not find(name, header))]
+
+
+def find(asked: str, names: Sequence[str]) -> str | None:
+    """Find a name exactly as it is written, or else in any case and spacing."""
+    key = squashed(asked)
+    alike = (name for name in names if key and squashed(name) == key)
+    return asked if asked in names else next(alike, None)
+
+
+def listed(names: Iterable[str]) -> str:
+    """List columns' names for a message, shortened if they are long or many."""
+    return some((name.strip()[:40] for name in names), 30)
 
 
 def _made_of(*groups: str) -> re.Pattern[str]:
-    """Matches a squashed name that is these words alone, in any order."""
+    """Make a pattern for a squashed name that consists of these words alone, in any order."""
     return re.compile(f"(?:{'|'.join(' '.join(groups).split())})+")
 
 
@@ -29,6 +179,7 @@ def _any_of(words: str) -> str:
     return f"(?:{'|'.join(words.split())})"
 
 
+# The words of names, in order: the ends of a trip, times, zones, coordinates, counts and labels.
 STARTS = "pickup pickedup pu started start origin orig departure depart begin"
 ENDS = "dropoff droppedoff drop do ended end destination dest arrival arrive"
 SIDES = {"pickup": f"{STARTS} from source src o", "dropoff": f"{ENDS} to target dst d"}
@@ -67,7 +218,7 @@ _SURELY_COUNT = re.compile(
 )
 _LIKELY_COUNT = re.compile(
     r"(?:total|od|taxi|hourly|daily)?(?:n|ct|size|len|nrows?|freq|frequency|volume|demand|flows?)"
-    r"|(?:total|num|numberof|n)?pickups|nobs|weights?|0"  # pandas calls the sizes of groups 0
+    r"|(?:total|num|numberof|n)?pickups|nobs|weights?|0"  # pandas names group sizes 0.
 )
 COUNT_WORDS = {"count", "counts", "cnt", "trips", "rides", "journeys", "pickups", "weight"}
 COUNT_WORDS |= {"weights", "demand", "volume", "flow", "freq", "frequency", "qty", "quantity"}
@@ -84,7 +235,8 @@ LABEL_WORDS = {
 
 
 def words(name: str) -> set[str]:
-    """
+    """Split a name into lower-case words.
+
     >>> sorted(words("PULocationID_2nd"))
     ['2', 'id', 'location', 'nd', 'pu']
     """
@@ -93,7 +245,13 @@ def words(name: str) -> set[str]:
 
 @lru_cache(maxsize=4096)
 def hints(name: str, prefixes: tuple[str, ...]) -> frozenset[str]:
-    """Each role that the name could have, and what else it says. `prefixes` mean nothing."""
+    """Return what a name suggests: the roles it could play, and traits such as "of pickup".
+
+    Any of the publisher's `prefixes` is dropped from the name first.
+
+    >>> sorted(hints("tpep_pickup_hour", ("tpep",)))
+    ['hour', 'of pickup', 'time']
+    """
     key = squashed(name) if len(name) <= MAX_NAME else ""
     key = next((key.removeprefix(prefix) for prefix in prefixes if key.startswith(prefix)), key)
     at_start = re.search(_any_of(STARTS), key)
@@ -123,127 +281,3 @@ def hints(name: str, prefixes: tuple[str, ...]) -> frozenset[str]:
             side = "(?:pickup|pu)" if end == "pickup" else "(?:dropoff|do)"
             found[f"{end}_{axis}"] = re.fullmatch(side + _any_of(spellings), key)
     return frozenset(hint for hint, holds in found.items() if holds)
-
-
-SAMPLE_ROWS = 200
-
-
-@dataclass(frozen=True)
-class Sample:
-    file: str
-    header: Sequence[str]
-    has_rows: bool
-    first_values: Callable[[str], list[str]]  # of a column in the header, as text
-    folders: Mapping[str, str]  # columns held in the names of folders, such as year=2022
-    stamps: frozenset[str] = frozenset()  # columns whose type is a timestamp
-    integers: frozenset[str] | None = None  # None if the file has no types
-    _seen: dict[str, list[str]] = field(default_factory=dict)
-
-    @property
-    def names(self) -> list[str]:
-        return with_folders(self.header, self.folders)
-
-    def values(self, name: str) -> list[str]:
-        """Those that are not missing."""
-        if name not in self._seen:
-            raw = self.first_values(name) if name in self.header else [self.folders[name]]
-            trimmed = (value.strip(text.PADDING + "\"'=") for value in raw)
-            self._seen[name] = [value for value in trimmed if value.lower() not in text.MISSING]
-        return self._seen[name]
-
-    def numbers(self, name: str) -> list[float]:
-        """The values that are numbers, if most are."""
-        found = []
-        for value in self.values(name):
-            with suppress(ValueError):
-                if math.isfinite(number := float(value.replace(",", "."))):
-                    found.append(number)
-        return found if 2 * len(found) > len(self.values(name)) else []
-
-    def is_null_partition(self, name: str) -> bool:
-        """Where a writer put the rows that have no value in this column."""
-        return name not in self.header and not self.values(name)
-
-    def mostly(self, name: str, test: Callable[[str], object]) -> bool:
-        return 2 * sum(bool(test(value)) for value in self.values(name)) > len(self.values(name))
-
-    def only(self, role: str, names: Sequence[str]) -> str:
-        """The one of these columns to take, unless their values differ."""
-        if names[1:] and len({tuple(self.numbers(n) or self.values(n)) for n in names}) > 1:
-            raise self.doubt(
-                f"has {' and '.join(names)}, which differ", [f"{role}={name}" for name in names]
-            )
-        return names[0]
-
-    def doubt(self, cause: str, choices: Iterable[str]) -> PipelineError:
-        flags = " or ".join(f"--columns {choice}" for choice in choices)
-        return PipelineError(f"{self.file} {cause}.\nSay how to read it: {flags}.")
-
-    def column(self, role: str, asked: str) -> str:
-        """The column that --columns names."""
-        if name := find(asked, self.names):
-            return name
-        raise PipelineError(
-            f"{self.file} has no column {asked}, which is named for {role}. "
-            f"Its columns are {listed(self.names)}."
-        )
-
-
-def with_folders(header: Sequence[str], folders: Iterable[str]) -> list[str]:
-    return [*header, *(name for name in folders if not find(name, header))]
-
-
-def find(asked: str, names: Sequence[str]) -> str | None:
-    """A name as it is written, or else in any case and spacing."""
-    key = text.squashed(asked)
-    alike = (name for name in names if key and text.squashed(name) == key)
-    return asked if asked in names else next(alike, None)
-
-
-def listed(names: Iterable[str]) -> str:
-    return some((name.strip()[:40] for name in names), 30)
-
-
-@dataclass(frozen=True)
-class Candidates:
-    names: Sequence[str]
-    known: Columns
-
-    def has(self, name: str, hint: str) -> bool:
-        return hint in hints(name, self.known.prefixes)
-
-    def own(self, role: str) -> list[str]:
-        """Those with one of the place's own names, best first."""
-        found = (find(spelling, self.names) for spelling in self.known.roles.get(role, ()))
-        return [name for name in found if name]
-
-    def of(self, hint: str) -> list[str]:
-        usual = [name for name in self.names if self.has(name, hint)]
-        return list(dict.fromkeys(self.own(hint) + usual))
-
-    def could_fill(self, *roles: str) -> bool:
-        return all(role in self.known.given or self.of(role) for role in roles)
-
-    @property
-    def lists_single_trips(self) -> bool:
-        """A table of counts has no time at which each trip ended."""
-        return bool(self.of("end time"))
-
-    def count_like(self) -> list[str]:
-        """Those whose name has a word for a count, among others that may change its sense."""
-        return [name for name in self._unexplained() if words(name) & COUNT_WORDS]
-
-    def nameless(self) -> list[str]:
-        """Those that, in a table of counts, would have to be the count."""
-        if self.lists_single_trips:
-            return []
-        return [name for name in self._unexplained() if name and not words(name) & LABEL_WORDS]
-
-    def _unexplained(self) -> list[str]:
-        others = {*map(squashed, self.known.others)}
-        return [
-            name
-            for name in self.names
-            if squashed(name) not in others
-            and not any(self.has(name, hint) for hint in ("measure", "pickup", "dropoff", "time"))
-        ]

@@ -1,8 +1,8 @@
-"""A file's names and first values → its plan, or a question for the user.
+"""Make a file's plan from its columns' names and first values.
 
-Whether a row is one trip, or a column says how many it stands for.
-
-Which columns hold the two ends: zone ids, zone names, or coordinates.
+The pickup time is chosen first (see `time_columns`), then the two ends of the trip, and last the
+column that says how many trips a row stands for. Where two readings are plausible and would give
+different numbers, the planner does not guess: it raises an error that names the choices.
 """
 
 import re
@@ -13,7 +13,14 @@ from functools import partial
 from pipeline.files.text import squashed
 from pipeline.places import Columns, Place
 from pipeline.places.zones import ZoneTable
-from pipeline.plan.column_roles import Candidates, Sample, find, listed, with_folders
+from pipeline.plan.column_roles import (
+    FileSample,
+    RoleCandidates,
+    choice,
+    find,
+    listed,
+    with_folders,
+)
 from pipeline.plan.plans import (
     COORDINATE_ROLES,
     EACH_ROW,
@@ -24,23 +31,151 @@ from pipeline.plan.plans import (
     ZONE_ROLES,
     Plan,
 )
-from pipeline.plan.time_columns import TimeValues, When
-from pipeline.runtime import PipelineError, UnreadableError
+from pipeline.plan.time_columns import TimeColumnChooser, TimeValues
+from pipeline.runtime import Message, Option, PipelineError, UnreadableError
+
+WHOLE = re.compile(r"\d+([.,'\s]\d{3})*([.,]0+)?")
+NUMBER = re.compile(r"[-<>]?\d[\d.,'\s]*([eE][-+]?\d+)?")
+BELOW_ANY_TIME = 10_000  # A smaller number is no recent time in any unit.
+NARROWEST_BIN = 5  # minutes
 
 
-class Holds(IntEnum):
-    """What a column seems to hold, the surest first."""
+class NoRowsError(UnreadableError):
+    """The file has columns but no rows. This is no fault in one part of a larger table."""
+
+    @classmethod
+    def of(cls, file: str) -> "NoRowsError":
+        return cls(f"{file} is empty: it has columns but no rows. Remove it.")
+
+
+class NotTripDataError(PipelineError):
+    """The file can be read, but lacks the columns of trips."""
+
+    @classmethod
+    def of(cls, file: str, names: Sequence[str], known: Columns) -> "NotTripDataError":
+        time, pickup, dropoff = (known.roles.get(role, [role])[0] for role in ("time", *ZONE_ROLES))
+        asked = [
+            f"{n} for {role}" for role, n in _named_by_user(known).items() if not find(n, names)
+        ]
+        lack = f"has no {' or '.join(asked)}" if asked else "lacks the known columns of trips"
+        other_way = (
+            Message(". For another city, give ", Option("place"))
+            if known.service_marks
+            else ", or under [columns] in the place file"
+        )
+        return cls(
+            f"{file} {lack}. Its columns are {listed(names)}.\n"
+            f"Trips need a pickup time and both ends, as zones or coordinates, such as {time}, "
+            f"{pickup} and {dropoff}. Give any other names with ",
+            Option("columns", EXAMPLE),
+            other_way,
+            ".",
+        )
+
+
+def make_plan(sample: FileSample, place: Place) -> Plan:
+    """Choose a column for each role. Those that the user named are taken as given.
+
+    Raises:
+        NotTripDataError: If no columns give the time, or either end of the trip.
+        NoRowsError: If the file has no rows.
+        PipelineError: If the file could be read in more than one way.
+    """
+    known = place.columns
+    if not resembles_trips(sample.header, sample.folders, known):
+        raise NotTripDataError.of(sample.file, sample.names, known)
+    if not sample.has_rows:
+        raise NoRowsError.of(sample.file)
+    candidates = RoleCandidates(sample.names, known)
+    values = TimeValues(sample, candidates, place.publisher)
+    given = {role: sample.column(role, name) for role, name in _named_by_user(known).items()}
+    time = TimeColumnChooser(sample, candidates, values).columns(given)
+    ends = _zone_columns(sample, candidates, place.zones, given | time)
+    if not (time and ends):
+        raise NotTripDataError.of(sample.file, sample.names, known)
+
+    columns, is_binned = time | ends, partial(values.is_binned, time)
+    user_chose = "trips" in known.given
+    count = (
+        given.get("trips")
+        if user_chose
+        else _count_column(sample, candidates, {*columns.values()}, is_binned)
+    )
+    columns |= {"trips": count} if count else {}
+    _check_unique(sample, columns.values())
+    time_column = time.get("time") or time.get("date")
+    return Plan(
+        header=tuple(sample.header),
+        columns=columns,
+        unit=values.unit(time_column) if time_column else None,
+        hour_unit=values.hour_unit(time["hour"]) if "hour" in time else None,
+        service=_service(sample.names, known),
+        like_counts=not (count or user_chose or candidates.lists_single_trips) and is_binned(),
+    )
+
+
+def resembles_trips(header: Sequence[str], folders: Iterable[str], known: Columns) -> bool:
+    """Whether these names could give a time and both ends. This tells a header from a title."""
+    names = with_folders(header, folders)
+    present = {role: name for role, name in _named_by_user(known).items() if find(name, names)}
+    could_fill = RoleCandidates(names, known._replace(given=present)).could_fill
+    has_time = could_fill("time") or could_fill("date") or could_fill("month", "day")
+    return has_time and (could_fill(*ZONE_ROLES) or could_fill(*COORDINATE_ROLES))
+
+
+def is_time_or_zone(name: str, known: Columns) -> bool:
+    """Whether a name suggests a part of the pickup time, or either zone."""
+    return any(map(RoleCandidates([name], known).of, (*TIME_ROLES, *ZONE_ROLES)))
+
+
+def may_read(header: Sequence[str], integers: Iterable[str], file: str, known: Columns) -> set[str]:
+    """Return every column that making or following a plan could look at, to fetch only those."""
+    if not resembles_trips(header, (), known):
+        raise NotTripDataError.of(file, header, known)
+    candidates = RoleCandidates(header, known)
+    named = {name for hint in (*ROLES, "count", "likely count") for name in candidates.of(hint)}
+    asked = {found for name in _named_by_user(known).values() if (found := find(name, header))}
+    ends = {*candidates.of("end time")} & {*integers}
+    return named | asked | ends | {*candidates.count_like(), *candidates.unlabelled()}
+
+
+def _named_by_user(known: Columns) -> dict[str, str]:
+    """Return the column that the `columns` option names for each role, leaving out units."""
+    asked = {role: name for role, name in known.given.items() if role in ROLES}
+    return {role: name for role, name in asked.items() if (role, name) != ("trips", EACH_ROW)}
+
+
+def _check_unique(sample: FileSample, taken: Iterable[str]) -> None:
+    """Refuse a file in which a chosen column's name stands twice, in any case or spacing."""
+    keys = [squashed(name) or name for name in sample.names]
+    for name in taken:
+        if keys.count(squashed(name) or name) > 1:
+            raise PipelineError(f"{sample.file} has two columns called {name}. Remove one.")
+
+
+def _service(names: Sequence[str], known: Columns) -> str | None:
+    """Return the service that one of these columns is peculiar to, if there is one."""
+    marked = (s for s, marks in known.service_marks.items() if any(find(m, names) for m in marks))
+    return next(marked, None)
+
+
+class ZoneContent(IntEnum):
+    """What a candidate for a zone column seems to contain. Lower values are preferred."""
 
     IDS = 0
     NAMES = 1
-    NUMBERS = 2  # which may be the ids of something else, so coordinates are surer
+    NUMBERS = 2  # These may be the ids of something else, so coordinates are preferred to them.
     TEXT = 3
 
 
-def end_columns(
-    sample: Sample, candidates: Candidates, zones: ZoneTable, given: dict[str, str]
+def _zone_columns(
+    sample: FileSample, candidates: RoleCandidates, zones: ZoneTable, given: dict[str, str]
 ) -> dict[str, str]:
-    """By role; empty if the file lacks either end. `given` has the columns already taken."""
+    """Choose the columns for both ends of a trip: zone ids, zone names or coordinates.
+
+    `given` has the roles that are already filled. Returns the column for each role, or an empty
+    dict if the file lacks either end.
+    """
     ends = {role: given[role] for role in ZONE_ROLES if role in given}
     coordinates = {role: given[role] for role in COORDINATE_ROLES if role in given}
     if coordinates and not ends and not zones.is_open:
@@ -48,26 +183,26 @@ def end_columns(
     if (zones.is_open or not ends) and not coordinates and candidates.could_fill(*COORDINATE_ROLES):
         coordinates = {role: candidates.of(role)[0] for role in COORDINATE_ROLES}
 
-    def holds(name: str) -> Holds:
+    def content(name: str) -> ZoneContent:
         if zones.is_open:
-            return Holds.IDS if candidates.has(name, "zone id") else Holds.NAMES
+            return ZoneContent.IDS if candidates.has(name, "zone id") else ZoneContent.NAMES
         if name in (sample.integers or ()) or sample.numbers(name) or not sample.values(name):
-            return Holds.IDS if candidates.has(name, "zone id") else Holds.NUMBERS
-        return Holds.NAMES if sample.mostly(name, zones.knows) else Holds.TEXT
+            return ZoneContent.IDS if candidates.has(name, "zone id") else ZoneContent.NUMBERS
+        return ZoneContent.NAMES if sample.mostly(name, zones.knows) else ZoneContent.TEXT
 
     def best(role: str) -> str | None:
         if own := candidates.own(role):
             return own[0]
-        free = [n for n in candidates.of(role) if n not in {*given.values(), *sample.stamps}]
-        free = [n for n in free if holds(n) != Holds.TEXT or "zone" in n.lower()]
-        surest = min(map(holds, free), default=None)
-        if surest is None or (coordinates and surest >= Holds.NUMBERS):
+        free = [n for n in candidates.of(role) if n not in {*given.values(), *sample.timestamps}]
+        free = [n for n in free if content(n) != ZoneContent.TEXT or "zone" in n.lower()]
+        surest = min(map(content, free), default=None)
+        if surest is None or (coordinates and surest >= ZoneContent.NUMBERS):
             return None
-        name = sample.only(role, [name for name in free if holds(name) == surest])
-        if surest == Holds.NUMBERS and 0 in sample.numbers(name) and not zones.find(0):
+        name = sample.only_one(role, [name for name in free if content(name) == surest])
+        if surest == ZoneContent.NUMBERS and 0 in sample.numbers(name) and not zones.find(0):
             cause = f"has 0 in {name}, which is no zone's id, so its numbers may not be ids at all"
-            raise sample.doubt(
-                f"{cause}. If they are not, save it with the ids", [f"{role}={name}"]
+            raise sample.ambiguity(
+                f"{cause}. If they are not, save it with the ids", choice(role, name)
             )
         return name
 
@@ -81,164 +216,60 @@ def end_columns(
     return found | coordinates
 
 
-WHOLE = re.compile(r"\d+([.,'\s]\d{3})*([.,]0+)?")
-NUMBER = re.compile(r"[-<>]?\d[\d.,'\s]*([eE][-+]?\d+)?")
-BELOW_ANY_TIME = 10_000
-NARROWEST_BIN = 5  # minutes
-
-
-def weight_column(
-    sample: Sample, candidates: Candidates, taken: set[str], binned: Callable[..., bool]
+def _count_column(
+    sample: FileSample, candidates: RoleCandidates, taken: set[str], is_binned: Callable[..., bool]
 ) -> str | None:
-    """`binned` tells whether the times are all whole hours, or multiples of some minutes.
+    """Choose the column that says how many trips a row stands for, or None if each row is one.
 
-    A column is taken where its name and the table agree that it is a count. Where only one of
-    them says so, the user is asked.
+    A column is taken if both its name and the look of the table say that it is a count. If only
+    one of them does, the user is asked. `is_binned(minutes)` tells whether all the times are
+    multiples of so many minutes, by default 60.
     """
 
     def free(names: list[str]) -> list[str]:
         return [name for name in names if name not in taken and _is_numeric(sample, name)]
 
-    # Whatever it holds: values such as "<5" must stop the build, not leave each row weighing one.
+    # These are kept even if they are not numeric. Values such as "<5" must stop the build,
+    # rather than leave each row counted as one trip.
     named = [name for name in candidates.of("count") if name not in taken]
     likely = free(candidates.of("likely count"))
     if "trips" in (name.strip().lower() for name in named) or not candidates.lists_single_trips:
         if named:
-            return sample.only("trips", named)
+            return sample.only_one("trips", named)
         whole = [name for name in likely if all(map(WHOLE.fullmatch, sample.values(name)))]
-        if whole and binned(NARROWEST_BIN):
-            return sample.only("trips", whole)
+        if whole and is_binned(NARROWEST_BIN):
+            return sample.only_one("trips", whole)
 
     suspects = named + likely + free(candidates.count_like())
-    if (ends := _counted_ends(sample, candidates)) and binned():
+    if (ends := _counts_in_end_times(sample, candidates)) and is_binned():
         suspects += ends
-    if not suspects and (others := candidates.nameless()) and binned():
+    if not suspects and (others := candidates.unlabelled()) and is_binned():
         suspects = [n for n in free(others) if all(map(WHOLE.fullmatch, sample.values(n)))]
-    # Ones weigh the same either way, but only the end of a trip shows that all rows are ones.
+    # A column of ones gives the same counts either way. But the first rows vouch for the rest
+    # only in a file of single trips.
     harmless = {1} if candidates.lists_single_trips and not ends else set()
     if suspects := [n for n in dict.fromkeys(suspects) if not _all_in(sample, n, harmless)]:
-        raise sample.doubt(
+        raise sample.ambiguity(
             f"has {' and '.join(suspects)}, which may be the number of trips that a row stands for",
-            [*(f"trips={name}" for name in suspects), f"trips={EACH_ROW} if each row is one trip"],
+            *(choice("trips", name) for name in suspects),
+            choice("trips", EACH_ROW, "if each row is one trip"),
         )
     return None
 
 
-def _counted_ends(sample: Sample, candidates: Candidates) -> list[str]:
-    """A data frame's groupby().count() puts the count in every column, even that of end times."""
+def _counts_in_end_times(sample: FileSample, candidates: RoleCandidates) -> list[str]:
+    """List drop-off time columns that hold small numbers, as pandas' groupby().count() leaves."""
     ends = [n for n in candidates.of("end time") if sample.integers is None or n in sample.integers]
     return [name for name in ends if 0 < max(sample.numbers(name), default=0) < BELOW_ANY_TIME]
 
 
-def _is_numeric(sample: Sample, name: str) -> bool:
+def _is_numeric(sample: FileSample, name: str) -> bool:
+    """Whether a column has any number among its first values, or no values at all."""
     values = sample.values(name)
     return not values or any(NUMBER.fullmatch(value) for value in values)
 
 
-def _all_in(sample: Sample, name: str, harmless: set[int]) -> bool:
+def _all_in(sample: FileSample, name: str, harmless: set[int]) -> bool:
+    """Whether all of a column's first values are among the `harmless` numbers."""
     numbers = sample.numbers(name)
     return len(numbers) == len(sample.values(name)) and {*numbers} <= harmless
-
-
-class NoRowsError(UnreadableError):
-    """Which is no fault in one part of a larger table."""
-
-    @classmethod
-    def of(cls, file: str) -> "NoRowsError":
-        return cls(f"{file} is empty: it has columns but no rows. Remove it.")
-
-
-class NotTripDataError(PipelineError):
-    """The file is legible, but lacks the columns of trips."""
-
-    @classmethod
-    def of(cls, file: str, names: Sequence[str], known: Columns) -> "NotTripDataError":
-        time, pickup, dropoff = (known.roles.get(role, [role])[0] for role in ("time", *ZONE_ROLES))
-        asked = [f"{n} for {role}" for role, n in _asked(known).items() if not find(n, names)]
-        lack = f"has no {' or '.join(asked)}" if asked else "lacks the known columns of trips"
-        other_way = (
-            ". For another city, give --place"
-            if known.service_marks
-            else ", or under [columns] in the place file"
-        )
-        return cls(
-            f"{file} {lack}. Its columns are {listed(names)}.\n"
-            f"Trips need a pickup time and both ends, as zones or coordinates, such as {time}, "
-            f"{pickup} and {dropoff}. Give any other names with --columns {EXAMPLE}{other_way}."
-        )
-
-
-def resembles_trips(header: Sequence[str], folders: Iterable[str], known: Columns) -> bool:
-    """By names alone, which is how a header is told from a title."""
-    names = with_folders(header, folders)
-    present = {role: name for role, name in _asked(known).items() if find(name, names)}
-    could_fill = Candidates(names, known._replace(given=present)).could_fill
-    has_time = could_fill("time") or could_fill("date") or could_fill("month", "day")
-    return has_time and (could_fill(*ZONE_ROLES) or could_fill(*COORDINATE_ROLES))
-
-
-def is_time_or_zone(name: str, known: Columns) -> bool:
-    return any(map(Candidates([name], known).of, (*TIME_ROLES, *ZONE_ROLES)))
-
-
-def may_read(header: Sequence[str], integers: Iterable[str], file: str, known: Columns) -> set[str]:
-    """Each column that making or following a plan could look at."""
-    if not resembles_trips(header, (), known):
-        raise NotTripDataError.of(file, header, known)
-    candidates = Candidates(header, known)
-    named = {name for hint in (*ROLES, "count", "likely count") for name in candidates.of(hint)}
-    asked = {found for name in _asked(known).values() if (found := find(name, header))}
-    ends = {*candidates.of("end time")} & {*integers}
-    return named | asked | ends | {*candidates.count_like(), *candidates.nameless()}
-
-
-def make_plan(sample: Sample, place: Place) -> Plan:
-    known = place.columns
-    if not resembles_trips(sample.header, sample.folders, known):
-        raise NotTripDataError.of(sample.file, sample.names, known)
-    if not sample.has_rows:
-        raise NoRowsError.of(sample.file)
-    candidates = Candidates(sample.names, known)
-    values = TimeValues(sample, candidates, place.publisher)
-    given = {role: sample.column(role, name) for role, name in _asked(known).items()}
-    time = When(sample, candidates, values).columns(given)
-    ends = end_columns(sample, candidates, place.zones, given | time)
-    if not (time and ends):
-        raise NotTripDataError.of(sample.file, sample.names, known)
-
-    columns, binned = time | ends, partial(values.is_on_the_hour, time)
-    told = "trips" in known.given
-    weight = (
-        given.get("trips")
-        if told
-        else weight_column(sample, candidates, {*columns.values()}, binned)
-    )
-    columns |= {"trips": weight} if weight else {}
-    _check_unique(sample, columns.values())
-    stamp = time.get("time") or time.get("date")
-    return Plan(
-        header=tuple(sample.header),
-        columns=columns,
-        unit=values.unit(stamp) if stamp else None,
-        hour_unit=values.hour_unit(time["hour"]) if "hour" in time else None,
-        service=_service(sample.names, known),
-        like_counts=not (weight or told or candidates.lists_single_trips) and binned(),
-    )
-
-
-def _asked(known: Columns) -> dict[str, str]:
-    """The columns that --columns names."""
-    asked = {role: name for role, name in known.given.items() if role in ROLES}
-    return {role: name for role, name in asked.items() if (role, name) != ("trips", EACH_ROW)}
-
-
-def _check_unique(sample: Sample, taken: Iterable[str]) -> None:
-    keys = [squashed(name) or name for name in sample.names]
-    for name in taken:
-        if keys.count(squashed(name) or name) > 1:
-            raise PipelineError(f"{sample.file} has two columns called {name}. Remove one.")
-
-
-def _service(names: Sequence[str], known: Columns) -> str | None:
-    marked = (s for s, marks in known.service_marks.items() if any(find(m, names) for m in marks))
-    return next(marked, None)

@@ -1,6 +1,7 @@
-"""Trip files of every format → a plan, and batches of the columns that it names.
+"""Read a trip file of any format, as a plan and then as batches of the columns that it names.
 
-A format is a module with `recognises` and `opened`, listed in `FORMATS`.
+A format is a module listed in `FORMATS`. Its `recognises` tells from the first bytes and the name
+whether a file is of that format, and its `opened` yields the file's plan and batches.
 """
 
 from collections.abc import Iterator
@@ -15,15 +16,20 @@ from pipeline.read.parts import SUFFIXES, Batch, Part, parts_of
 
 __all__ = ["SUFFIXES", "Batch", "Part", "batches", "parts_of", "plan_of"]
 
-FORMATS = (parquet, csv)  # text has no mark of its own, so it comes last
+FORMATS = (parquet, csv)  # Text has no magic number, so it is tried last.
 
 
 def plan_of(part: Part, place: Place) -> Plan:
+    """Make a file's plan from its columns' names and first values."""
     with _opened(part, place) as (plan, _):
         return plan
 
 
 def batches(part: Part, place: Place) -> Iterator[Batch]:
+    """Yield a file's rows, with any columns that its folders' names hold.
+
+    A file with no rows yields nothing, as the parts of a larger table may well be empty.
+    """
     with suppress(NoRowsError), _opened(part, place) as (plan, own_columns):
         for batch in own_columns:
             for role, name in plan.from_folders.items():

@@ -1,4 +1,8 @@
-"""CSV and TSV trips, a block at a time, so that memory does not grow with the file."""
+"""Read CSV and TSV trips a block at a time, so that memory does not grow with the file.
+
+The header and delimiter are found first, and the first rows give the plan. Arrow then splits each
+block. Rows that do not line up with the header are set aside, and never read as shifted values.
+"""
 
 import csv
 import io
@@ -13,7 +17,14 @@ import pyarrow.csv
 
 from pipeline.files import text
 from pipeline.places import Columns, Place
-from pipeline.plan import SAMPLE_ROWS, NotTripDataError, Plan, Sample, make_plan, resembles_trips
+from pipeline.plan import (
+    SAMPLE_ROWS,
+    FileSample,
+    NotTripDataError,
+    Plan,
+    make_plan,
+    resembles_trips,
+)
 from pipeline.read.parts import Batch, Content, Part
 from pipeline.runtime import UnreadableError
 
@@ -27,11 +38,13 @@ NO_LAST_LINE_END = "its last line has no line end, so check that it was not cut 
 
 
 def recognises(head: bytes, name: str) -> bool:
+    """Accept any file, as text has no magic number."""
     return True
 
 
 @contextmanager
 def opened(part: Part, content: Content, place: Place) -> Iterator[tuple[Plan, Iterator[Batch]]]:
+    """Open a text file, and yield its plan and an iterator over its batches."""
     name = part.name
     with text.as_text(content.stream, name) as file:
         header, delimiter = _find_header(file, part, place.columns)
@@ -48,7 +61,7 @@ def opened(part: Part, content: Content, place: Place) -> Iterator[tuple[Plan, I
 
 
 def _find_header(file: TextIO, part: Part, known: Columns) -> tuple[str, str]:
-    """The line that names the columns, and its delimiter."""
+    """Return the first line that names the columns of trips, and its delimiter."""
     seen, name = [], part.name
     for _ in range(text.SAMPLE_LINES):
         line = text.read_line(file, name)
@@ -65,7 +78,8 @@ def _find_header(file: TextIO, part: Part, known: Columns) -> tuple[str, str]:
     raise NotTripDataError.of(name, max(seen[:20], key=len), known)
 
 
-def _sample(part: Part, header: str, lines: list[str], delimiter: str) -> Sample:
+def _sample(part: Part, header: str, lines: list[str], delimiter: str) -> FileSample:
+    """Describe the file to the planner by its header and first lines."""
     names = text.split(header, delimiter)
     rows = [text.split(line, delimiter) for line in lines if line.lstrip("\ufeff") != header]
     widths = Counter(len(fields) for fields in rows if any(fields))
@@ -79,23 +93,14 @@ def _sample(part: Part, header: str, lines: list[str], delimiter: str) -> Sample
             if at < len(fields) and len(fields) >= min(usual, len(names))
         ]
 
-    return Sample(part.name, names, bool(widths or lines[-1]), values, part.folders)
-
-
-def _read_block(block: str, header: str, plan: Plan, delimiter: str, name: str) -> Batch | None:
-    # Files joined end to end repeat their header.
-    rows = f"\n{block}".replace(f"\n{header}", "\n").replace(f"\n\ufeff{header}", "\n")
-    if unended := not block.endswith("\n"):
-        _check_last_row(rows, plan, delimiter, name)
-    if not (rows := BLANK_ROWS.sub("\n", rows + "\n" if unended else rows)[1:]):
-        return None
-    batch = _parse(rows, plan, delimiter, name)
-    if unended and len(plan.header) - 1 in plan.positions.values():
-        batch.notes.add(NO_LAST_LINE_END)
-    return batch
+    return FileSample(part.name, names, bool(widths or lines[-1]), values, part.folders)
 
 
 def _blocks(begun: str, file: TextIO, name: str) -> Iterator[str]:
+    """Yield the text in blocks of whole lines, starting with the lines already read, `begun`.
+
+    A block is extended so that it does not end inside a quoted value.
+    """
     while block := begun + file.read(BLOCK_CHARACTERS):
         block, begun = block + text.read_line(file, name), ""
         inside_quotes = block.count('"') % 2
@@ -111,8 +116,22 @@ def _blocks(begun: str, file: TextIO, name: str) -> Iterator[str]:
         yield block
 
 
+def _read_block(block: str, header: str, plan: Plan, delimiter: str, name: str) -> Batch | None:
+    """Turn a block of lines into a batch, or return None if it has no rows."""
+    # Files joined end to end repeat their header.
+    rows = f"\n{block}".replace(f"\n{header}", "\n").replace(f"\n\ufeff{header}", "\n")
+    if lacks_line_end := not block.endswith("\n"):
+        _check_last_row(rows, plan, delimiter, name)
+    if not (rows := BLANK_ROWS.sub("\n", rows + "\n" if lacks_line_end else rows)[1:]):
+        return None
+    batch = _split_rows(rows, plan, delimiter, name)
+    if lacks_line_end and len(plan.header) - 1 in plan.positions.values():
+        batch.notes.add(NO_LAST_LINE_END)
+    return batch
+
+
 def _check_last_row(rows: str, plan: Plan, delimiter: str, name: str) -> None:
-    """A last line with no line end was cut off if it is shorter than the rows above."""
+    """Refuse a file whose unfinished last line has fewer fields than the rows above it."""
     *above, last = (text.split(line, delimiter) for line in rows.rsplit("\n", 50)[1:])
     shortest = min([len(plan.header), *(len(fields) for fields in above if any(fields))])
     if any(last) and len(last) < shortest and not last[0].startswith("#"):
@@ -122,11 +141,11 @@ def _check_last_row(rows: str, plan: Plan, delimiter: str, name: str) -> None:
         )
 
 
-def _parse(rows: str, plan: Plan, delimiter: str, name: str) -> Batch:
-    """Arrow splits the rows of the usual width; the others are looked at one by one."""
+def _split_rows(rows: str, plan: Plan, delimiter: str, name: str) -> Batch:
+    """Split rows into columns. Arrow takes those of the usual width, and Python the others."""
     sample = rows.split("\n", text.SAMPLE_LINES)[:-1]
     width, note = _usual_width([text.split(line, delimiter) for line in sample], plan)
-    wanted, uneven = [str(at) for at in plan.positions.values()] or ["0"], []
+    needed, uneven = [str(at) for at in plan.positions.values()] or ["0"], []
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
         uneven.append(row.text)
@@ -143,7 +162,7 @@ def _parse(rows: str, plan: Plan, delimiter: str, name: str) -> Batch:
                 delimiter=delimiter, newlines_in_values=True, invalid_row_handler=set_aside
             ),
             pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted
+                column_types=dict.fromkeys(needed, pa.string()), include_columns=needed
             ),
         )
     except pa.ArrowInvalid as error:
@@ -169,13 +188,18 @@ def _parse(rows: str, plan: Plan, delimiter: str, name: str) -> Batch:
 
 
 def _lines_up(fields: list[str], plan: Plan) -> bool:
-    """Values past the header mean that something shifted; a short row may end in a cut value."""
+    """Whether a row's needed fields can be trusted to be under the right names.
+
+    A value beyond the header means that the fields have shifted. A short row's last value may have
+    been cut off, so it must not be a needed one.
+    """
     if len(fields) < len(plan.header):
         return len(fields) > max(plan.positions.values(), default=0) + 1
     return not any(fields[len(plan.header) :])
 
 
 def _usual_width(sample: list[list[str]], plan: Plan) -> tuple[int, str | None]:
+    """Return how many fields to expect in a row, and a note if the header has another number."""
     width, count = Counter(map(len, sample)).most_common(1)[0]
     if all(_lines_up(fields, plan) for fields in sample if len(fields) == width):
         return width, SHORT_ROWS if width < len(plan.header) else None
@@ -185,6 +209,7 @@ def _usual_width(sample: list[list[str]], plan: Plan) -> tuple[int, str | None]:
 
 
 def _check_quotes(rows: str, delimiter: str, name: str) -> None:
+    """Refuse text in which an unclosed quotation mark has swallowed the rows after it."""
     try:
         for fields in csv.reader(io.StringIO(rows), delimiter=delimiter):
             for field in fields:

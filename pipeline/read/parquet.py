@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from pipeline.files import parquet
 from pipeline.places import Columns, Place
-from pipeline.plan import SAMPLE_ROWS, Plan, Sample, make_plan, may_read
+from pipeline.plan import SAMPLE_ROWS, FileSample, Plan, make_plan, may_read
 from pipeline.read.parts import Batch, Content, Part
 
 # Batches are small enough that their arithmetic stays in the processor's cache.
@@ -26,13 +26,13 @@ def opened(part: Part, content: Content, place: Place) -> Iterator[tuple[Plan, I
     """Open a Parquet file, and yield its plan and an iterator over its batches."""
     with _on_disk(part, content) as path, parquet.open_parquet(path, part.name) as file:
         schema = file.schema_arrow
-        sample = Sample(
+        sample = FileSample(
             file=part.name,
             header=schema.names,
             has_rows=file.metadata.num_rows > 0,
             first_values=partial(_first_values, file),
             folders=part.folders,
-            stamps=_columns_of_type(schema, pa.types.is_timestamp),
+            timestamps=_columns_of_type(schema, pa.types.is_timestamp),
             integers=_columns_of_type(schema, pa.types.is_integer),
         )
         plan = make_plan(sample, place)

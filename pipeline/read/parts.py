@@ -1,6 +1,7 @@
-"""One file of trips, wherever it lies: on the disk or in an archive, compressed or not.
+"""The files that make up an input, and the batches of rows that are read from them.
 
-What the formats hand on.
+An input is one table of trips. Each of its files is a `Part`, which may be compressed, lie in an
+archive, or take columns from folders such as `date=2022-03-01`.
 """
 
 import io
@@ -18,23 +19,7 @@ import pyarrow as pa
 from pipeline.files import archives
 from pipeline.plan import Plan
 from pipeline.records import Input
-from pipeline.runtime import PipelineError, some
-
-
-@dataclass
-class Batch:
-    """Some rows' needed columns, by role, with values as the file has them."""
-
-    plan: Plan
-    rows: int
-    columns: dict[str, pa.Array]
-    share_read: float = 0.0
-    delimiter: str | None = None
-    malformed: list[str] = field(default_factory=list)
-    notes: set[str] = field(default_factory=set)
-    from_int96: bool = False
-    synthetic: bool = False
-
+from pipeline.runtime import Option, PipelineError, some
 
 PARTITION = re.compile(r"(\w[\w %-]*)=(.*)")
 NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
@@ -43,19 +28,31 @@ SUFFIXES = (*TABLE_SUFFIXES, *archives.COMPRESSED_SUFFIXES, *archives.SUFFIXES)
 
 
 class Content(NamedTuple):
+    """A part's decompressed bytes, and a function that tells what share has been read."""
+
     stream: io.BufferedReader
     share_read: Callable[[], float]
 
 
 @dataclass(frozen=True)
 class Part:
+    """One file of trips.
+
+    Attributes:
+        name: What messages call it.
+        file: The file on the disk, which may be an archive or a downloaded copy.
+        folders: The value of each column that a folder's name holds.
+        member: Its name within `file`, if that is an archive.
+    """
+
     name: str
     file: Path
-    folders: Mapping[str, str] = field(default_factory=dict)  # columns held in folders' names
-    member: str | None = None  # if the file is an archive
+    folders: Mapping[str, str] = field(default_factory=dict)
+    member: str | None = None
 
     @contextmanager
     def open(self) -> Iterator[Content]:
+        """Open the part for reading, decompressing it if need be."""
         with ExitStack() as stack:
             raw: IO[bytes]
             if self.member:
@@ -69,13 +66,43 @@ class Part:
             yield Content(stream, lambda: 1 if raw.closed else raw.tell() / size)
 
 
+@dataclass
+class Batch:
+    """Some rows of a file, in the columns that its plan names.
+
+    Attributes:
+        plan: The file's plan.
+        rows: The length of each column. Malformed lines are not among these.
+        columns: The column for each role, with values as the file has them.
+        share_read: How much of the file has been read so far, from 0 to 1.
+        delimiter: The delimiter, if the file is text.
+        malformed: Lines whose fields do not line up with the header.
+        notes: Oddities of the file that the user should hear of.
+        from_int96: Whether times are Parquet's INT96, which does not say if they are in UTC.
+        synthetic: Whether the file labels its trips as synthetic.
+    """
+
+    plan: Plan
+    rows: int
+    columns: dict[str, pa.Array]
+    share_read: float = 0.0
+    delimiter: str | None = None
+    malformed: list[str] = field(default_factory=list)
+    notes: set[str] = field(default_factory=set)
+    from_int96: bool = False
+    synthetic: bool = False
+
+
 def parts_of(source: Input, files: Sequence[Path]) -> list[Part]:
-    """`files` are the source's own, or copies of them under any names."""
+    """List an input's parts. `files` are its own files, or copies of them under any names."""
     if source.members:
-        return [_inside(source.files[0], source.files[0].name, files[0], m) for m in source.members]
+        return [
+            _archive_member(source.files[0], source.files[0].name, files[0], m)
+            for m in source.members
+        ]
     origins = source.files or [PurePath(source.name)]
     return [
-        _inside(origin, name, file, _only_table(file, name))
+        _archive_member(origin, name, file, _only_table(file, name))
         if archives.is_archive(name)
         else Part(name, file, partitions(origin))
         for origin, name, file in zip(origins, source.file_names, files, strict=True)
@@ -83,7 +110,7 @@ def parts_of(source: Input, files: Sequence[Path]) -> list[Part]:
 
 
 def partitions(file: PurePath) -> dict[str, str]:
-    """The columns that the folders just above a file hold.
+    """Return the columns held by the Hive-style folders just above a file.
 
     >>> partitions(PurePath("a=1/trips/date=2022-03-01/hour=22%3A00/part-0.parquet"))
     {'hour': '22:00', 'date': '2022-03-01'}
@@ -93,22 +120,25 @@ def partitions(file: PurePath) -> dict[str, str]:
 
 
 def is_hidden(path: PurePath) -> bool:
-    """By the custom of Unix, Spark or Office."""
+    """Whether Unix, Spark or Office would treat a path as hidden or temporary."""
     return any(name.startswith((".", "_", "~$")) for name in path.parts)
 
 
-def _inside(origin: PurePath, name: str, file: Path, member: str) -> Part:
+def _archive_member(origin: PurePath, name: str, file: Path, member: str) -> Part:
     folders = partitions(origin) | partitions(PurePath(member))
     return Part(f"{name}/{member}", file, folders, member)
 
 
 def _only_table(file: Path, name: str) -> str:
+    """Return the name of the one file of trips in an archive, passing over any read-me."""
     shown = [m for m in archives.members(file, name) if not is_hidden(PurePath(m))]
     tables = [m for m in shown if m.lower().endswith(SUFFIXES)] or shown
     tables = [m for m in tables if not m.lower().endswith(".txt")] or tables
     if len(tables) != 1:
         raise PipelineError(
             f"{name} holds {some(tables) or 'nothing'}, where one file of trips was expected. "
-            "Save it to a folder of its own, and give that as --source."
+            "Save it to a folder of its own, and give that as ",
+            Option("source"),
+            ".",
         )
     return tables[0]

@@ -44,7 +44,7 @@ def test_covered_days(real, strays):
 
 @pytest.mark.parametrize("room", [10, 150_000])
 def test_a_month_larger_than_the_buffer(quarter, clean, folder, monkeypatch, room):
-    monkeypatch.setattr(aggregate, "MAX_GATHERED", room)
+    monkeypatch.setattr(aggregate, "BUFFER_ROWS", room)
     monkeypatch.setattr(aggregate, "MAX_UNMERGED", room)
     pd.concat([quarter] * 4).to_parquet(folder / "green_tripdata_2022-01.parquet")
     assert np.array_equal(every_hour(folder, folder.parent).counts, 4 * clean.counts[:31])
@@ -58,8 +58,8 @@ def test_a_sparse_file_covers_its_empty_days():
     st.lists(st.tuples(st.integers(0, 2000), *[st.integers(0, 265)] * 2, st.integers(0, 9))),
     st.booleans(),
 )
-def test_the_tally_equals_a_plain_count(rows, weighted):
-    counter, expected, first = aggregate.Tally(None), {}, np.datetime64("2019-01-01T00")
+def test_the_counter_equals_a_plain_count(rows, weighted):
+    counter, expected, first = aggregate.TripCounter(None), {}, np.datetime64("2019-01-01T00")
     for part in (rows[::2], rows, rows[1::3]):
         hours, pickup, dropoff, weights = np.array(part, int).reshape(-1, 4).T
         ends = pickup.astype("u4"), dropoff.astype("u4")

@@ -1,12 +1,14 @@
 """What the reader takes, what it says, and where it asks. All trips here are synthetic."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from pipeline import PipelineError, build_tensor
 from pipeline.places import new_york
-from pipeline.plan import may_read
+from pipeline.plan import may_read, parse_columns
 from pipeline.runtime import UsageError
 from tests.server import Server
 from tests.support import cells_of, every_hour, write_files
@@ -58,7 +60,7 @@ def test_counts_under_usual_names(read, name):
     ],
 )
 def test_a_column_that_may_be_a_count_stops_the_build(read, header, row, column):
-    with pytest.raises(PipelineError, match=f"--columns trips={column}"):
+    with pytest.raises(PipelineError, match=f'columns="trips={column}"'):
         read(header, row)
     assert by_hour(read(header, row, columns=f"trips={column}")) == {(DAY, 22): 7}
     assert by_hour(read(header, row, columns={"trips": 1})) == {(DAY, 22): 1}
@@ -79,7 +81,7 @@ def test_no_false_alarm_even_where_times_are_whole_hours(read, name):
 
 @pytest.mark.parametrize("name", ["trips", "demand"])
 def test_counts_that_are_not_all_numbers_never_weigh_one(read, name):
-    with pytest.raises(PipelineError, match="--columns"):
+    with pytest.raises(PipelineError, match="columns="):
         read(f"date,{name}", f"{DAY},<5", f"{DAY},<5", f"{DAY},7")
 
 
@@ -105,12 +107,12 @@ def test_counts_under_the_name_of_a_measure_are_warned_of(read, capsys):
 @pytest.mark.parametrize(
     ("header", "row", "message", "columns"),
     [
-        ("when", f"{DAY} 22:15", "with --columns", "time=when"),
-        ("d,h", f"{DAY},22", "with --columns", "date=d,hour=h"),
-        ("d,t", f"{DAY},22:15", "with --columns", "date=d,time=t"),
-        ("date,stunde", f"{DAY},22", "--columns trips=stunde", "hour=stunde"),
-        ("y,m,d,hour", "2022,3,5,22", "with --columns", "year=y,month=m,day=d"),
-        ("date,hour,hr", f"{DAY},3,22", "hour=hour or --columns hour=hr", "hour=hr"),
+        ("when", f"{DAY} 22:15", "with columns=", "time=when"),
+        ("d,h", f"{DAY},22", "with columns=", "date=d,hour=h"),
+        ("d,t", f"{DAY},22:15", "with columns=", "date=d,time=t"),
+        ("date,stunde", f"{DAY},22", 'columns="trips=stunde"', "hour=stunde"),
+        ("y,m,d,hour", "2022,3,5,22", "with columns=", "year=y,month=m,day=d"),
+        ("date,hour,hr", f"{DAY},3,22", '"hour=hour" or columns="hour=hr"', "hour=hr"),
         ("date,time", f"{DAY},2215", "not hours of the day", "hour_unit=hhmm"),
         ("date,time", f"{DAY},80100", "not hours of the day", "hour_unit=seconds"),
         ("date,time_slot", f"{DAY},22", "other parts of the day", "hour=time_slot"),
@@ -136,14 +138,14 @@ def test_a_doubtful_time_stops_the_build_and_the_flag_settles_it(
         ("year,month,day,hour", [f"2022,3,{day},22" for day in range(1, 8)], "day of the week"),
         ("pickup_datetime", ["1.64652E+12"], "rounded too far"),
         ("pickup_datetime", ["44625.83"], "rounded too far"),
-        ("pickup_datetime", ["soon"], "name the right one with --columns"),
+        ("pickup_datetime", ["soon"], "name the right one with columns="),
         ("pickup_datetime", ["123456"], "in any known unit"),
     ],
 )
 def test_times_that_cannot_be_trusted(read, header, rows, message):
     with pytest.raises(PipelineError, match=message) as raised:
         read(header, *rows)
-    assert "--max-unreadable" not in str(raised.value)
+    assert "max_unreadable" not in str(raised.value)
 
 
 def test_the_month_in_the_name_tells_sas_from_unix(read):
@@ -161,7 +163,9 @@ def test_the_rhythm_tells_whether_an_epoch_is_utc(shared, tmp_path, capsys, real
     frame[time] = (stamps - pd.Timestamp(0, tz="UTC")) // pd.Timedelta(1, "ms")
     frame.to_parquet(tmp_path / "epochs.parquet")
     tensor = every_hour(tmp_path / "epochs.parquet", tmp_path)
-    assert f"give --utc {'wall-clock' if really_utc else 'convert'}" in capsys.readouterr().err
+    assert (
+        'give utc="wall-clock"' if really_utc else 'give utc="convert"'
+    ) in capsys.readouterr().err
     assert np.array_equal(tensor.counts, every_hour(original, tmp_path).counts)
 
 
@@ -184,7 +188,7 @@ def test_shared_and_unknown_zone_names(read, capsys):
     tensor = read(header, f"{start},Corona,Manhattan / East Village", ends=None)
     assert cells_of(tensor) == {(DAY, 22, 56, 79): 1}
     assert "zones 56, 57 share the name Corona" in capsys.readouterr().err
-    with pytest.raises(PipelineError, match=r"(?s)'Queens'.*--zone-file"):
+    with pytest.raises(PipelineError, match=r"(?s)'Queens'.*zone_file="):
         read(header, f"{start},Queens,Bronx", ends=None)
 
 
@@ -207,9 +211,66 @@ def test_numbers_that_may_not_be_zone_ids(read):
     ["pickup_ts", "when=x", "time=", "time=a,time=b", "pickup=a,dropoff=a", "unit=eons",
      "date=a,year=b", "time=a,date=b,hour=c", "pickup_lon=x"],
 )  # fmt: skip
-def test_wrong_uses_of_the_flag(tmp_path, columns):
-    with pytest.raises(UsageError, match="--columns"):
+def test_wrong_uses_of_the_option(tmp_path, columns):
+    with pytest.raises(UsageError, match="columns="):
         build_tensor(tmp_path, columns=columns, data_dir=tmp_path)
+    with pytest.raises(UsageError) as raised:
+        parse_columns(columns)
+    assert raised.value.message.shell.startswith("--columns ")
+    with pytest.raises(UsageError, match=r"^\[columns\] "):
+        parse_columns(columns, "[columns]")
+
+
+ENDS = "PULocationID,DOLocationID"
+
+
+@pytest.mark.parametrize(
+    ("content", "keywords", "flags"),
+    [
+        (
+            f"hour,viajes,{ENDS}\n{DAY} 22:00,7,4,79",
+            'columns="trips=viajes"',
+            "--columns trips=viajes",
+        ),
+        (
+            f"date,n rides x,{ENDS}\n{DAY},7,4,79",
+            'columns="trips=n rides x"',
+            '--columns "trips=n rides x"',
+        ),
+        (f"time,{ENDS}\n05/03/2022 22:00,4,79", 'date_order="day-first"', "--date-order day-first"),
+        (
+            f"time,{ENDS}\n" + f"{DAY} 22:15,4,79\n" * 19 + "soon,4,79",
+            "raise max_unreadable=",
+            "raise --max-unreadable",
+        ),
+        (f"time,{ENDS}\n{DAY} 22:15,999,79", "first= and last=", "--from and --to"),
+        ("city,people\nOslo,700000", "give place=", "give --place"),
+    ],
+)
+def test_an_error_advises_keywords_in_python_and_flags_in_a_command(
+    command, tmp_path, content, keywords, flags
+):
+    write_files(tmp_path, {"t.csv": content + "\n"})
+    with pytest.raises(PipelineError, match=re.escape(keywords)) as raised:
+        build_tensor(tmp_path / "t.csv", data_dir=tmp_path)
+    assert "--" not in str(raised.value).replace(str(tmp_path), "")
+    assert flags in command("pipeline", "build", "--source", tmp_path / "t.csv").err
+
+
+@pytest.mark.parametrize(
+    ("time", "keywords", "flags"),
+    [
+        ("26/03/2022 22:15", 'date_order="month-first" says', "--date-order month-first says"),
+        ("2022-03-06T03:15Z", 'give utc="wall-clock"', "give --utc wall-clock"),
+    ],
+)
+def test_a_note_advises_keywords_in_python_and_flags_in_a_command(
+    command, read, tmp_path, capsys, time, keywords, flags
+):
+    read("time", time)
+    assert keywords in capsys.readouterr().err
+    for _ in ("counted", "stored"):
+        assert flags in command("pipeline", "build", "--source", tmp_path / "t.csv").err
 
 
 @pytest.mark.parametrize("value", [pd.Timestamp(DAY), [4], b"\xff"])

@@ -153,7 +153,7 @@ def test_utc_is_warned_of_and_can_be_chosen(month, clean, tmp_path, capsys):
     path = tmp_path / f"{NAME}.parquet"
     PARQUET["labelled utc"](month, path)
     every_hour(path, tmp_path)
-    assert "give --utc convert" in capsys.readouterr().err
+    assert 'give utc="convert"' in capsys.readouterr().err
     converted = every_hour(path, tmp_path, utc="convert")
     np.testing.assert_array_equal(converted.counts[20, ..., :20], clean.counts[20, ..., 4:])
     assert_same(every_hour(path, tmp_path, utc="wall-clock"), clean)
@@ -164,7 +164,7 @@ def test_ambiguous_dates_are_refused_unless_something_settles_them(month, clean,
     content = spelled(early, "%d/%m/%Y %T")
     for name in ("early", NAME):
         (tmp_path / f"{name}.csv").write_text(content)
-    with pytest.raises(PipelineError, match=r"ambiguous dates.*--date-order"):
+    with pytest.raises(PipelineError, match=r"ambiguous dates.*date_order="):
         every_hour(tmp_path / "early.csv", tmp_path)
     told = every_hour(tmp_path / "early.csv", tmp_path, date_order="day-first")
     named = every_hour(tmp_path / f"{NAME}.csv", tmp_path)

@@ -1,0 +1,149 @@
+"""Scan an input's rows: parse each one's time, encode its zones, and add it to the counts."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline import read
+from pipeline.count.aggregate import TripCounter
+from pipeline.count.timestamps import NO_TIME, TimestampParser
+from pipeline.count.zones import zone_encoder
+from pipeline.files import dates
+from pipeline.files.columns import NOTHING, Mask, as_weights
+from pipeline.files.dates import DAY_FIRST
+from pipeline.options import ReadOptions
+from pipeline.plan import Plan
+from pipeline.plan.plans import CONVERT, TIME_ROLES, ZONE_ROLES
+from pipeline.read import Batch, Part
+from pipeline.records import Input
+from pipeline.runtime import Option, PipelineError
+
+MAX_EXAMPLES = 3
+
+
+def scan_input(
+    source: Input, files: Sequence[Path], options: ReadOptions, report: Callable[[float], None]
+) -> tuple["TripScan", dict[str, str]]:
+    """Scan an input, and scan it again if it shows that its times were misread.
+
+    Only the whole input can show that its dates are day-first, or that its times are in UTC.
+
+    Returns:
+        The last scan, and the conventions that its counts depend on: the date order, the rule
+        for UTC, and the digests of the place and zone files. Only those that mattered are listed.
+    """
+    parts = read.parts_of(source, files)
+    scan = TripScan(source, options, options.date_order, options.utc)
+    scan.read(parts, report)
+    times, order = scan.times, None
+    if any(len(set(dates.readings(day))) > 1 for day in times.day_texts):
+        order = options.date_order or times.inferred_date_order(source.month)
+    utc = (options.utc or times.inferred_utc_rule(scan.weighted)) if times.saw_utc else None
+    if order == DAY_FIRST != options.date_order or utc == CONVERT != options.utc:
+        scan = TripScan(source, options, order, utc)
+        scan.read(parts, report)
+    needed = {"shapes": scan.zones.used_shapes, "names": scan.zones.used_names, "place": True}
+    digests = {key: options.digests[key] for key in needed if needed[key]}
+    conventions = {"date_order": order, "utc": utc} | digests
+    return scan, {key: value for key, value in conventions.items() if value}
+
+
+class TripScan:
+    """One pass over an input's rows, under one date order and one rule for UTC.
+
+    Attributes:
+        times: The parser of pickup times.
+        zones: The encoder of zones.
+        counter: The counts so far.
+        unreadable: How many rows could not be parsed.
+        examples: The first few of their values, for messages.
+        faulty_roles: The roles whose columns had such values.
+        notes: What the readers found odd in the files.
+        plans: Each distinct plan among the input's parts.
+        synthetic: Whether any part labels its trips as synthetic.
+    """
+
+    def __init__(
+        self, source: Input, options: ReadOptions, date_order: str | None, utc: str | None
+    ) -> None:
+        self._place = options.place
+        self.times = TimestampParser(source.name, options.place.time, date_order, utc)
+        self.zones = zone_encoder(source.name, options)
+        self.counter = TripCounter(source.month, self.zones.KEY_TYPE)
+        self.unreadable = 0
+        self.examples: list[str] = []
+        self.faulty_roles: set[str] = set()
+        self.notes: set[str] = set()
+        self.plans: list[Plan] = []
+        self.synthetic = False
+
+    def read(self, parts: Sequence[Part], report: Callable[[float], None]) -> None:
+        """Add every row of these parts, and report the share done after each batch."""
+        for number, part in enumerate(parts):
+            for batch in read.batches(part, self._place):
+                self._add(batch, part.name)
+                report((number + batch.share_read) / len(parts))
+
+    @property
+    def weighted(self) -> bool:
+        """Whether a column says how many trips each row stands for."""
+        return any("trips" in plan.columns for plan in self.plans)
+
+    def _add(self, batch: Batch, name: str) -> None:
+        self.notes |= batch.notes
+        self.synthetic |= batch.synthetic
+        if batch.plan not in self.plans:
+            self.plans.append(batch.plan)
+        self.counter.rows += len(batch.malformed)
+        self.counter.without_time += len(batch.malformed)
+        self.unreadable += len(batch.malformed)
+        self._add_examples([f"the row {line[:120]!r}" for line in batch.malformed[:MAX_EXAMPLES]])
+        if not batch.rows:
+            return
+
+        columns = batch.columns = {role: _decoded(batch, role, name) for role in batch.columns}
+        faults: dict[str, Mask] = {}
+        weights = None
+        if "trips" in columns:
+            weights, faults["trips"] = as_weights(columns["trips"], batch.delimiter, name)
+        hours, time_faults = self.times.hours(batch, weights)
+        faults |= time_faults
+        pickup, dropoff = (self.zones.encode(batch, end, faults) for end in ZONE_ROLES)
+        if (unreadable := self._unreadable_rows(batch, faults)).any():
+            self.unreadable += int(unreadable.sum())
+            hours[unreadable] = NO_TIME
+        self.counter.add(hours, pickup, dropoff, weights)
+
+    def _unreadable_rows(self, batch: Batch, faults: dict[str, Mask]) -> Mask:
+        """Return a mask of the rows with a fault in any column, and keep some as examples."""
+        unreadable = NOTHING
+        for role, fault in faults.items():
+            if fault.any():
+                unreadable, column = unreadable | fault, batch.columns[role]
+                self.faulty_roles.add(role)
+                values = (column[i].as_py() for i in np.flatnonzero(fault)[:MAX_EXAMPLES])
+                self._add_examples([f"{batch.plan.columns[role]} {str(v)[:60]!r}" for v in values])
+        return unreadable
+
+    def _add_examples(self, examples: list[str]) -> None:
+        self.examples = list(dict.fromkeys(self.examples + examples))[:MAX_EXAMPLES]
+
+
+def _decoded(batch: Batch, role: str, file: str) -> pa.Array:
+    """Return a role's column as plain numbers, text or times, or refuse a type that cannot fit."""
+    column = batch.columns[role]
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    kind = column.type
+    if not pa.types.is_nested(kind) and (role in TIME_ROLES or not pa.types.is_temporal(kind)):
+        with suppress(pa.ArrowInvalid):
+            return column.cast(pa.large_string()) if "binary" in str(kind) else column
+    raise PipelineError(
+        f"{file} has values of type {kind} in {batch.plan.columns[role]}, which cannot be its "
+        f"{role}. Name another column with ",
+        Option("columns"),
+        ".",
+    )
