@@ -21,7 +21,7 @@ def test_cutting_loads_nothing_that_fetches():
     network = {"requests", "urllib3", "pipeline.fetch"}
     assert "pipeline.cut.cut" in stage
     assert not (network | {"distributed"}) & loaded_by(*stage)
-    assert network <= loaded_by("pipeline.fetch.network")
+    assert network <= loaded_by("pipeline.fetch.http")
 
 
 def test_slow_imports_wait_until_they_are_needed():

@@ -1,1 +1,6 @@
-"""Stage 1. What --source points at → local bytes, even from a server that throttles and errs."""
+"""Stage 1: turn a build's sources into local bytes, even from a server that throttles and fails.
+
+`sources` finds the inputs, with the help of `local` and `table_formats` for folders. `download`
+fetches a remote input: `byte_ranges` chooses what to request, `http` makes one request, and
+`client` limits the rate and retries.
+"""

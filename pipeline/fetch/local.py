@@ -1,115 +1,214 @@
-"""A local file or folder → its tables of trips, each with a plan."""
+"""Find the tables of trips in a local file, folder or archive.
+
+The files are listed, grouped into tables, and each table is given a plan of its columns. A table
+is one file, or the parts that a program such as Spark wrote. Each file that is left out is
+recorded with its reason, so that the user can be told.
+"""
 
 import filecmp
+import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PurePath
+from typing import NamedTuple
 
 from pipeline import read
-from pipeline.fetch.listing import Entry, PassedOver, entries
-from pipeline.fetch.table_logs import outdated
+from pipeline.fetch.table_formats import outdated_files, refuse_archived_table
 from pipeline.files import archives, parquet
 from pipeline.files.text import OtherFormatError
 from pipeline.places import Place
 from pipeline.plan import NoRowsError, NotTripDataError, Plan, is_time_or_zone
-from pipeline.read.parts import partitions
+from pipeline.read.parts import is_hidden, partitions
 from pipeline.records import Input
-from pipeline.runtime import PipelineError
+from pipeline.runtime import Message, Option, PipelineError, plural, some, warn
 
-# As Spark, Dask, DuckDB and Arrow name the pieces of one table.
+# Systems and jobs leave these files beside the data. They are skipped without a warning.
+BOOKKEEPING = re.compile(
+    r"_SUCCESS|_(common_)?metadata|_delta_log|_change_data|_spark_metadata|_(committed|started)_.*"
+    r"|\..*\.crc|__MACOSX|\._.*|\.DS_Store|\.git.*|\.ipynb_checkpoints|__pycache__"
+)
+MAX_NAMES_IN_WARNING = 100
+HIDDEN = "hidden by a name that starts with . or _ or ~$"
+NOT_TRIPS = Message("without the columns of trips (give one as ", Option("source"), " to see why)")
+
+# Spark, Dask, DuckDB and Arrow name the parts of one table like this.
 PART_NAME = re.compile(r"part[-._]?\d|data_\d+\.|[0-9a-f]{32}-\d+\.")
-# As Polars and Hive do, inside partitions.
-NUMBERED = re.compile(r"[0-9a-f_-]+(\.parquet)?")
-PART_MARKERS = ("_SUCCESS", "_metadata", "_common_metadata", "_delta_log", "_spark_metadata")
-# Smaller parts may be equal by chance.
-SURELY_A_COPY = 10_000
+# Polars and Hive name them like this, inside partitions.
+NUMBERED_PART_NAME = re.compile(r"[0-9a-f_-]+(\.parquet)?")
+# A folder that holds one of these is one table, whatever its files are called.
+TABLE_MARKERS = ("_SUCCESS", "_metadata", "_common_metadata", "_delta_log", "_spark_metadata")
+# Equal parts above this size are copies. Smaller ones may be equal by chance.
+SURE_COPY_BYTES = 10_000
 
-Tables = dict[Path, list[Entry]]
+
+class FileEntry(NamedTuple):
+    """A file on disk, or one member of it if it is an archive."""
+
+    file: Path
+    member: str | None = None
+
+    @property
+    def path(self) -> Path:
+        """The entry's path, as if its archive were a folder."""
+        return self.file / self.member if self.member else self.file
+
+
+Tables = dict[Path, list[FileEntry]]  # Each table's path, and its parts.
+
+
+@dataclass
+class SkippedFiles:
+    """The files under one source that are not counted, each with its reason."""
+
+    source: Path
+    reasons: dict[Path, str] = field(default_factory=dict)
+
+    def add(self, path: Path, reason: str) -> None:
+        if not any(map(BOOKKEEPING.fullmatch, self._relative(path).parts)):
+            self.reasons[path] = reason
+
+    def report(self) -> None:
+        """Give one warning for each reason, naming its files."""
+        by_reason = defaultdict(list)
+        for path, reason in sorted(self.reasons.items()):
+            by_reason[reason].append(self._relative(path))
+        for reason, paths in by_reason.items():
+            count = f"{plural(len(paths), 'file')}, " if len(paths) > 1 else ""
+            warn(f"passed over {count}{some(paths, MAX_NAMES_IN_WARNING)}: ", reason, ".")
+
+    def _relative(self, path: Path) -> PurePath:
+        inside = path != self.source and path.is_relative_to(self.source)
+        return path.relative_to(self.source) if inside else PurePath(path.name)
+
+
+def walk(folder: Path, excluded: set[Path], skipped: SkippedFiles) -> Iterator[Path]:
+    """Yield the files under a folder in order, except hidden ones and the `excluded` folders.
+
+    Links are followed, but not to a folder already seen. A path that is no folder yields nothing.
+    """
+    seen = set(excluded)
+
+    def on_error(error: OSError) -> None:
+        if Path(error.filename) != folder or folder.is_dir():
+            raise error
+
+    for parent, folders, names in os.walk(folder, onerror=on_error, followlinks=True):
+        _refuse_unfinished_job(parent, folders)
+        seen.add(Path(parent).resolve())
+        hidden = {name for name in folders + names if is_hidden(PurePath(name))}
+        for name in hidden:
+            skipped.add(Path(parent, name), HIDDEN)
+        folders[:] = sorted(n for n in {*folders} - hidden if Path(parent, n).resolve() not in seen)
+        yield from (Path(parent, name) for name in sorted({*names} - hidden))
 
 
 @dataclass(frozen=True)
-class Finder:
+class InputFinder:
+    """Turns the files of one source into inputs, and adds those it leaves out to `skipped`."""
+
     place: Place
-    passed: PassedOver
+    skipped: SkippedFiles
 
     def in_file(self, path: Path) -> list[Input]:
+        """The inputs in one file: the file itself, or an archive's tables."""
         if archives.is_archive(path.name):
-            return self._inputs(self._grouped(entries(path, self.passed)))
-        return [self._input(path, [Entry(path)])]
+            return self._inputs(self._group_into_tables(self._entries(path)))
+        return [self._input(path, [FileEntry(path)])]
 
     def in_folder(self, files: list[Path]) -> list[Input]:
-        old = outdated(files, self.passed.source)
-        for file, kind in old.items():
-            self.passed.add(file, f"in the folder of {kind}, but not in the table now")
-        found = []
-        for file in (file for file in files if file not in old):
+        """The inputs among a folder's files."""
+        outdated = outdated_files(files, self.skipped.source)
+        for file, table_format in outdated.items():
+            self.skipped.add(file, f"in the folder of {table_format}, but not in the table now")
+        entries = []
+        for file in (file for file in files if file not in outdated):
             try:
-                found += entries(file, self.passed)
+                entries += self._entries(file)
             except archives.TooManyError:
-                self.passed.add(file, "a tar of too many files; unpack it if it holds trips")
-        return self._inputs(self._grouped(found))
+                self.skipped.add(file, "a tar of too many files; unpack it if it holds trips")
+        return self._inputs(self._group_into_tables(entries))
 
-    def _grouped(self, found: list[Entry]) -> Tables:
-        """Entries by the table that each is, or is a part of."""
-        kept = [entry for entry in found if _may_hold_trips(entry)]
-        for entry in {*found} - {*kept}:
-            self.passed.add(entry.path, "not named as Parquet or CSV")
-        in_folder = Counter(entry.path.parent for entry in kept)
-        in_archive = Counter(entry.file for entry in kept)
+    def _entries(self, file: Path) -> list[FileEntry]:
+        """The file itself, or its members if it is an archive."""
+        if not archives.is_archive(file.name):
+            return [FileEntry(file)]
+        members = archives.members(file, file.name)
+        refuse_archived_table(file, members)
+        _refuse_unfinished_job(file, (name for each in members for name in PurePath(each).parts))
+        # The store knows a member by its path under the archive, so that cannot be absolute.
+        hidden = {m for m in members if is_hidden(PurePath(m)) or PurePath(m).is_absolute()}
+        for member in hidden:
+            self.skipped.add(file / member.lstrip("/"), HIDDEN)
+        return [FileEntry(file, member) for member in members if member not in hidden]
+
+    def _group_into_tables(self, entries: list[FileEntry]) -> Tables:
+        """Group the entries that may hold trips. An archive with only one of them is its table."""
+        candidates = [entry for entry in entries if _may_hold_trips(entry)]
+        for entry in {*entries} - {*candidates}:
+            self.skipped.add(entry.path, "not named as Parquet or CSV")
+        per_folder = Counter(entry.path.parent for entry in candidates)
+        per_archive = Counter(entry.file for entry in candidates)
         tables: Tables = defaultdict(list)
-        for entry in kept:
-            if entry.member and in_archive[entry.file] == 1:
+        for entry in candidates:
+            if entry.member and per_archive[entry.file] == 1:
                 tables[entry.file].append(entry)
             else:
-                tables[self._table_of(entry, in_folder[entry.path.parent] == 1)].append(entry)
+                tables[self._table_path(entry, per_folder[entry.path.parent] == 1)].append(entry)
         return tables
 
-    def _table_of(self, entry: Entry, alone: bool) -> Path:
-        file, folder = entry.path, self._above_partitions(entry.path)
+    def _table_path(self, entry: FileEntry, alone_in_folder: bool) -> Path:
+        """The folder of the table that this entry is a part of, or else the entry's own path."""
+        file, folder = entry.path, self._folder_above_partitions(entry.path)
         is_archive = folder == entry.file
         named_as_file = folder.name.lower().endswith(read.SUFFIXES) and not is_archive
-        marked = named_as_file or any((folder / marker).exists() for marker in PART_MARKERS)
-        # Folders such as run=2 may hold the same trips again, but another day's or zone's cannot.
+        is_marked = named_as_file or any((folder / marker).exists() for marker in TABLE_MARKERS)
+        # Partitions such as run=2 may hold the same trips again. Those by day or zone cannot.
         keys = partitions(file.relative_to(folder))
         disjoint = keys and all(is_time_or_zone(key, self.place.columns) for key in keys)
         is_part = (
-            marked
+            is_marked
             or PART_NAME.match(file.name)
-            or (disjoint and (alone or NUMBERED.fullmatch(file.name)))
+            or (disjoint and (alone_in_folder or NUMBERED_PART_NAME.fullmatch(file.name)))
         )
         return folder if is_part and not self.place.publisher.parse_name(file.name) else file
 
-    def _above_partitions(self, file: Path) -> Path:
-        """A partition such as color=green is a table of its own, and so is the source."""
+    def _folder_above_partitions(self, file: Path) -> Path:
+        """The nearest folder above a file that is not a partition, such as date=2022-03-01.
+
+        The search also ends at the source itself, and at a service's partition such as
+        color=green, because each of those is a table of its own.
+        """
         values = (value.lower() for value in partitions(file).values())
         for folder, value in zip(file.parents, values, strict=False):
-            if folder == self.passed.source or value in self.place.publisher.services:
+            if folder == self.skipped.source or value in self.place.publisher.services:
                 return folder
         return file.parents[len(partitions(file))]
 
     def _inputs(self, tables: Tables) -> list[Input]:
-        inputs, refusals = [], {}
+        """Make an input of each table of trips. If there is none, say why the first is not one."""
+        inputs, not_trips = [], {}
         for table, parts in tables.items():
             try:
                 inputs.append(self._input(table, parts))
             except NotTripDataError as error:
-                refusals[table] = error
+                not_trips[table] = error
             except OtherFormatError:
-                if {".csv", ".tsv"} & {*map(str.lower, parts[0].path.suffixes)} or parts[1:]:
+                if {".csv", ".tsv"} & {*map(str.lower, parts[0].path.suffixes)} or len(parts) > 1:
                     raise
-                self.passed.add(table, "neither text nor Parquet")
-        if refusals and not inputs:
-            raise next(iter(refusals.values()))
-        for table in refusals:
-            self.passed.add(table, "without the columns of trips (give one as --source to see why)")
+                self.skipped.add(table, "neither text nor Parquet")
+        if not_trips and not inputs:
+            raise next(iter(not_trips.values()))
+        for table in not_trips:
+            self.skipped.add(table, NOT_TRIPS)
         return inputs
 
-    def _input(self, table: Path, parts: list[Entry]) -> Input:
+    def _input(self, table: Path, parts: list[FileEntry]) -> Input:
+        """Make one table's input, with its plan, and its service and month where they show."""
         publisher = self.place.publisher
-        if parts[1:]:
+        if len(parts) > 1:
             parts = [part for part in parts if not _is_empty_text(part)] or parts
         source = Input(
             str(table),
@@ -119,7 +218,8 @@ class Finder:
         names = [table.name, parts[0].path.name] if table == parts[0].file else [table.name]
         if named := next(filter(None, map(publisher.parse_name, names)), None):
             source = replace(source, service=named[0], month=named[1])
-            # Its fault is told when its turn comes, if it does, and the other months are kept.
+            # A bad month fails later, when it is counted. It may lie outside the range asked for,
+            # and the other months should be stored in any case.
             with suppress(PipelineError):
                 source = replace(source, plan=self._plan(source))
         else:
@@ -129,6 +229,7 @@ class Finder:
         return replace(source, files=tuple(self._without_copies(source)))
 
     def _plan(self, source: Input) -> Plan:
+        """The plan of the input's first part that has rows."""
         *earlier, last = read.parts_of(source, source.files)
         for part in earlier:
             with suppress(NoRowsError):
@@ -136,30 +237,44 @@ class Finder:
         return read.plan_of(last, self.place)
 
     def _without_copies(self, source: Input) -> Iterator[Path]:
-        """A job that is run again may append the same parts."""
-        held = source.plan.from_folders.values() if source.plan else ()
+        """Yield the input's files, except exact copies, which a job that is run again may append.
+
+        Where the plan takes columns from folders' names, equal files under different values of
+        those columns are different trips.
+        """
+        folder_columns = source.plan.from_folders.values() if source.plan else ()
         alike: dict[tuple[object, ...], list[Path]] = defaultdict(list)
         for file in source.files:
             size = file.stat().st_size
-            others = alike[size, *map(partitions(file).get, held)] if size > SURELY_A_COPY else []
-            if twin := next((f for f in others if filecmp.cmp(f, file, shallow=False)), None):
-                self.passed.add(file, f"a copy of {twin.name}")
+            key = size, *map(partitions(file).get, folder_columns)
+            others = alike[key] if size > SURE_COPY_BYTES else []
+            if original := next((f for f in others if filecmp.cmp(f, file, shallow=False)), None):
+                self.skipped.add(file, f"a copy of {original.name}")
             else:
                 others.append(file)
                 yield file
 
 
-def _may_hold_trips(entry: Entry) -> bool:
+def _refuse_unfinished_job(parent: str | Path, folders: Iterable[str]) -> None:
+    if "_temporary" in folders:
+        raise PipelineError(
+            f"{parent} holds _temporary, so the job that wrote it did not finish. "
+            "Write it again, or remove it."
+        )
+
+
+def _may_hold_trips(entry: FileEntry) -> bool:
+    """Judge an entry by its name. A plain file with no suffix is opened to see if it is Parquet."""
     name = entry.path.name.lower()
     if entry.member and archives.is_archive(name):
-        return name == entry.file.name.lower()  # as pandas names the one file in a tar
+        return name == entry.file.name.lower()  # pandas names a tar's one file after the tar.
     if entry.path.suffix:
         return name.endswith(read.SUFFIXES)
     return bool(PART_NAME.match(name) or entry.member) or parquet.is_parquet(entry.file, name)
 
 
-def _is_empty_text(entry: Entry) -> bool:
-    """Spark writes such a part for a partition without rows."""
+def _is_empty_text(entry: FileEntry) -> bool:
+    """Whether this is a text file of no bytes, as Spark writes for a partition without rows."""
     if entry.path.name.lower().endswith(parquet.SUFFIXES):
         return False
     if not entry.member:

@@ -1,4 +1,4 @@
-"""What --source points at: trip files, folders of Spark parts, zone files, and a server."""
+"""Sort a build's sources into tables of trips, zone files and a server. No request is made."""
 
 import os
 from collections.abc import Sequence
@@ -7,29 +7,39 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pipeline import read
-from pipeline.fetch.listing import PassedOver, walk
-from pipeline.fetch.local import Finder
-from pipeline.fetch.table_logs import outdated
+from pipeline.fetch.local import InputFinder, SkippedFiles, walk
+from pipeline.fetch.table_formats import outdated_files
 from pipeline.files import locations, parquet
 from pipeline.places import Place, Publisher
 from pipeline.places.place import PLACES_FOLDER
 from pipeline.places.zone_files import SHAPE_SUFFIXES
 from pipeline.plan import parse_columns
 from pipeline.records import Input, Record
-from pipeline.runtime import PipelineError, UsageError, expanded, say
+from pipeline.runtime import Option, PipelineError, UsageError, expanded, say
 
 
 @dataclass(frozen=True)
 class Sources:
+    """What a build's sources hold.
+
+    Attributes:
+        inputs: The local tables of trips, and the addresses of single files.
+        zone_files: The lookups and shapes found among or beside the local trips.
+        paths: The local files and folders that were given, whether or not they still exist.
+        server: The address of a server that has a file for each month, if there is one.
+        given: Every source that was given, as a location. With none, the server is the default.
+    """
+
     inputs: list[Input]
     zone_files: list[Path]
     paths: list[Path]
     server: str | None
-    given: list[str]  # as locations; with none, the server is the default one
+    given: list[str]
 
 
 def discover(given: Sequence[str], data_dir: Path, place: Place) -> Sources:
-    ours = {data_dir.resolve() / name for name in ("store", "zones", PLACES_FOLDER)}
+    """Find what these paths and addresses hold, and warn of the files that are left out."""
+    own_folders = {data_dir.resolve() / name for name in ("store", "zones", PLACES_FOLDER)}
     publisher = place.publisher
     zone_files: list[Path] = []
     inputs: list[Input] = []
@@ -37,80 +47,85 @@ def discover(given: Sequence[str], data_dir: Path, place: Place) -> Sources:
     for source in given or [_default_server(publisher)]:
         if not locations.is_url(source):
             paths.append(path := _absolute(source))
-            passed = PassedOver(path)
+            skipped = SkippedFiles(path)
             try:
-                found, zones = _local(path, ours, Finder(place, passed))
+                found, zones = _search_path(path, own_folders, InputFinder(place, skipped))
             finally:
-                passed.tell()
+                skipped.report()
             inputs, zone_files = inputs + found, zone_files + zones
-        elif locations.name_of(source).lower().endswith(read.SUFFIXES):
+        elif _names_a_file(source):
             inputs.append(Input.remote(source, publisher))
         elif not publisher.server:
             raise UsageError(
-                f"--source {locations.bare(source)} is not the address of a Parquet or CSV file. "
-                "Give each file's, or download them to a folder."
+                Option("source", locations.bare(source)),
+                " is not the address of a Parquet or CSV file. "
+                "Give each file's, or download them to a folder.",
             )
         else:
             root = locations.above(source, publisher.trips_folder)
             if server not in (None, root):
-                raise UsageError("--source names two servers. Give one, with any local files.")
+                raise UsageError(
+                    Option("source"), " names two servers. Give one, with any local files."
+                )
             server = root
     distinct = list({source.location: source for source in inputs}.values())
-    places = [locations.of(s) if locations.is_url(s) else str(_absolute(s)) for s in given]
-    return Sources(distinct, zone_files, paths, server, places)
+    located = [locations.of(s) if locations.is_url(s) else str(_absolute(s)) for s in given]
+    return Sources(distinct, zone_files, paths, server, located)
 
 
-def input_of(record: Record, place: Place) -> Input | None:
-    """A stored input as its files are now, if they can still be read as one."""
+def current_input(record: Record, place: Place) -> Input | None:
+    """Find a stored record's local input as it is now, or None if it is no longer an input."""
     path = Path(record.location)
-    path = next((parent for parent in path.parents if parent.is_file()), path)
+    path = next((parent for parent in path.parents if parent.is_file()), path)  # Its archive.
     place = place.with_columns(parse_columns((record.reading and record.reading.columns) or None))
     with suppress(PipelineError, OSError):
-        if outdated([path], path):
+        if outdated_files([path], path):
             return None
-        found, _ = _local(path, set(), Finder(place, PassedOver(path)))
+        found, _ = _search_path(path, set(), InputFinder(place, SkippedFiles(path)))
         return next((source for source in found if source.location == record.location), None)
     return None
 
 
 def _default_server(publisher: Publisher) -> str:
+    """The publisher's own server, unless a variable such as TLC_URL names another."""
     variable = publisher.server_variable
     if not (server := os.environ.get(variable, "").strip()):
         return publisher.server
-    if not locations.is_url(server) or locations.name_of(server).lower().endswith(read.SUFFIXES):
+    if not locations.is_url(server) or _names_a_file(server):
         raise UsageError(
-            f"{variable} is not the http(s) address of a server. Give a file or folder as --source."
+            f"{variable} is not the http(s) address of a server. Give a file or folder as ",
+            Option("source"),
+            ".",
         )
     say(f"{variable} sets the server to {locations.bare(server)}.")
     return server
 
 
+def _names_a_file(url: str) -> bool:
+    return locations.name_of(url).lower().endswith(read.SUFFIXES)
+
+
 def _absolute(source: str) -> Path:
+    """The absolute path of a local source. A mistyped address is refused."""
     if "://" in source:
         raise UsageError(
-            f"--source {locations.redacted(source)} is not a path or an http(s) address. "
-            "In a password, write signs such as / ? and # as %2F, %3F and %23."
+            Option("source", locations.redacted(source)),
+            " is not a path or an http(s) address. "
+            "In a password, write signs such as / ? and # as %2F, %3F and %23.",
         )
     path = expanded(source)
-    # A link keeps its own name, which may be what says its month.
+    # A link to a file keeps its own name, because that name may be what gives the month.
     return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
 
 
-def _beside(path: Path, publisher: Publisher, ours: set[Path]) -> list[Path]:
-    """What lies where the server keeps its zone files, if the path is in a copy of the server."""
-    if publisher.trips_folder not in (path.name, path.parent.name):
-        return []
-    root = publisher.source_of(str(path / "file" if path.is_dir() else path))
-    return list(walk(Path(root, publisher.zones_folder), ours, PassedOver(path)))
-
-
-def _local(path: Path, ours: set[Path], finder: Finder) -> tuple[list[Input], list[Path]]:
-    """The inputs at a path, and the zone files among or beside them."""
+def _search_path(
+    path: Path, excluded: set[Path], finder: InputFinder
+) -> tuple[list[Input], list[Path]]:
+    """Find the inputs at a local path, and the zone files among or beside them."""
     publisher = finder.place.publisher
-    files = list(walk(path, ours, finder.passed))
-    zone_files = [
-        f for f in files + _beside(path, publisher, ours) if _is_zone_file(f, finder.place)
-    ]
+    files = list(walk(path, excluded, finder.skipped))
+    nearby = files + _zones_folder_files(path, publisher, excluded)
+    zone_files = [file for file in nearby if _is_zone_file(file, finder.place)]
     if path.is_file():
         return finder.in_file(path), zone_files
     # A shapefile is several files with one stem.
@@ -120,21 +135,20 @@ def _local(path: Path, ours: set[Path], finder: Finder) -> tuple[list[Input], li
     others = _without_tensors(others, finder)
     for file in others:
         if not file.is_relative_to(folder):
-            finder.passed.add(file, f"outside {publisher.trips_folder}, where the trips are")
+            finder.skipped.add(file, f"outside {publisher.trips_folder}, where the trips are")
     return finder.in_folder([file for file in others if file.is_relative_to(folder)]), zone_files
 
 
-def _without_tensors(files: list[Path], finder: Finder) -> list[Path]:
-    """A long tensor looks like counts, but its trips are those of the files beside it."""
-    unnamed = (file for file in files if not finder.place.publisher.parse_name(file.name))
-    tensors = sorted(filter(parquet.is_long_tensor, unnamed))
-    for file in tensors:
-        finder.passed.add(file, "a tensor that build wrote")
-    ours = {*tensors, *map(parquet.meta_beside, tensors)}
-    return [file for file in files if file not in ours]
+def _zones_folder_files(path: Path, publisher: Publisher, excluded: set[Path]) -> list[Path]:
+    """If the path lies in a local copy of the server, list that copy's folder of zone files."""
+    if publisher.trips_folder not in (path.name, path.parent.name):
+        return []
+    root = publisher.source_of(str(path / "file" if path.is_dir() else path))
+    return list(walk(Path(root, publisher.zones_folder), excluded, SkippedFiles(path)))
 
 
 def _is_zone_file(path: Path, place: Place) -> bool:
+    """Whether a file is named like a lookup or the shapes of zones, and holds no trips."""
     name = path.name.lower()
     if name.endswith(parquet.META_ENDING) or not place.publisher.zone_files:
         return False
@@ -142,6 +156,19 @@ def _is_zone_file(path: Path, place: Place) -> bool:
         return False
     if name in place.publisher.zone_files:
         return True
-    with suppress(PipelineError):  # a name such as trips_by_zone.zip
-        return not Finder(place, PassedOver(path)).in_file(path)
+    with suppress(PipelineError):  # Trips may have such a name too, as in trips_by_zone.zip.
+        return not InputFinder(place, SkippedFiles(path)).in_file(path)
     return True
+
+
+def _without_tensors(files: list[Path], finder: InputFinder) -> list[Path]:
+    """Leave out the tensors that a build saved as long tables, and their metadata.
+
+    Such a table looks like a file of counts, but it repeats the trips of the files beside it.
+    """
+    unnamed = (file for file in files if not finder.place.publisher.parse_name(file.name))
+    tensors = sorted(filter(parquet.is_long_tensor, unnamed))
+    for file in tensors:
+        finder.skipped.add(file, "a tensor that build wrote")
+    outputs = {*tensors, *map(parquet.meta_beside, tensors)}
+    return [file for file in files if file not in outputs]

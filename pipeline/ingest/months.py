@@ -1,67 +1,124 @@
-"""Cover a span of months: by files that are there, by counts of files now gone, by the server.
+"""Choose a build's service and range of months, and get every month of it into the store.
 
-Narrow the sources to one service, and a server to a range of months.
+A month comes from the first of these that has it: the inputs that were given, the stored counts
+of files since deleted from the source, and the server. A month that none of them has is an
+error, unless the user allows it to be missing.
 """
 
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from pipeline.fetch.sources import Sources, input_of
+from pipeline.fetch.sources import Sources, current_input
 from pipeline.files import locations, parquet
-from pipeline.ingest.jobs import IngestContext
-from pipeline.ingest.scheduler import Ingested, ingest, kept_note
+from pipeline.ingest.jobs import IngestContext, cause_of
+from pipeline.ingest.scheduler import IngestResult, files_kept_line, ingest
 from pipeline.options import Cut, MonthRange
 from pipeline.places import Publisher, months
 from pipeline.records import Gathered, Input, Record
-from pipeline.runtime import PipelineError, UsageError, plural, say, some, warn
+from pipeline.runtime import (
+    Either,
+    Message,
+    Option,
+    PipelineError,
+    UsageError,
+    plural,
+    say,
+    some,
+    warn,
+)
 from pipeline.store import reuse
 from pipeline.store.reuse import absent, borrowed, intact, months_of
 from pipeline.store.store import Store
 
 MAX_MONTHS = 600
+FIRST, LAST, SERVICE, SOURCE = map(Option, ("first", "last", "service", "source"))
+ALLOW_MISSING = Option("allow_missing", True)
 
 
 @dataclass(frozen=True)
 class Scope:
-    """Where one service's months may come from."""
+    """The service that a build counts, and where its months may come from.
+
+    Attributes:
+        service: The service, or None if nothing has shown it yet.
+        inputs: The sources' inputs of that service, or of no known service.
+        deleted: The stored records of files that were in the sources and are gone.
+        server: The address of a server that has a file for each month, if there is one.
+        may_borrow: Whether stored counts of other sources may stand in for the server's files.
+    """
 
     service: str | None
     inputs: list[Input]
-    departed: list[Record]
+    deleted: list[Record]
     server: str | None
-    may_borrow: bool  # from the store's counts of other sources
+    may_borrow: bool
 
 
 def scope_of(sources: Sources, asked: str | None, store: Store, publisher: Publisher) -> Scope:
-    departed = reuse.departed(store, sources.paths)
+    """Narrow the sources to one service: the one asked for, or else the only one that they hold.
+
+    A path that no longer exists is accepted if the store has counts of files that were there.
+    """
+    deleted = reuse.departed(store, sources.paths)
     for path in sources.paths:
-        if not path.exists() and not any(Path(r.location).is_relative_to(path) for r in departed):
-            shown_path = locations.redacted(str(path))  # it may be an address without its http://
-            raise PipelineError(f"--source {shown_path} does not exist. Check the path.")
-    shown = {table.service for table in sources.inputs or departed}
-    service = _one_service(asked, shown, sources, publisher.usual_service)
+        if not path.exists() and not any(Path(r.location).is_relative_to(path) for r in deleted):
+            shown = locations.redacted(str(path))  # It may be an address without its http://.
+            raise PipelineError(Option("source", shown), " does not exist. Check the path.")
+    services = {table.service for table in sources.inputs or deleted}
+    service = _choose_service(asked, services, sources, publisher.usual_service)
     inputs = [source for source in sources.inputs if source.service in (service, None)]
-    departed = [record for record in departed if record.service in (service, None)]
-    return Scope(service, inputs, departed, sources.server, may_borrow=not sources.given)
+    deleted = [record for record in deleted if record.service in (service, None)]
+    return Scope(service, inputs, deleted, sources.server, may_borrow=not sources.given)
 
 
-def _one_service(
-    asked: str | None, shown: set[str | None], sources: Sources, usual: str | None
+def gather(scope: Scope, asked: MonthRange, cut: Cut, context: IngestContext) -> Gathered:
+    """Get all the months that the cut needs into the store, and return their records."""
+    first, last = asked.first, asked.last
+    if scope.server and scope.service:
+        first, last = _server_range(asked, scope.service, context.publisher)
+    given = [s for s in scope.inputs if not s.month or (first or "0") <= s.month <= (last or "9")]
+    if named := [source.month for source in given if source.month]:
+        # This refuses a tensor that is too large before any time goes into counting.
+        cut.shape(len(cut.dates(min(named), max(named))))
+    records = _ingest_given(given, context)
+    scope = replace(scope, service=_confirm_service(scope.service, records))
+    first, last = _complete_range(first, last, scope, records)
+    span, dates = months.between(first, last), cut.dates(first, last)
+    cut.shape(len(dates))
+
+    filled = _fill_gaps(absent(span, records), scope, context)
+    records += filled.records
+    missing = absent(span, records)
+    if missing and not (asked.allow_missing and len(missing) < len(span)):
+        cause = _describe_missing(missing, scope.service, filled.unpublished)
+        remedy = _remedy_for_missing(missing, span)
+        raise PipelineError(f"{cause}.\n", remedy, files_kept_line(len(records)))
+    if cut.crosses_midnight and months.days_of(last)[-1] in map(str, dates[-1:]):
+        records += _month_after(absent([months.shifted(last, 1)], records), scope, context)
+    return Gathered(scope.service, first, last, records, missing)
+
+
+# The service
+
+
+def _choose_service(
+    asked: str | None, services: set[str | None], sources: Sources, usual: str | None
 ) -> str | None:
-    present = sorted(filter(None, shown))
+    """Choose among the local tables' `services`, where None is a table that shows no service."""
+    present = sorted(filter(None, services))
     if asked is None and len(present) > 1:
         raise PipelineError(
-            f"the source holds {' and '.join(present)} trips. Choose one with --service."
+            f"the source holds {' and '.join(present)} trips. Choose one with ", SERVICE, "."
         )
     service = asked or next(iter(present), usual if sources.server else None)
-    if not sources.server and not shown & {service, None}:
+    if not sources.server and not services & {service, None}:
         where = some(sources.paths or [source.location for source in sources.inputs])
         if present:
             raise PipelineError(
-                f"{where} holds no {service} trips, only {' and '.join(present)}. "
-                f"Give --service {present[0]}, or another --source."
-            )
+                f"{where} holds no {service} trips, only {' and '.join(present)}. Give ",
+                Option("service", present[0]), ", or another ", SOURCE, ".",
+            )  # fmt: skip
         raise PipelineError(
             f"{where} holds no trip files. Give a folder with Parquet or CSV files of trips."
         )
@@ -70,59 +127,65 @@ def _one_service(
     return service
 
 
-def confirmed_service(service: str | None, records: list[Record]) -> str | None:
-    # Only its columns tell the service of a file fetched from an address.
+def _confirm_service(service: str | None, records: list[Record]) -> str | None:
+    """Check that the counted inputs are all of one service, and return it.
+
+    A remote file may show its service only by its columns, and so only after it is fetched.
+    """
     service = service or next((r.service for r in records if r.service), None)
     for record in records:
         if record.service not in (service, None):
             raise PipelineError(
-                f"{record.name} holds {record.service} trips, not {service}. "
-                "Leave it out, or change --service."
-            )
+                f"{record.name} holds {record.service} trips, not {service}. ",
+                "Leave it out, or change ", SERVICE, ".",
+            )  # fmt: skip
         if service and not record.service:
             say(f"{record.name} does not show its service; taking it as {service}.")
     return service
 
 
-def server_range(wanted: MonthRange, service: str, publisher: Publisher) -> tuple[str, str]:
+# The range
+
+
+def _server_range(asked: MonthRange, service: str, publisher: Publisher) -> tuple[str, str]:
+    """The first and last month to take from a server. An end not given is the publisher's usual."""
     start, end = publisher.usual_months
-    first, last = wanted.first or max(start, publisher.first_months[service]), wanted.last or end
-    if wanted.last is None and first > end:
-        raise UsageError(f"--to is {end} unless given, which is before {first}. Give --to.")
+    first, last = asked.first or max(start, publisher.first_months[service]), asked.last or end
+    if asked.last is None and first > end:
+        raise UsageError(LAST, f" is {end} unless given, which is before {first}. Give ", LAST, ".")
     if first > last:
-        raise UsageError(f"--from is {first} unless given, which is after {last}. Give --from.")
+        raise UsageError(
+            FIRST, f" is {first} unless given, which is after {last}. Give ", FIRST, "."
+        )
     if len(months.between(first, last)) > MAX_MONTHS:
         raise UsageError(
-            f"{first} to {last} is far more than {publisher.name} has. Check --from and --to."
-        )
+            f"{first} to {last} is far more than {publisher.name} has. ",
+            "Check ", FIRST, " and ", LAST, ".",
+        )  # fmt: skip
     return first, last
 
 
-def gather(scope: Scope, wanted: MonthRange, cut: Cut, context: IngestContext) -> Gathered:
-    first, last = wanted.first, wanted.last
-    if scope.server and scope.service:
-        first, last = server_range(wanted, scope.service, context.publisher)
-    given = [s for s in scope.inputs if not s.month or (first or "0") <= s.month <= (last or "9")]
-    if named := [source.month for source in given if source.month]:
-        cut.shape(len(cut.dates(min(named), max(named))))  # refuse a huge cut before counting
-    records = _count_given(given, context)
-    scope = replace(scope, service=confirmed_service(scope.service, records))
-    first, last = _ends(first, last, scope, records)
-    span, dates = months.between(first, last), cut.dates(first, last)
-    cut.shape(len(dates))
-
-    filled = _fill(absent(span, records), scope, context)
-    records += filled.records
-    missing = absent(span, records)
-    if missing and not (wanted.allow_missing and len(missing) < len(span)):
-        cause = _what_is_missing(missing, scope.service, filled.unpublished)
-        raise PipelineError(f"{cause}.\n{_remedy(missing, span)}{kept_note(len(records))}")
-    if cut.crosses_midnight and months.days_of(last)[-1] in map(str, dates[-1:]):
-        records += _next_morning(absent([months.shifted(last, 1)], records), scope, context)
-    return Gathered(scope.service, first, last, records, missing)
+def _complete_range(
+    first: str | None, last: str | None, scope: Scope, records: list[Record]
+) -> tuple[str, str]:
+    """The first and last month of the build. An end not given reaches as far as the source does."""
+    held = {source.month for source in scope.inputs if source.month}
+    held |= months_of(records if scope.inputs else scope.deleted)
+    first, last = first or min(held), last or max(held)
+    in_range = any(first <= month <= last for month in held | months_of(scope.deleted))
+    if held and not scope.server and not in_range:
+        raise PipelineError(
+            f"the source has no month in the range asked for; it holds {months.spans(held)}. ",
+            "Change ", FIRST, " and ", LAST, ".",
+        )  # fmt: skip
+    return first, last
 
 
-def _count_given(inputs: list[Input], context: IngestContext) -> list[Record]:
+# The months
+
+
+def _ingest_given(inputs: list[Input], context: IngestContext) -> list[Record]:
+    """Ingest inputs that the user gave. Of a month given as both Parquet and text, use Parquet."""
     in_parquet = {source.month: source for source in inputs if _is_parquet(source)}
     chosen = []
     for source in inputs:
@@ -142,65 +205,60 @@ def _is_parquet(source: Input) -> bool:
     return any(name.lower().endswith(parquet.SUFFIXES) for name in source.file_names)
 
 
-def _ends(
-    first: str | None, last: str | None, scope: Scope, records: list[Record]
-) -> tuple[str, str]:
-    """The months asked for, with an open end reaching as far as the source does."""
-    held = {source.month for source in scope.inputs if source.month}
-    held |= months_of(records if scope.inputs else scope.departed)
-    first, last = first or min(held), last or max(held)
-    in_range = any(first <= month <= last for month in held | months_of(scope.departed))
-    if held and not scope.server and not in_range:
-        raise PipelineError(
-            f"the source has no month in the range asked for; it holds {months.spans(held)}. "
-            "Change --from and --to."
-        )
-    return first, last
-
-
-def _fill(gaps: list[str], scope: Scope, context: IngestContext) -> Ingested:
+def _fill_gaps(gaps: list[str], scope: Scope, context: IngestContext) -> IngestResult:
+    """Get the months that no given input has: from the store if it may serve, else the server."""
     store, publisher = context.store, context.publisher
-    if records := intact(store, scope.departed, gaps):
+    if records := intact(store, scope.deleted, gaps):
         say(f"Using stored counts of {plural(len(records), 'file')} no longer in the source.")
     gaps = absent(gaps, records)
     if not (gaps and scope.server and scope.service):
-        return Ingested(records, {})
-    may_borrow = scope.may_borrow and not context.refresh
-    look_at = partial(input_of, place=context.conventions.place)
-    if may_borrow and (
-        stored := borrowed(store, scope.service, gaps, publisher, scope.server, look_at)
-    ):
-        return Ingested(stored, {})
+        return IngestResult(records, {})
+    if scope.may_borrow and not context.refresh:
+        find_input = partial(current_input, place=context.read_options.place)
+        if stored := borrowed(store, scope.service, gaps, publisher, scope.server, find_input):
+            return IngestResult(stored, {})
     urls = [publisher.month_url(scope.server, scope.service, month) for month in gaps]
     fetched, unpublished = ingest([Input.remote(url, publisher) for url in urls], context)
-    confirmed_service(scope.service, fetched)
-    return Ingested(records + fetched, unpublished)
+    _confirm_service(scope.service, fetched)
+    return IngestResult(records + fetched, unpublished)
 
 
-def _next_morning(gaps: list[str], scope: Scope, context: IngestContext) -> list[Record]:
-    """The last night ends in the month after the range. Without it, that night is left out."""
+def _month_after(gaps: list[str], scope: Scope, context: IngestContext) -> list[Record]:
+    """Get the month after the range, in which the last night ends, if `gaps` lists it.
+
+    A failure is only a warning, because the cut can leave that one night out.
+    """
     try:
-        records = _count_given([s for s in scope.inputs if s.month in gaps], context)
-        confirmed_service(scope.service, records)
-        return records or _fill(gaps, scope, context).records
+        records = _ingest_given([s for s in scope.inputs if s.month in gaps], context)
+        _confirm_service(scope.service, records)
+        return records or _fill_gaps(gaps, scope, context).records
     except PipelineError as error:
-        warn(f"the last night needs {months.spans(gaps)}: {str(error).splitlines()[0]}")
+        warn(f"the last night needs {months.spans(gaps)}: ", cause_of(error))
         return []
 
 
-def _what_is_missing(missing: list[str], service: str | None, unpublished: dict[Input, str]) -> str:
-    subject = f"{service or 'the month'} {months.spans(missing)} {'are' if missing[1:] else 'is'}"
+def _describe_missing(
+    missing: list[str], service: str | None, unpublished: dict[Input, str]
+) -> str:
+    verb = "are" if len(missing) > 1 else "is"
+    subject = f"{service or 'the month'} {months.spans(missing)} {verb}"
     if unpublished:
         return f"{subject} not published ({next(iter(unpublished.values()))})"
     return f"{subject} missing from the source"
 
 
-def _remedy(missing: list[str], span: list[str]) -> str:
+def _remedy_for_missing(missing: list[str], span: list[str]) -> Message:
+    """Advise a narrower range if the missing months lie only at its ends."""
     present = [month for month in span if month not in missing]
     if not present:
-        return "Check --source, --service, --from and --to."
+        return Message("Check ", SOURCE, ", ", SERVICE, ", ", FIRST, " and ", LAST, ".")
     if present != months.between(present[0], present[-1]):
-        return "Add what is missing, or give --allow-missing to leave those days out."
-    ends = (("--from", present[0], span[0]), ("--to", present[-1], span[-1]))
-    flags = " ".join(f"{flag} {new}" for flag, new, old in ends if new != old)
-    return f"Run again with {flags}, or with --allow-missing."
+        return Message("Add what is missing, or give ", ALLOW_MISSING, " to leave those days out.")
+    first, last = Option("first", present[0]), Option("last", present[-1])
+    if present[0] == span[0]:
+        narrower = Message(last)
+    elif present[-1] == span[-1]:
+        narrower = Message(first)
+    else:
+        narrower = Message(first, Either(", ", " "), last)
+    return Message("Run again with ", narrower, ", or with ", ALLOW_MISSING, ".")

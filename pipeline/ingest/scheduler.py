@@ -1,8 +1,7 @@
-"""Bring inputs into the store, unless they are there already.
+"""Bring inputs into the store, unless their counts are there already.
 
-Take inputs in order, fetching some while counting others, and keep each as it is done.
-
-Progress over inputs, when a server's files show their size only as their turns come.
+Inputs are taken in order, and some are fetched while others are counted. Each is stored as soon
+as it is done, so a build that fails or is interrupted keeps its work.
 """
 
 import threading
@@ -13,18 +12,25 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from pipeline.count.count import count
-from pipeline.fetch.client import CONNECTIONS
-from pipeline.fetch.download import Share
-from pipeline.fetch.errors import GaveUpError, NotPublishedError, RefusedError
-from pipeline.ingest.jobs import IngestContext, Job, JobResources, fetch_and_count, run_on_cluster
-from pipeline.ingest.zone_files import ZoneFiles
+from pipeline.fetch.client import MAX_CONNECTIONS, GaveUpError, NotPublishedError, RefusedError
+from pipeline.fetch.download import ByteProgress
+from pipeline.ingest.jobs import (
+    CountJob,
+    IngestContext,
+    JobResources,
+    fetch_and_count,
+    run_on_cluster,
+)
+from pipeline.ingest.zone_files import ZoneFileFetcher
 from pipeline.options import ReadOptions
 from pipeline.records import Counted, Input, Record
 from pipeline.runtime import (
+    Message,
     PipelineError,
     Progress,
     cluster,
     cores,
+    joined,
     plural,
     say,
     size_text,
@@ -33,128 +39,130 @@ from pipeline.runtime import (
 )
 from pipeline.store.reuse import current, under_any_query
 
-
-class Meter:
-    """The files not yet asked about are taken to be like those that were."""
-
-    def __init__(self, inputs: list[Input], stored: set[Input]) -> None:
-        self._noun = "month" if all(source.month for source in inputs) else "file"
-        self._shares = {s: Share(0, *[s.identity()["bytes"]] * 2) for s in inputs if s.files}
-        self._unasked = {source for source in inputs if source.url} - stored
-        self._lock, self._told = threading.Lock(), False
-        self._local = local = sum(share.size for share in self._shares.values())
-        if self._shares:
-            say(f"Counting {plural(len(self._shares), self._noun)}, {size_text(local)}.")
-        if remote := len(inputs) - len(self._shares):
-            say(f"Asking the server for {plural(remote, self._noun)}, each in its turn.")
-        self.progress = Progress(len(inputs), self._noun, local, in_bytes=True)
-
-    def show(self, source: Input, share: Share) -> None:
-        """An input that starts again is not shown twice."""
-        with self._lock:
-            before = self._shares.get(source, Share(0, 0, 0))
-            self._shares[source] = share._replace(fetched=max(share.fetched, before.fetched))
-            if share.needed != before.needed:
-                self._estimate(source)
-            self.progress.advance(max(share.fetched - before.fetched, 0))
-
-    def reach(self, source: Input, fraction: float) -> None:
-        share = self._shares[source]
-        self.show(source, share._replace(fetched=round(fraction * share.needed)))
-
-    def finish(self, source: Input) -> None:
-        if source in self._shares:
-            self.reach(source, 1)
-        with self._lock:
-            self._estimate(source)
-        self.progress.advance(items=1)
-
-    def _estimate(self, asked: Input) -> None:
-        self._unasked.discard(asked)
-        seen = [share for source, share in self._shares.items() if source.url]
-        if not seen:
-            return
-        files = len(seen) + len(self._unasked)
-        needed = files * fmean(share.needed for share in seen)
-        size = files * fmean(share.size for share in seen)
-        self.progress.expect(self._local + needed, estimated=bool(self._unasked))
-        if not self._told:
-            amount = f"{size_text(needed)} of the {size_text(size)} in {plural(files, self._noun)}"
-            basis = f"an estimate from {asked.name}, revised as the others come"
-            say(f"Fetching about {amount} ({basis})." if self._unasked else f"Fetching {amount}.")
-            self._told = True
-
-
-# Each month in progress holds a few hundred MB.
-MAX_COUNTERS = 4
-# More months than a publisher usually lags by.
+# Each month holds a few hundred MB while it is counted.
+MAX_COUNTING_AT_ONCE = 4
+# A publisher usually lags by fewer months than this, so as many denials suggest a block.
 SUSPICIOUS_DENIALS = 6
 
 
+class IngestResult(NamedTuple):
+    records: list[Record]
+    unpublished: dict[Input, str]  # The inputs that the server lacks, each with its answer.
+
+
+def ingest(inputs: list[Input], context: IngestContext) -> IngestResult:
+    """Return an up-to-date record for each published input, counting those that have none.
+
+    If any input fails, the error is raised only after the others under way have been stored.
+    """
+    records = current(context.store, inputs, context.options_with_zones())
+    todo = [s for s in inputs if s not in records or (s.url and context.refresh)]
+    unpublished: dict[Input, str] = {}
+    if todo:
+        if any(context.publisher.serves(source.location) for source in todo):
+            context.client.rate_limiter.be_careful()
+        scheduler = Scheduler(todo, records, context)
+        results, failures = scheduler.run()
+        records |= {source: record for source, record in results.items() if record}
+        unpublished = scheduler.unpublished
+        if failures:
+            raise PipelineError(_one_message_per_cause(failures), files_kept_line(len(records)))
+    distinct = dict.fromkeys(records[source] for source in inputs if source in records)
+    return IngestResult(list(distinct), unpublished)
+
+
+def files_kept_line(files: int) -> str:
+    """A last line for an error, to tell the user that the work done so far is not lost."""
+    verb = "is" if files == 1 else "are"
+    return f"\nThe {plural(files, 'file')} already counted {verb} kept." if files else ""
+
+
+def _one_message_per_cause(failures: list[PipelineError]) -> Message:
+    """Join the failures' messages. Downloads that failed alike, as with no network, give one."""
+    by_cause: dict[str, Message] = {}
+    for failure in failures:
+        cause = str(failure)
+        if isinstance(failure, GaveUpError):
+            cause = cause.partition(": ")[2]  # This drops the file's name.
+        by_cause.setdefault(cause, failure.message)
+    return joined("\n", by_cause.values())
+
+
 class Scheduler:
+    """Runs a job for each input in a pool of threads, and stores the results.
+
+    `stored` holds the up-to-date records. An input that has one is only being refreshed.
+    """
+
     def __init__(
         self, inputs: list[Input], stored: dict[Input, Record], context: IngestContext
     ) -> None:
         self._inputs, self._stored, self._context = inputs, stored, context
-        self._earlier = under_any_query(context.store, inputs, context.with_kept_shapes())
-        self._earlier |= {source: [record] for source, record in stored.items()}
-        self._zones = ZoneFiles(inputs, context)
-        # One more than the cores, or the last of three months would leave one of two idle.
-        self._counters = min(cores() + 1, MAX_COUNTERS)
-        self._processors = threading.Semaphore(self._counters)
-        self._connections = threading.Semaphore(CONNECTIONS)
-        self._meter = Meter(inputs, set(stored))
+        self._reusable = under_any_query(context.store, inputs, context.options_with_zones())
+        self._reusable |= {source: [record] for source, record in stored.items()}
+        self._zone_files = ZoneFileFetcher(inputs, context)
+        # With only as many slots as cores, the last of three months would leave one of two idle.
+        self._counting_at_once = min(cores() + 1, MAX_COUNTING_AT_ONCE)
+        self._counting_slots = threading.Semaphore(self._counting_at_once)
+        self._connection_slots = threading.Semaphore(MAX_CONNECTIONS)
+        self._progress = IngestProgress(inputs, set(stored))
         self._refusal: RefusedError | None = None
         self.unpublished: dict[Input, str] = {}
 
-    def take(self) -> tuple[dict[Input, Record | None], list[PipelineError]]:
+    def run(self) -> tuple[dict[Input, Record | None], list[PipelineError]]:
+        """Return each finished input's record, or None if it is unpublished, and the failures."""
         context, remote = self._context, any(source.url for source in self._inputs)
-        with self._meter.progress, ExitStack() as stack:
+        with self._progress.display, ExitStack() as stack:
             dask = stack.enter_context(cluster(context.scheduler)) if context.scheduler else None
-            threads = self._counters + (CONNECTIONS if remote else 1)
+            threads = self._counting_at_once + (MAX_CONNECTIONS if remote else 1)
             if dask:
-                threads = CONNECTIONS if remote else sum(dask.nthreads().values())
-            self._zones.try_first()
-            work = partial(self._one, dask)
+                threads = MAX_CONNECTIONS if remote else sum(dask.nthreads().values())
+            self._zone_files.fetch_before_trips()
+            work = partial(self._ingest_one, dask)
             return try_each(work, self._inputs, threads, context.client.clock.stop)
 
-    def _one(self, dask: Any, source: Input) -> Record | None:
+    def _ingest_one(self, dask: Any, source: Input) -> Record | None:
         record = None
         try:
-            record = self._keep(source, self._outcome(source, dask))
+            record = self._store(source, self._run_job(source, dask))
         except NotPublishedError as error:
-            if not self.unpublished:  # one says enough; the build names them all at its end
+            if not self.unpublished:  # One warning is enough, as the build names them all later.
                 warn(f"{source.name} is not published ({error}).")
             self.unpublished[source] = str(error)
             if len(self.unpublished) >= SUSPICIOUS_DENIALS:
-                self._context.client.suspect_block()
-        self._meter.finish(source)
+                self._context.client.warn_of_block()
+        self._progress.finish(source)
         return record
 
-    def _outcome(self, source: Input, dask: Any) -> Counted | Record:
-        context, report = self._context, partial(self._meter.show, source)
-        job = Job(source, context.with_kept_shapes(), self._earlier.get(source, []))
+    def _run_job(self, source: Input, dask: Any) -> Counted | Record:
+        """Count one input: on the cluster, or here after a download, or here from local files."""
+        context, report = self._context, partial(self._progress.update, source)
+        job = CountJob(source, context.options_with_zones(), self._reusable.get(source, []))
         if dask:
-            with self._connection() if source.url else nullcontext():
+            with self._connection_slot() if source.url else nullcontext():
                 return run_on_cluster(job, dask, context.client, report)
         if source.url:
-            folder, slots = context.store.downloads(source.location), self._processors
             resources = JobResources(
-                context.client, folder, report, self._connection, slots, self._latest
+                context.client,
+                context.store.downloads(source.location),
+                report,
+                self._connection_slot,
+                self._counting_slots,
+                self._latest_options,
             )
             return fetch_and_count(job, resources)
 
-        def reach(fraction: float) -> None:
-            context.client.clock.check()
-            self._meter.reach(source, fraction)
+        def report_fraction(fraction: float) -> None:
+            context.client.clock.raise_if_stopped()
+            self._progress.update_fraction(source, fraction)
 
-        with self._processors:
-            return count(source, source.files, source.identity(), job.conventions, reach)
+        with self._counting_slots:
+            return count(source, source.files, source.identity(), job.options, report_fraction)
 
     @contextmanager
-    def _connection(self) -> Iterator[None]:
-        """Once the server has refused one file for good, no other is begun."""
-        with self._connections:
+    def _connection_slot(self) -> Iterator[None]:
+        """Hold a connection. Once the server has refused one file for good, no other is begun."""
+        with self._connection_slots:
             if self._refusal:
                 raise self._refusal
             try:
@@ -163,11 +171,13 @@ class Scheduler:
                 self._refusal = error
                 raise
 
-    def _latest(self) -> ReadOptions:
-        self._zones.try_again()
-        return self._context.with_kept_shapes()
+    def _latest_options(self) -> ReadOptions:
+        """The read options after a last try for the zone files, which coordinates need."""
+        self._zone_files.fetch_remaining()
+        return self._context.options_with_zones()
 
-    def _keep(self, source: Input, outcome: Counted | Record) -> Record:
+    def _store(self, source: Input, outcome: Counted | Record) -> Record:
+        """Put a job's new counts in the store, if it has any, and return the input's record."""
         if isinstance(outcome, Counted):
             if source.files and source.identity() != outcome.record.identity:
                 raise PipelineError(f"{source.name} changed while it was read. Run again.")
@@ -175,44 +185,62 @@ class Scheduler:
                 say(f"{source.name} was replaced on the server, and is counted again.")
             self._context.store.put(outcome)
         if source.url:
-            self._zones.try_again()
+            self._zone_files.fetch_remaining()
         return outcome.record if isinstance(outcome, Counted) else outcome
 
 
-class Ingested(NamedTuple):
-    records: list[Record]
-    unpublished: dict[Input, str]  # why each of these could not be had from the server
+class IngestProgress:
+    """The progress of all the jobs together, in bytes.
 
+    A remote file's size is known only once its download begins. Until then, it is estimated as
+    the mean of those that are known.
+    """
 
-def ingest(inputs: list[Input], context: IngestContext) -> Ingested:
-    """A current record for each published input. A failure comes after the rest are kept."""
-    conventions = context.with_kept_shapes()
-    records = current(context.store, inputs, conventions)
-    todo = [s for s in inputs if s not in records or (s.url and context.refresh)]
-    unpublished: dict[Input, str] = {}
-    if todo:
-        if any(context.publisher.serves(source.location) for source in todo):
-            context.client.pace.be_careful()
-        turns = Scheduler(todo, records, context)
-        got, failures = turns.take()
-        records |= {source: record for source, record in got.items() if record}
-        unpublished = turns.unpublished
-        if failures:
-            raise PipelineError(_one_per_cause(failures) + kept_note(len(records)))
-    return Ingested(list(dict.fromkeys(records[s] for s in inputs if s in records)), unpublished)
+    def __init__(self, inputs: list[Input], stored: set[Input]) -> None:
+        self._noun = "month" if all(source.month for source in inputs) else "file"
+        sizes = {source: source.identity()["bytes"] for source in inputs if source.files}
+        self._by_input = {source: ByteProgress(0, size, size) for source, size in sizes.items()}
+        self._local_bytes = sum(sizes.values())
+        self._size_unknown = {source for source in inputs if source.url} - stored
+        self._lock, self._size_announced = threading.Lock(), False
+        if sizes:
+            say(f"Counting {plural(len(sizes), self._noun)}, {size_text(self._local_bytes)}.")
+        if remote := len(inputs) - len(sizes):
+            say(f"Asking the server for {plural(remote, self._noun)}, each in its turn.")
+        self.display = Progress(len(inputs), self._noun, self._local_bytes, in_bytes=True)
 
+    def update(self, source: Input, progress: ByteProgress) -> None:
+        """Take an input's latest progress. If it starts again, its bytes are not added twice."""
+        with self._lock:
+            before = self._by_input.get(source, ByteProgress(0, 0, 0))
+            self._by_input[source] = progress._replace(done=max(progress.done, before.done))
+            if progress.needed != before.needed:
+                self._revise_total(source)
+            self.display.advance(max(progress.done - before.done, 0))
 
-def _one_per_cause(failures: list[PipelineError]) -> str:
-    """With no network, every file fails alike, and one of them says enough."""
-    first: dict[str, str] = {}
-    for failure in failures:
-        text = str(failure)
-        first.setdefault(
-            text.partition(": ")[2] if isinstance(failure, GaveUpError) else text, text
-        )
-    return "\n".join(first.values())
+    def update_fraction(self, source: Input, fraction: float) -> None:
+        progress = self._by_input[source]
+        self.update(source, progress._replace(done=round(fraction * progress.needed)))
 
+    def finish(self, source: Input) -> None:
+        if source in self._by_input:
+            self.update_fraction(source, 1)
+        with self._lock:
+            self._revise_total(source)
+        self.display.advance(items=1)
 
-def kept_note(stored: int) -> str:
-    verb = "is" if stored == 1 else "are"
-    return f"\nThe {plural(stored, 'file')} already counted {verb} kept." if stored else ""
+    def _revise_total(self, latest: Input) -> None:
+        """Estimate the total again now that `latest` is known, and announce the first estimate."""
+        self._size_unknown.discard(latest)
+        known = [progress for source, progress in self._by_input.items() if source.url]
+        if not known:
+            return
+        files, estimated = len(known) + len(self._size_unknown), bool(self._size_unknown)
+        needed = files * fmean(progress.needed for progress in known)
+        size = files * fmean(progress.size for progress in known)
+        self.display.expect(self._local_bytes + needed, estimated=estimated)
+        if not self._size_announced:
+            amount = f"{size_text(needed)} of the {size_text(size)} in {plural(files, self._noun)}"
+            basis = f"an estimate from {latest.name}, revised as the others come"
+            say(f"Fetching about {amount} ({basis})." if estimated else f"Fetching {amount}.")
+            self._size_announced = True

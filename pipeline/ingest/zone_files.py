@@ -1,4 +1,4 @@
-"""A server's zone files, which most builds can do without, and so never wait long for."""
+"""Fetch a server's zone lookup and shapes. Most builds can do without them, so none waits long."""
 
 import shutil
 import threading
@@ -7,53 +7,58 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from pipeline.fetch.download import Download, Order
-from pipeline.fetch.errors import NotPublishedError, StoppedError
+from pipeline.fetch.client import NotPublishedError, StoppedError
+from pipeline.fetch.download import Download, DownloadOptions
 from pipeline.files import locations
-from pipeline.ingest.jobs import IngestContext
+from pipeline.ingest.jobs import IngestContext, cause_of
 from pipeline.records import Input
 from pipeline.runtime import PipelineError, UnreadableError, warn
 
-PATIENCE = 7.0
+MAX_PATIENCE = 7.0  # This allows three retries, after 1, 2 and 4 seconds.
 
 
-class ZoneFiles:
-    """They come first, so that a run cut short has them.
+class ZoneFileFetcher:
+    """Fetches the zone files that the data folder lacks, from the server that has the trips.
 
-    A refusal then may mean a block, or only that these two are forbidden. So it is left to the
-    trips to wait, and there is a second try once a file of trips has come.
+    They are tried before any trips, so that a build which is cut short has them. A refusal at that
+    point may be a block, or may concern only these files. So they are not retried until a file of
+    trips has come, and any block is waited out by the trips' own downloads.
     """
 
     def __init__(self, inputs: list[Input], context: IngestContext) -> None:
         self._context, self._lock = context, threading.Lock()
         folder = context.publisher.trips_folder
-        ends = ((source.url, f"{folder}/{source.name}") for source in inputs if source.url)
-        servers = (locations.above(url, end) for url, end in ends if f"/{end}" in url)
+        paths = ((source.url, f"{folder}/{source.name}") for source in inputs if source.url)
+        servers = (locations.above(url, path) for url, path in paths if f"/{path}" in url)
         self._server = next(servers, "")
-        self._wanted = context.zones.lacking() if self._server else []
-        self._absent: dict[str, PipelineError] = {}
+        self._pending = context.zones.lacking() if self._server else []
+        self._unpublished: dict[str, PipelineError] = {}
 
-    def try_first(self) -> None:
-        for name in list(self._wanted):
-            if error := self._fetch(name, patience=0):
+    def fetch_before_trips(self) -> None:
+        """Try each file once, without a warning, and stop at the first sign of trouble."""
+        for name in list(self._pending):
+            if error := self._fetch(name, max_patience=0):
                 if not isinstance(error, NotPublishedError):
                     return
-                self._absent[name] = error
+                self._unpublished[name] = error
             else:
-                self._wanted.remove(name)
+                self._pending.remove(name)
 
-    def try_again(self) -> None:
+    def fetch_remaining(self) -> None:
+        """Try the files still lacking for the last time, and warn of any that cannot be had."""
         with self._lock:
-            while self._wanted:
-                name = self._wanted.pop(0)
-                if error := self._absent.get(name) or self._fetch(name, PATIENCE):
-                    warn(f"going on without {name}: {str(error).splitlines()[0]}")
+            while self._pending:
+                name = self._pending.pop(0)
+                if error := self._unpublished.get(name) or self._fetch(name, MAX_PATIENCE):
+                    warn(f"going on without {name}: ", cause_of(error))
 
-    def _fetch(self, name: str, patience: float) -> PipelineError | None:
+    def _fetch(self, name: str, max_patience: float) -> PipelineError | None:
+        """Download one file into the data folder. Return the error if that fails."""
         url, context = locations.under(self._server, name), self._context
         folder = context.store.downloads(locations.of(url))
+        options = DownloadOptions(max_patience=max_patience)
         try:
-            file, _ = Download(context.client, url, folder, Order(patience=patience)).run()
+            file, _ = Download(context.client, url, folder, options).run()
             try:
                 _check_zip(file, name)
                 context.zones.keep(file.rename(folder / Path(name).name))
@@ -67,7 +72,7 @@ class ZoneFiles:
 
 
 def _check_zip(file: Path, name: str) -> None:
-    """A damaged one would be kept for good, and never asked for again."""
+    """Refuse a damaged zip. Once in the data folder, it would never be fetched again."""
     if name.endswith(".zip"):
         with suppress(zipfile.BadZipFile, zlib.error, EOFError), zipfile.ZipFile(file) as archive:
             if archive.testzip() is None:

@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from pipeline import build_tensor
-from pipeline.fetch.pace import Clock
+from pipeline.fetch.client import StoppableClock
 from tests.pipeline.fetch.months import FEBRUARY, FIFTEEN, RANGE
 from tests.server import Server
 
@@ -28,8 +28,8 @@ class FakeTime:
 @pytest.fixture(autouse=True)
 def clock(monkeypatch):
     fake = FakeTime()
-    monkeypatch.setattr(Clock, "now", fake.now)
-    monkeypatch.setattr(Clock, "wait_until", fake.wait_until)
+    monkeypatch.setattr(StoppableClock, "now", fake.now)
+    monkeypatch.setattr(StoppableClock, "wait_until", fake.wait_until)
     return fake
 
 

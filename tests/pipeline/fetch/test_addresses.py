@@ -151,11 +151,9 @@ def test_names_that_only_look_like_credentials(name):
 
 
 def test_a_released_store_with_tokens_opens_and_forgets_them(command, tmp_path, monkeypatch):
-    """The fixture is synthetic, and was written by the first release from a server on port 8765."""
+    """The fixture is synthetic, and was written with its tokens from a server on port 8765."""
     shutil.copytree(RELEASED, tmp_path / "data")
-    monkeypatch.setattr(
-        "pipeline.fetch.network._send", lambda *_: pytest.fail("a request was made")
-    )
+    monkeypatch.setattr("pipeline.fetch.http._send", lambda *_: pytest.fail("a request was made"))
     results = [command("pipeline", "status"), command("pipeline", "status", "--json")]
     assert "DAMAGED" not in results[0].out
     root = "http://127.0.0.1:8765"

@@ -143,7 +143,7 @@ def test_an_unpublished_month_is_not_retried(server, build):
         build(first="2023-02", last="2023-04")
     assert str(raised.value) == (
         "green 2023-04 is not published (the server answered 403 AccessDenied).\n"
-        "Run again with --to 2023-03, or with --allow-missing.\n"
+        'Run again with last="2023-03", or with allow_missing=True.\n'
         "The 2 files already counted are kept."
     )
     assert sum("2023-04" in request.path for request in server.requests) == 1
@@ -194,7 +194,7 @@ def test_an_expired_token_is_not_taken_for_an_unpublished_month(server, build):
     server.fault = lambda request: request.path == FEBRUARY and expired
     with pytest.raises(PipelineError, match="has expired") as raised:
         build(allow_missing=True)
-    assert "--allow-missing" not in str(raised.value)
+    assert "allow_missing" not in str(raised.value)
 
 
 @pytest.mark.parametrize("chunked", [False, True])

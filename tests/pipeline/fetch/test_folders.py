@@ -139,7 +139,7 @@ def test_partitions_as_sources_and_a_renamed_one(count, tmp_path):
 
 def test_partitions_by_service_stay_apart(count):
     files = {"color=green/part-0.csv": csv(1), "color=yellow/part-0.csv": csv(1, 2)}
-    with pytest.raises(PipelineError, match="Choose one with --service"):
+    with pytest.raises(PipelineError, match="Choose one with service="):
         count(files)
     assert count({}, service="yellow") == {1: 2}
 

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pipeline import build_tensor
-from pipeline.fetch import ranges
+from pipeline.fetch import byte_ranges
 from tests.pipeline.fetch.months import FEBRUARY, FIFTEEN, as_parquet, is_trips
 from tests.support import assert_same
 
@@ -121,12 +121,12 @@ def members(spans):
 
 @given(SPANS, SPANS, st.integers(1, 4))
 def test_spans_behave_as_sets(these, those, most):
-    rest = ranges.without(these, those)
+    rest = byte_ranges.difference(these, those)
     assert members(rest) == members(these) - members(those)
-    assert ranges.length(rest) == len(members(rest))
+    assert byte_ranges.total_bytes(rest) == len(members(rest))
     if rest:
-        assert len(ranges.bridged(rest, most)) == min(most, len(rest))
-        assert members(ranges.bridged(rest, most)) >= members(rest)
+        assert len(byte_ranges.coalesce(rest, most)) == min(most, len(rest))
+        assert members(byte_ranges.coalesce(rest, most)) >= members(rest)
 
 
 def test_the_columns_asked_for_are_the_ones_fetched(shared, server, tmp_path):
