@@ -1,7 +1,19 @@
-"""A user's own series: file → tables and arrays → plan → array. `read.py` shows the way."""
+"""Read a user's own series from a file, in any common format and layout.
 
-from analysis.panels.own_data import OwnData
-from analysis.panels.read import load, read_panel
-from analysis.panels.records import Hints
+Start with `load` in `read.py`, which calls the steps in this order:
 
-__all__ = ["Hints", "OwnData", "load", "read_panel"]
+    formats    unpacks the file, and finds the reader for its format
+    text       reads delimited text and workbooks, among whose rows `tables` finds the tables
+    binary     reads the formats that have types, such as Parquet, MATLAB and R
+    columns    parses a table's columns, and says which of them could be times or indexes
+    layout     decides whether the table is wide, long, or has its times across the top
+    pivot      turns the table into an array, with time first
+    cleaning   takes out totals, and deals with gaps
+
+The steps share `records` (what they hand one another), `times` and `vocabulary`.
+"""
+
+from analysis.panels.read import load
+from analysis.panels.records import Hints, Panel
+
+__all__ = ["Hints", "Panel", "load"]

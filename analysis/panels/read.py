@@ -1,4 +1,4 @@
-"""From a file to its series, saying what was read."""
+"""Read a file's series from start to finish, and tell the user how the file was understood."""
 
 from dataclasses import replace
 from math import prod
@@ -6,78 +6,140 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.panels.arrays import time_first
-from analysis.panels.choice import choose
-from analysis.panels.codes import with_codes_as_gaps
-from analysis.panels.containers import opened
-from analysis.panels.filling import refuse_empty
-from analysis.panels.gaps import IMPUTE, without_gaps
-from analysis.panels.layout import make_plan, pivot
-from analysis.panels.own_data import OwnData
-from analysis.panels.records import Array, Hints, LeftOut, Values
-from analysis.panels.rows import Block, as_table
-from analysis.panels.totals import without_totals
+from analysis.panels import cleaning, times, vocabulary
+from analysis.panels.formats import choose_item, read_items
+from analysis.panels.pivot import pivot, plan_pivot
+from analysis.panels.records import ACROSS, DOWN, Hints, LeftOut, Panel, RawArray
+from analysis.panels.tables import TableBlock
+from analysis.panels.text import block_to_table
 from pipeline import PipelineError, is_tensor, load_tensor
-from pipeline.runtime import plural, say, some
+from pipeline.runtime import Option, UsageError, plural, say, some
 
 
-def load(path: Path, hints: Hints | None = None) -> OwnData:
+def load(path: Path, hints: Hints | None = None) -> Panel:
+    """Read the series in a file, and say on stderr what was read and what was left out.
+
+    Args:
+        path: A tensor of trips, or a table or array in any format that docs/panels.md lists.
+        hints: The options that overrule the reader's guesses.
+
+    Returns:
+        Two or more series with time first, and with no totals or gaps among them.
+
+    Raises:
+        PipelineError: The file cannot be read, could be read in two ways, or has gaps that
+            `hints.missing` does not settle. The message names the option that would help.
+        UsageError: A hint names a column or an axis that the file does not have.
+    """
     hints = hints or Hints()
     if not path.is_file():
         raise PipelineError(f"{path} is not a file. Give a file of series, such as a CSV or .npy.")
     if hints.array in (None, "counts") and is_tensor(path):
-        data = _from_tensor(path)
-        _tell(data, f"{path.name}: a tensor of trips", [])
-        return _folded(data, hints.shape)
+        panel = _from_tensor(path)
+        _report(panel, f"{path.name}: a tensor of trips", [])
+        return _fold(panel, hints.shape)
 
-    item, which = choose(opened(path, path.name), hints, path.name)
-    if isinstance(item, Block):
-        item = as_table(item, hints.header, path.name)
-    if isinstance(item, Array):
-        data, how = time_first(item, hints, path.name)
-        places, left_out, spared = None, [], None
+    item, which = choose_item(read_items(path, path.name), hints, path.name)
+    if isinstance(item, TableBlock):
+        item = block_to_table(item, hints.header, path.name)
+    if isinstance(item, RawArray):
+        panel, how = _from_array(item, hints, path.name)
+        places, left_out, chosen_mode = None, [], None
     else:
-        plan = make_plan(item, hints, path.name)
-        data, places = pivot(plan, path.name)
+        plan = plan_pivot(item, hints, path.name)
+        panel, places = pivot(plan, path.name)
         how, left_out = str(plan), list(plan.left_out)
+        # Value columns make the last mode. If the user chose them, none is taken for a total.
         chosen = hints.value and not plan.across and len(plan.values) > 1
-        spared = data.values.ndim - 2 if chosen else None
+        chosen_mode = panel.values.ndim - 2 if chosen else None
 
-    data, codes = with_codes_as_gaps(data, hints.missing_value)
-    data, totals = without_totals(data, spared)
-    _tell(data, f"{path.name}{which}: {how}", left_out + totals)
-    if hints.missing == IMPUTE:
-        refuse_empty(path.name, left_out)
-    # --shape describes the series in the file, or else those that --missing leaves.
-    if hints.shape and prod(hints.shape) == prod(data.values.shape[1:]):
-        data = _folded(data, hints.shape)
-        return _squeezed(without_gaps(data, hints.missing, codes, places))
-    return _folded(_squeezed(without_gaps(data, hints.missing, codes, places)), hints.shape)
-
-
-def read_panel(
-    path: Path, header: str | None = None, decimal: str | None = None
-) -> tuple[list[str], Values]:
-    """The names along the first mode, and the array."""
-    data = load(path, Hints(header=header, decimal=decimal))
-    return data.names(0), data.values
+    panel, codes = cleaning.mark_missing_codes(panel, hints.missing_value)
+    panel, totals = cleaning.drop_totals(panel, chosen_mode)
+    _report(panel, f"{path.name}{which}: {how}", left_out + totals)
+    if hints.missing == cleaning.IMPUTE:
+        cleaning.refuse_empty_series(path.name, left_out)
+    # The shape may describe all the series in the file, or only those left once gaps are dropped.
+    if hints.shape and prod(hints.shape) == prod(panel.values.shape[1:]):
+        panel = _fold(panel, hints.shape)
+        return _squeeze(cleaning.resolve_gaps(panel, hints.missing, codes, places))
+    return _fold(_squeeze(cleaning.resolve_gaps(panel, hints.missing, codes, places)), hints.shape)
 
 
-def _from_tensor(path: Path) -> OwnData:
+def _from_tensor(path: Path) -> Panel:
     tensor = load_tensor(path)
     labels = {0: tensor.zone_names, 1: tensor.zone_names}
     if tensor.hours:
         labels[2] = [f"{hour}:00" for hour in tensor.hours]
-    return OwnData(path.name, tensor.counts, labels, tensor.synthetic, [*map(str, tensor.dates)])
+    return Panel(path.name, tensor.counts, labels, tensor.synthetic, [*map(str, tensor.dates)])
 
 
-def _tell(data: OwnData, source: str, left_out: list[LeftOut]) -> None:
+def _from_array(array: RawArray, hints: Hints, file: str) -> tuple[Panel, str]:
+    """Put an array's time axis first, and sort it. Also return a phrase for the report."""
+    if hints.by or hints.value not in (None, array.title):
+        raise UsageError(
+            Option("by"), " and ", Option("value"),
+            f" name columns, but {file} holds an array. Leave them out.",
+        )  # fmt: skip
+    if array.values.dtype.kind not in "biuf" or array.values.ndim < 2 or not array.values.size:
+        raise PipelineError(
+            f"{file} holds {array.values.dtype} values of shape {array.shape}. Give real numbers, "
+            "with an axis for time and one or more for the series."
+        )
+    axis = _named_axis(array, hints.time) if hints.time else _guess_time_axis(array, file)
+    values, stamps = np.moveaxis(array.values, axis, 0), array.labels.get(axis)
+    if stamps and (keys := times.sort_keys(stamps)) and keys != sorted(keys):
+        order = sorted(range(len(keys)), key=keys.__getitem__)
+        values, stamps = values[order], [stamps[i] for i in order]
+    others = [i for i in range(values.ndim) if i != axis]
+    labels = {mode: array.labels[i] for mode, i in enumerate(others) if i in array.labels}
+    name = array.axes[axis] if array.axes else f"axis {axis + 1}"
+    return Panel(file, values, labels, times=stamps), f"an array, time along {name}"
+
+
+def _named_axis(array: RawArray, name: str) -> int:
+    """Find the axis that the user gave by its name, its number from 1, or its direction."""
+    known = {str(i + 1): i for i in range(len(array.shape))} | {DOWN: 0, ACROSS: 1}
+    known |= {axis: i for i, axis in enumerate(array.axes)}
+    if name not in known:
+        axes = ", ".join(array.axes) or f"1 to {len(array.shape)}"
+        raise UsageError(Option("time", name), f": there is no such axis. The array's are {axes}.")
+    return known[name]
+
+
+def _guess_time_axis(array: RawArray, file: str) -> int:
+    """Take the one axis that is named or labelled as time, or else the first if it is longest."""
+    if array.time_axis is not None:
+        return array.time_axis
+    dated = [axis for axis, labels in array.labels.items() if _are_times(labels)]
+    named = [axis for axis, name in enumerate(array.axes) if vocabulary.is_time_name(name)]
+    for axes in (named, dated):
+        if len(axes) == 1:
+            return axes[0]
+    longest = int(np.argmax(array.shape))
+    if longest == 0:
+        return 0
+    # MATLAB and R users often stack their matrices along the last axis.
+    raise PipelineError(
+        f"{file} holds an array of {' × '.join(map(str, array.shape))}, and does not say which "
+        "axis is time. Give ", Option("time", 1), " if it is the first, or ",
+        Option("time", longest + 1), " if the longest.",
+    )  # fmt: skip
+
+
+def _are_times(labels: list[str]) -> bool:
+    numbers = np.array([times.as_number(label) for label in labels], float)
+    return all(map(times.is_dated, labels)) or times.follow_a_calendar(numbers)
+
+
+def _report(panel: Panel, source: str, left_out: list[LeftOut]) -> None:
+    """Say what was read, and list what was left out, grouped by reason."""
+
     def span(labels: list[str] | None) -> str:
         return f" ({labels[0]} to {labels[-1]})" if labels and len(labels) > 1 else ""
 
-    length, *sizes = data.values.shape
-    modes = " × ".join(f"{size:,}{span(data.labels.get(i))}" for i, size in enumerate(sizes))
-    say(f"Read {source}; {plural(length, 'time')}{span(data.times)} × {modes} series.")
+    length, *sizes = panel.values.shape
+    modes = " × ".join(f"{size:,}{span(panel.labels.get(i))}" for i, size in enumerate(sizes))
+    say(f"Read {source}; {plural(length, 'time')}{span(panel.times)} × {modes} series.")
     reasons: dict[str, list[str]] = {}
     for what, why in left_out:
         reasons.setdefault(why, []).append(what)
@@ -85,25 +147,27 @@ def _tell(data: OwnData, source: str, left_out: list[LeftOut]) -> None:
         say(f"Left out {'; '.join(f'{some(names)} ({why})' for why, names in reasons.items())}.")
 
 
-def _squeezed(data: OwnData) -> OwnData:
-    """Without modes that have one series left."""
-    kept = [mode for mode, size in enumerate(data.values.shape[1:]) if size > 1]
+def _squeeze(panel: Panel) -> Panel:
+    """Remove each mode that has only one series left."""
+    kept = [mode for mode, size in enumerate(panel.values.shape[1:]) if size > 1]
     if not kept:
         raise PipelineError(
-            f"{data.name} has one series, and a strength needs two or more. If it was read the "
-            "wrong way, see --time, --by and --value."
-        )
-    labels = {new: data.labels[old] for new, old in enumerate(kept) if old in data.labels}
-    shape = len(data.values), *(data.values.shape[mode + 1] for mode in kept)
-    return replace(data, values=np.reshape(data.values, shape), labels=labels)
+            f"{panel.name} has one series, and a strength needs two or more. If it was read the "
+            "wrong way, see ", Option("time"), ", ", Option("by"), " and ", Option("value"), ".",
+        )  # fmt: skip
+    labels = {new: panel.labels[old] for new, old in enumerate(kept) if old in panel.labels}
+    shape = len(panel.values), *(panel.values.shape[mode + 1] for mode in kept)
+    return replace(panel, values=np.reshape(panel.values, shape), labels=labels)
 
 
-def _folded(data: OwnData, shape: tuple[int, ...] | None) -> OwnData:
-    if shape is None or shape == data.values.shape[1:]:
-        return data
-    if prod(shape) != prod(data.values.shape[1:]):
+def _fold(panel: Panel, shape: tuple[int, ...] | None) -> Panel:
+    """Reshape each time's series, row by row. Their names no longer fit, and are dropped."""
+    if shape is None or shape == panel.values.shape[1:]:
+        return panel
+    if prod(shape) != prod(panel.values.shape[1:]):
         raise PipelineError(
-            f"--shape {','.join(map(str, shape))} calls for {prod(shape)} series, but {data.name} "
-            f"has {prod(data.values.shape[1:])}. Give dimensions that multiply to that."
+            Option("shape", shape),
+            f" calls for {prod(shape)} series, but {panel.name} has "
+            f"{prod(panel.values.shape[1:])}. Give dimensions that multiply to that.",
         )
-    return replace(data, values=data.values.reshape(-1, *shape), labels={})
+    return replace(panel, values=panel.values.reshape(-1, *shape), labels={})

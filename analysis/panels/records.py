@@ -1,23 +1,47 @@
-"""What the steps of reading hand one another."""
+"""The records that the steps of reading hand one another, from the options to the result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-Values = NDArray[np.float64]
-Cells = list[str] | Values  # a column: text, or numbers where the format has types
+from pipeline.runtime import Message
 
-ACROSS, DOWN = "across", "down"  # values of --time that name no column
-LEVELS = " / "  # joins the names of several header rows, or of nested keys
-EMPTY, NO_VALUES = "empty", "no values"  # why a column or a row with only a name is left out
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+ColumnCells = list[str] | Floats  # Cells are text, unless the format stores them as numbers.
+
+# These two values of the option `time` give a direction, and name no column.
+ACROSS, DOWN = "across", "down"
+# This joins the names in several header rows, or the labels of nested keys, into one name.
+LEVEL_SEPARATOR = " / "
+# These are the reasons for leaving out a column, or a row, that has a name but no values.
+EMPTY, NO_VALUES = "empty", "no values"
 
 
 @dataclass(frozen=True)
 class Hints:
-    """The flags that overrule the reader's guesses."""
+    """The options that overrule the reader's guesses. Whatever is not given is guessed.
+
+    A column is given by its name, or by its number from 1. Several columns are separated by
+    commas, and `FIRST:LAST` stands for a run of them.
+
+    Attributes:
+        table: Which table, sheet, archive member or variable to read, by number or by name.
+        array: Which named array to read. It is ignored for files that have none.
+        header: "yes" or "no", for whether a first row of numbers holds the columns' names.
+        decimal: "point" or "comma", for the decimal mark.
+        time: The columns of the time, or an array's axis. "across" says that the times are in the
+            header, and "down" that each row is the next time.
+        by: The key columns of a long table, in the order of the modes.
+        value: The columns of values.
+        missing: What to do with gaps: "drop-series", "drop-times" or "impute".
+        missing_value: Numbers or words that mark a gap. "none" stops the guessing of such codes.
+        shape: The dimensions to fold each time's series into, row by row.
+    """
 
     table: str | None = None
     array: str | None = None
@@ -32,20 +56,34 @@ class Hints:
 
 
 class LeftOut(NamedTuple):
+    """A row, column or series that is not part of the panel, and the reason."""
+
     what: str
     why: str
 
 
 @dataclass(frozen=True)
-class Table:
-    """Columns of cells, with nothing yet known of their roles."""
+class RawTable:
+    """A table as the file holds it, before any column has been given a role.
+
+    Attributes:
+        title: The name that tells it from the file's other tables. It may be empty.
+        names: The columns' names, or None if there is no header.
+        columns: The cells of each column.
+        lines: The number of each row in the file.
+        unit: What messages call those numbers: "line" or "row".
+        usual_mark: The decimal mark to assume where the numbers do not show it. With None, the
+            user is asked.
+        left_out: The rows among the records that held no values.
+        synthetic: Whether the file says that its data are synthetic.
+    """
 
     title: str
     names: list[str] | None
-    columns: list[Cells]
-    lines: Sequence[int]  # where each row is in the file
-    unit: str = "row"  # what `lines` count
-    usual_mark: str | None = "point"  # the decimal mark to take where the numbers do not show it
+    columns: list[ColumnCells]
+    lines: Sequence[int]
+    unit: str = "row"
+    usual_mark: str | None = "point"
     left_out: tuple[LeftOut, ...] = ()
     synthetic: bool = False
 
@@ -54,19 +92,65 @@ class Table:
         return len(self.lines), len(self.columns)
 
     def place(self, row: int) -> str:
+        """Say where a row is in the file, such as "line 7"."""
         return f"{self.unit} {self.lines[row]}"
 
 
 @dataclass(frozen=True)
-class Array:
-    """Numbers that need no plan, beyond which axis is time."""
+class RawArray:
+    """An array as the file holds it, with time along any axis.
+
+    Attributes:
+        title: The name that tells it from the file's other arrays. It may be empty.
+        values: The numbers.
+        labels: The labels along each axis that has any.
+        axes: The axes' names, if the format has them.
+        time_axis: The axis of time, if the file or its format says which it is.
+    """
 
     title: str
     values: NDArray
-    labels: dict[int, list[str]] = field(default_factory=dict)  # by axis
-    axes: tuple[str, ...] = ()  # their names
-    time_axis: int | None = None  # where the file or its format says
+    labels: dict[int, list[str]] = field(default_factory=dict)
+    axes: tuple[str, ...] = ()
+    time_axis: int | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.values.shape
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The series that were read from a file.
+
+    Attributes:
+        name: The file's name.
+        values: The series, with time as the first axis and then one axis for each mode.
+        labels: The series' names, for each mode that has any. Modes count from 0.
+        synthetic: Whether the file says that its data are synthetic.
+        times: The label of each time, if the file has them.
+        notes: What a result from these values should say about them, such as how many were filled.
+    """
+
+    name: str
+    values: NDArray
+    labels: dict[int, list[str]]
+    synthetic: bool = False
+    times: list[str] | None = None
+    notes: tuple[Message, ...] = ()
+
+    def names(self, mode: int) -> list[str]:
+        """Return the names along a mode, or "index 0", "index 1" and so on if it has none."""
+        return self.labels.get(mode) or [f"index {i}" for i in range(self.values.shape[mode + 1])]
+
+    def without_series(self, mode: int, dropped: Mask) -> "Panel":
+        """Return the panel without the series that `dropped` marks along a mode."""
+        if not dropped.any():
+            return self
+        labels = self.labels | {mode: list(compress(self.names(mode), ~dropped))}
+        return replace(self, values=self.values.compress(~dropped, mode + 1), labels=labels)
+
+    def without_times(self, dropped: Mask) -> "Panel":
+        """Return the panel without the times that `dropped` marks."""
+        times = self.times and list(compress(self.times, ~dropped))
+        return replace(self, values=self.values[~dropped], times=times)

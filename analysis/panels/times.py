@@ -1,4 +1,4 @@
-"""Labels of time: which texts and numbers are ones, and the order that they stand in."""
+"""Recognise the texts and numbers that label times, and put them in order."""
 
 import re
 from collections.abc import Sequence
@@ -10,15 +10,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from analysis.panels.records import Values
+from analysis.panels.records import Floats
 from pipeline.files import day_part, readings, seconds_in
 from pipeline.runtime import warn
 
-Key = tuple[float, ...]
+SortKey = tuple[float, ...]
 EARLIEST_YEAR, LATEST_YEAR = 1500, 2200
+# This is the length of a day in days, seconds, milliseconds, microseconds and nanoseconds.
+_DAY_IN_UNITS = 1, *(86_400 * 1000**i for i in range(4))
 
 
-class Kind(Enum):
+class TimeSpelling(Enum):
+    """The ways in which text can spell a time. Each value gives examples."""
+
     DATE = "2021-03-31, with or without a time of day"
     PERIOD = "2021Q1, 2021M03, Mar 2021"
     YEAR = "FY2021, 2021 [YR2021]"
@@ -26,112 +30,118 @@ class Kind(Enum):
     COUNT = "day 3, t3"
 
 
+DATE, PERIOD, YEAR, CYCLE, COUNT = TimeSpelling
+DATED = DATE, PERIOD, YEAR  # These spellings fix a place in the calendar.
+
 _MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})(?:r?uary|ch|il|e|y|ust|t|t?ember|ober)?\.?"
-_OTHER_MONTHS = "|".join(_MONTHS) + (
+# The names of the months begin so in English, German, Dutch, French, Spanish and Italian.
+_MONTH_STEMS = "|".join(_MONTHS) + (
     "|jän|m[äa]r|mrz|mrt|ma[agi]|mei|okt|dez|f[ée]v|avr|jui|ao[ûu]|d[ée]c|ene|abr|ago|dic|gen|giu"
     "|lug|set|ott|out"
 )
 _YEAR, _PART, _JOIN = r"(?P<year>[12]\d{3})", r"(?P<part>\d\d?)", r"[-/:._ ]*"
 _CLOCK = r"\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?"
+# An empty group called `unordered` marks the spellings that cannot be sorted, such as Jan-05.
 _SPELLINGS = [
-    (kind, re.compile(pattern, re.IGNORECASE))
-    for kind, pattern in (
-        (Kind.PERIOD, rf"{_YEAR}(?:{_JOIN}[qmwhstk]|[-/:_]){_PART}"),
-        (Kind.PERIOD, rf"[qmwhs]{_PART}{_JOIN}{_YEAR}"),
-        (Kind.PERIOD, rf"{_PART}(?:[qh]{_JOIN}|[-/]){_YEAR}"),
-        (Kind.PERIOD, rf"(?P<part>0[1-9])\.{_YEAR}"),
-        (Kind.PERIOD, rf"{_MONTH}[-/, ]*{_YEAR}"),
-        (Kind.PERIOD, rf"{_YEAR}{_JOIN}{_MONTH}"),
-        (Kind.PERIOD, rf"(?:{_OTHER_MONTHS})[^\W\d]*\.?[ -](?:19|20)?\d\d(?P<unordered>)"),
-        (Kind.PERIOD, rf"(?:{_MONTH}[-/ ']+\d\d|[1-4]q\d\d|q[1-4][-' ]\d\d)(?P<unordered>)"),
-        (Kind.PERIOD, rf"\d\d?[- ]{_MONTH}(?P<unordered>)"),
-        (Kind.YEAR, rf"(?:fy|cy|yr?) ?{_YEAR}"),
-        (Kind.YEAR, rf"{_YEAR}(?: ?(?:\*+|[epr]|\(\w+\)|\[\w+\])|[-/–][12]\d{{3}})"),
-        (Kind.CYCLE, rf"{_MONTH}|q[1-4]|m(?:0\d|1[0-2])|{_CLOCK}"),
-        (Kind.COUNT, rf"(?:t|time|day|week|wk|month|year|period|obs|row|wave){_JOIN}\d+"),
+    (spelling, re.compile(pattern, re.IGNORECASE))
+    for spelling, pattern in (
+        (PERIOD, rf"{_YEAR}(?:{_JOIN}[qmwhstk]|[-/:_]){_PART}"),
+        (PERIOD, rf"[qmwhs]{_PART}{_JOIN}{_YEAR}"),
+        (PERIOD, rf"{_PART}(?:[qh]{_JOIN}|[-/]){_YEAR}"),
+        (PERIOD, rf"(?P<part>0[1-9])\.{_YEAR}"),
+        (PERIOD, rf"{_MONTH}[-/, ]*{_YEAR}"),
+        (PERIOD, rf"{_YEAR}{_JOIN}{_MONTH}"),
+        (PERIOD, rf"(?:{_MONTH_STEMS})[^\W\d]*\.?[ -](?:19|20)?\d\d(?P<unordered>)"),
+        (PERIOD, rf"(?:{_MONTH}[-/ ']+\d\d|[1-4]q\d\d|q[1-4][-' ]\d\d)(?P<unordered>)"),
+        (PERIOD, rf"\d\d?[- ]{_MONTH}(?P<unordered>)"),
+        (YEAR, rf"(?:fy|cy|yr?) ?{_YEAR}"),
+        (YEAR, rf"{_YEAR}(?: ?(?:\*+|[epr]|\(\w+\)|\[\w+\])|[-/–][12]\d{{3}})"),
+        (CYCLE, rf"{_MONTH}|q[1-4]|m(?:0\d|1[0-2])|{_CLOCK}"),
+        (COUNT, rf"(?:t|time|day|week|wk|month|year|period|obs|row|wave){_JOIN}\d+"),
     )
 ]
 
 
 @lru_cache(maxsize=1 << 16)
-def kind_of(label: str) -> Kind | None:
-    """How a label is spelled as a time. A bare number has no kind: see `follow_a_calendar`."""
+def spelling_of(label: str) -> TimeSpelling | None:
+    """Return how a label spells a time, or None. Bare numbers are left to `follow_a_calendar`."""
     if len(label) > 45:
         return None
-    if not label.isdigit() and any(_readings(label)):
-        return Kind.DATE
-    return next((kind for kind, form in _SPELLINGS if form.fullmatch(label)), None)
+    if not label.isdigit() and any(_date_readings(label)):
+        return DATE
+    return next((spelling for spelling, form in _SPELLINGS if form.fullmatch(label)), None)
 
 
 def is_dated(label: str) -> bool:
-    return kind_of(label) in (Kind.DATE, Kind.PERIOD, Kind.YEAR)
+    """Whether a label names a date, a period or a year, and is not a bare number."""
+    return spelling_of(label) in DATED
 
 
-def name_months(labels: Sequence[str]) -> bool:
-    """Or seasons, in one of several languages."""
-    start = _OTHER_MONTHS + "|spring|summer|autumn|fall|winter"
+def are_months_or_seasons(labels: Sequence[str]) -> bool:
+    """Whether every label starts like a month, in one of several languages, or like a season."""
+    start = _MONTH_STEMS + "|spring|summer|autumn|fall|winter"
     return all(re.match(start, label.lower()) for label in labels)
 
 
 def as_number(label: str) -> float | None:
+    """Parse a plain number with either decimal mark, or return None."""
     is_plain = re.fullmatch(r"-?\d+([.,]\d*)?(e\+\d+)?", label)
     return float(label.replace(",", ".")) if is_plain else None
 
 
-def follow_a_calendar(numbers: Values) -> bool:
+def follow_a_calendar(numbers: Floats) -> bool:
     """Whether distinct numbers step as 1990, 199001, 19901, 1990.25, 19900131 or serial days do."""
     ordered = np.unique(numbers)
     if len(ordered) < 4 or not np.isfinite(ordered).all() or ordered[0] < EARLIEST_YEAR:
         return False
     steps = np.diff(ordered)
     if (ordered % 1).any():
-        months = (ordered * 100).round(6)  # 1871.01
+        months = (ordered * 100).round(6)  # Some files write January 1871 as 1871.01.
         even = np.ptp(steps) < 0.15 * steps.min() and steps.max() <= 0.5
         return bool(ordered[-1] < LATEST_YEAR and (even or _are_periods(months, 100, 12)))
     if ordered[-1] < LATEST_YEAR:
-        return _mostly(steps, 1) or any((steps == step).all() for step in (2, 4, 5, 10))
+        return _mostly_equal(steps, 1) or any((steps == step).all() for step in (2, 4, 5, 10))
     return (
         any(_are_periods(ordered, *form) for form in ((10, 4), (100, 12), (100, 52), (1000, 365)))
         or (ordered[0] > 1e7 and all(any(readings(f"{number:.0f}"[:8])) for number in ordered))
-        or (ordered[0] > 1e4 and any(_are_days(steps / day) for day in _DAY_IN_UNITS))
+        or (ordered[0] > 1e4 and any(_are_calendar_steps(steps / day) for day in _DAY_IN_UNITS))
     )
 
 
-_DAY_IN_UNITS = 1, *(86_400 * 1000**i for i in range(4))
-
-
-def _are_periods(ordered: Values, base: int, per_year: int) -> bool:
+def _are_periods(ordered: Floats, base: int, per_year: int) -> bool:
+    """Whether the numbers are year × base + period, as 199001 is, and mostly step evenly."""
     years, parts = np.divmod(ordered, base)
-    last = per_year + (per_year > 12)  # week 53, day 366
+    last = per_year + (per_year > 12)  # Some years have a week 53 or a day 366.
     valid = (
         years[0] >= EARLIEST_YEAR
         and years[-1] < LATEST_YEAR
         and ((parts > 0) & (parts <= last)).mean() > 0.9
     )
     steps = np.diff(years * per_year + parts)
-    return bool(valid) and any(_mostly(steps, step) for step in (1, 3, 6, 12))
+    return bool(valid) and any(_mostly_equal(steps, step) for step in (1, 3, 6, 12))
 
 
-def _are_days(steps: Values) -> bool:
+def _are_calendar_steps(steps: Floats) -> bool:
+    """Whether steps, measured in days, are hours, days, weeks, months, quarters or years."""
     spans = (7, 7), (28, 31), (89, 92), (365, 366)
     spaced = any(((steps >= low) & (steps <= high)).all() for low, high in spans)
-    return spaced or _mostly(steps, 1) or _mostly(steps * 24, 1)
+    return spaced or _mostly_equal(steps, 1) or _mostly_equal(steps * 24, 1)
 
 
-def _mostly(steps: Values, step: int) -> bool:
+def _mostly_equal(steps: Floats, step: int) -> bool:
     return bool(np.isclose(steps, step).mean() > 0.7)
 
 
-def sort_keys(labels: Sequence[str]) -> list[Key] | None:
-    """Keys that put distinct labels in time order, or None where only the file's order can."""
-    if all(kind_of(label) is Kind.DATE for label in labels):
+def sort_keys(labels: Sequence[str]) -> list[SortKey] | None:
+    """Return keys that sort distinct labels in time, or None if the file's order has to stand."""
+    if all(spelling_of(label) is DATE for label in labels):
         return _date_keys(labels)
-    keys = [key for label in labels if (key := _key(label))]
+    keys = [key for label in labels if (key := _sort_key(label))]
     return keys if len(keys) == len(labels) else None
 
 
-def _key(label: str) -> Key | None:
+def _sort_key(label: str) -> SortKey | None:
     if match := re.fullmatch(rf"(\d\d)\.{_YEAR}", label):
         return int(match[2]), int(match[1])
     if (number := as_number(label)) is not None:
@@ -145,22 +155,27 @@ def _key(label: str) -> Key | None:
     return (month or (seconds_in(label) if ":" in label else int(re.sub(r"\D", "", label))),)
 
 
-def _readings(label: str) -> tuple:
-    day = re.sub(r"/\d{4}-\d\d-\d\d$", "", day_part(label))  # a week, by its first day
+def _date_readings(label: str) -> tuple:
+    """Return the label's date if read month first, and if read day first. Either may be None."""
+    day = re.sub(r"/\d{4}-\d\d-\d\d$", "", day_part(label))  # A week counts as its first day.
     if re.search("[A-Za-z]", day) and not re.search("|".join(_MONTHS), day.lower()):
-        return None, None  # trying every worded form is slow
+        return None, None  # It names no month, and trying every worded form would be slow.
     return readings(day)
 
 
-def _date_keys(labels: Sequence[str]) -> list[Key] | None:
-    """Only the order matters, so day-first or month-first need not be settled if both agree."""
+def _date_keys(labels: Sequence[str]) -> list[SortKey] | None:
+    """Return sort keys for dates.
+
+    Only their order matters, so day-first or month-first need not be settled if both give the same
+    order. If they differ, the reading under which the file is already sorted wins.
+    """
     with suppress(ValueError):
         moments = map(datetime.fromisoformat, labels)
         return [(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(),) for moment in moments]
-    options: list[list[Key]] = []
-    for days in zip(*map(_readings, labels), strict=True):
+    options: list[list[SortKey]] = []
+    for days in zip(*map(_date_readings, labels), strict=True):
         if all(days):
-            years = _unwrapped([day.year for day in days], labels)
+            years = _unwrap_years([day.year for day in days], labels)
             triples = zip(years, days, labels, strict=True)
             options.append([(y, day.month, day.day, seconds_in(text)) for y, day, text in triples])
     orders = [sorted(range(len(labels)), key=keys.__getitem__) for keys in options]
@@ -171,8 +186,8 @@ def _date_keys(labels: Sequence[str]) -> list[Key] | None:
     return None
 
 
-def _unwrapped(years: list[int], labels: Sequence[str]) -> list[int]:
-    """Years of two digits start after the longest stretch with none, so that 59 precedes 23."""
+def _unwrap_years(years: list[int], labels: Sequence[str]) -> list[int]:
+    """Count two-digit years from the end of their longest gap, so that 59 comes before 23."""
     if any(re.search(r"\d{4}", day_part(label)) for label in labels):
         return years
     seen = sorted({year % 100 for year in years})

@@ -1,5 +1,7 @@
 """Files that could be read two ways, or not at all; and the flags that settle them."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,16 +16,16 @@ BESIDE = pd.concat([FRAME.reset_index(), (2 * LATER).reset_index()], axis=1)
 FOUR_YEARS = with_times(FRAME, year=np.repeat(range(2001, 2011), 4), kw=[1, 2, 3, 4] * 10)
 MONATE = ["Jän", "Feb", "Mär", "Apr", "Mai", "Jun", "Jul", "Aug", "Sep", "Okt", "Nov", "Dez"]
 
-# The file, what the refusal says, and flags that then give the panel.
+# The file, what a command's refusal says, and the hints that then give the panel.
 SETTLED = {
     "two tables": (f"Levels\n{CSV}\nLater\n{LATER.to_csv()}", r"1\. Levels \(40", {"table": "1"}),
-    "a table by name": (f"Old\n{CSV}\nNew\n{CSV}", "--table N", {"table": "new"}),
+    "a table by name": (f"Old\n{CSV}\nNew\n{CSV}", "--table, by number", {"table": "new"}),
     "untitled tables": (f"{(2 * FRAME).to_csv()}\n{CSV}", "2 tables", {"table": "2"}),
     "undated tables": (f"A\n{csv(FRAME)}B\n{csv(FRAME, header=False)}", "2 tables", {"table": "2"}),
     "tables that adjoin": (f"{CSV}{(2 * FRAME).to_csv()}", "2 tables", {"table": "1"}),
     "months in German": (
         csv(with_times(FRAME, year=DAYS.year, name_de=np.resize(MONATE, 40))),
-        "--time 'year,name_de'",
+        '--time "year,name_de"',
         {"time": "year,name_de"},
     ),
     "tables across": (f"{FRAME.T.to_csv()}\n{LATER.T.to_csv()}", "2 tables", {"table": "1"}),
@@ -35,7 +37,7 @@ SETTLED = {
         "a row for each firm and ronde",
         {"time": "ronde"},
     ),
-    "an unknown part": (csv(FOUR_YEARS), "--time 'year,kw'", {"time": "year,kw"}),
+    "an unknown part": (csv(FOUR_YEARS), '--time "year,kw"', {"time": "year,kw"}),
     "two possible keys": (
         csv(LONG.assign(group=[f"g{(i // 40 + i) % 6}" for i in range(240)])),
         "for each firm, or for each group",
@@ -54,8 +56,9 @@ SETTLED = {
 @pytest.mark.parametrize("form", SETTLED)
 def test_a_doubt_names_the_flag_that_settles_it(read, form):
     content, message, hints = SETTLED[form]
-    with pytest.raises(PipelineError, match=message):
+    with pytest.raises(PipelineError) as refusal:
         read(content)
+    assert re.search(message, refusal.value.message.shell)
     assert_array_equal(read(content, **hints).values, VALUES)
 
 
@@ -82,8 +85,9 @@ def test_a_doubt_names_the_flag_that_settles_it(read, form):
     ids=lambda value: value[-20:],
 )
 def test_a_faulty_panel_is_refused(read, content, message):
-    with pytest.raises(PipelineError, match=message):
+    with pytest.raises(PipelineError) as refusal:
         read(content)
+    assert re.search(message, refusal.value.message.shell)
 
 
 def test_flags_overrule_the_plan(read):

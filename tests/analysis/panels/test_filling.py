@@ -31,7 +31,7 @@ def test_rows_absent_from_a_long_panel_are_filled(read):
 
 
 def test_the_refusal_offers_filling_only_where_it_would_work(read):
-    with pytest.raises(PipelineError, match="--missing impute fills the gaps"):
+    with pytest.raises(PipelineError, match='missing="impute" fills the gaps'):
         read(holed("", [3]).to_csv())
     with pytest.raises(PipelineError) as refusal:
         read(holed("", 3, slice(None)).to_csv())

@@ -19,8 +19,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
-from analysis.panels import Hints, load
-from analysis.panels.containers import unpack
+from analysis.panels import Hints, formats, load
 from pipeline import PipelineError
 from pipeline.files import SYNTHETIC_KEY
 from tests.analysis.panels.panel import (
@@ -180,7 +179,7 @@ def test_the_choice_among_tables_is_the_user_s(read, name, content, hints):
     assert_array_equal(read(content, name, **hints).values, VALUES)
 
 
-def test_array_means_what_it_did_in_the_first_release(read):
+def test_array_is_ignored_without_named_arrays_and_matches_a_name_before_a_number(read):
     assert_array_equal(read(CSV, array="counts").values, VALUES)
     assert_array_equal(read(lambda path: np.save(path, VALUES), "p.npy", array="p").values, VALUES)
     numbered = {"2": VALUES, "1": 2 * VALUES}
@@ -199,7 +198,7 @@ def test_matrices_stacked_along_the_last_axis(read):
     def write(path):
         savemat(path, {"X": np.moveaxis(CUBE, 0, 2)})
 
-    with pytest.raises(PipelineError, match="--time 3"):
+    with pytest.raises(PipelineError, match="time=3"):
         read(write, "p.mat")
     assert_array_equal(read(write, "p.mat", time="3").values, CUBE)
 
@@ -224,7 +223,7 @@ def test_a_grid_with_a_mask(read):
     grid[:, 0, 0] = np.nan
     grid.encoding["_FillValue"] = -1.0
     write = lambda path: grid.to_netcdf(path, engine="h5netcdf")  # noqa: E731
-    with pytest.raises(PipelineError, match="--shape 6"):
+    with pytest.raises(PipelineError, match=r"shape=\(6,\)"):
         read(write, "p.nc")
     assert_array_equal(read(write, "p.nc", shape=(6,), missing="drop-series").values, VALUES[:, 1:])
 
@@ -275,7 +274,6 @@ def test_a_file_cut_short_is_refused_by_name(tmp_path, suffix):
 def test_a_missing_library_comes_with_its_command(tmp_path, monkeypatch, suffix, library, extra):
     (TABLES | ARRAYS)[suffix](FRAME, path := tmp_path / f"p.{suffix}")
     monkeypatch.setitem(sys.modules, library, None)
-    monkeypatch.delitem(sys.modules, "analysis.panels.containers.r", raising=False)
     with pytest.raises(PipelineError, match=rf"needs {library}.*pip install '\.\[{extra}\]'"):
         load(path)
 
@@ -284,6 +282,6 @@ def test_a_missing_library_comes_with_its_command(tmp_path, monkeypatch, suffix,
     "content", [gzip.compress(CSV.encode()), zipped({"p.csv": CSV})], ids=["gz", "zip"]
 )
 def test_the_limit_on_unpacking(read, monkeypatch, content):
-    monkeypatch.setattr(unpack, "MAX_UNPACKED", 1000)
+    monkeypatch.setattr(formats, "MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(PipelineError, match="limit of 1,000 bytes"):
         read(content)

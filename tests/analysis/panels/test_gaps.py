@@ -43,7 +43,7 @@ def holed(mark, rows, column=2):
 def test_a_gap_is_refused_until_missing_says_what_to_drop(read, layout, mark):
     for rows, column in (([0], 0), ([39], 5), (list(range(25)), 2)):
         content = LAYOUTS[layout](holed(mark, rows, column))
-        with pytest.raises(PipelineError, match=f"drop-times leaves {40 - len(rows)} × 6"):
+        with pytest.raises(PipelineError, match=f'"drop-times" leaves {40 - len(rows)} × 6'):
             read(content)
         assert_array_equal(read(content, missing="drop-times").values, np.delete(VALUES, rows, 0))
         assert_array_equal(
@@ -86,7 +86,7 @@ def test_a_code_in_one_series_is_a_value_in_another(read):
 
 def test_an_unbalanced_long_panel(read, capsys):
     content = csv(LONG.drop([0, 1, 100]).assign(z=lambda frame: frame.y.abs()))
-    with pytest.raises(PipelineError, match="40 × 4 × 2; --missing drop-times leaves 37 × 6 × 2"):
+    with pytest.raises(PipelineError, match='40 × 4 × 2; missing="drop-times" leaves 37 × 6 × 2'):
         read(content)
     data = read(content, missing="drop-series")
     assert_array_equal(data.values[..., 0], FRAME[["T", "NA", "max", "Oslo"]])

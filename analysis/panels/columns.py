@@ -1,0 +1,355 @@
+"""A table's columns: parsed as numbers where they are, grouped, and judged as times or indexes."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, compress
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from analysis.panels import times, vocabulary
+from analysis.panels.records import LEVEL_SEPARATOR, ColumnCells, Floats, Hints, Mask, RawTable
+from pipeline import files
+from pipeline.runtime import Option, UsageError, some
+
+# For each row, the number of its group. Groups are numbered from 0 as they first appear.
+GroupIds = NDArray[np.intp]
+SAMPLE_CELLS = 200
+MIN_STEPS = 5  # Fewer steps than this may be even by chance.
+
+
+@dataclass(frozen=True, eq=False)
+class PanelColumn:
+    """One column of a table, and the facts about it from which its role is guessed.
+
+    Attributes:
+        position: Its place in the table, from 0.
+        name: Its name, or None if the table has no header.
+        cells: Its cells as the file holds them.
+        numbers: Its cells as numbers, with NaN for any that is not one. None for a column of text.
+    """
+
+    position: int
+    name: str | None
+    cells: ColumnCells
+    numbers: Floats | None
+
+    def __str__(self) -> str:
+        return self.name or f"column {self.position + 1}"
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The cells as text. If many are blank, as under merged cells, each repeats the last."""
+        cells = self.cells if isinstance(self.cells, list) else [""] * len(self.cells)
+        if self.numbers is not None and (self.is_whole or cells is not self.cells):
+            spelled = {x: repr(x).removesuffix(".0") for x in np.unique(self.finite).tolist()}
+            cells = list(map(spelled.get, self.numbers.tolist(), cells))
+        if cells[0] and cells.count("") > 0.4 * len(cells):
+            return vocabulary.fill_forward(cells)
+        return cells
+
+    @cached_property
+    def levels(self) -> list[str]:
+        """The distinct labels, as they first appear."""
+        return list(dict.fromkeys(self.labels))
+
+    @cached_property
+    def codes(self) -> GroupIds:
+        """For each row, the position of its label in `levels`."""
+        number = {level: i for i, level in enumerate(self.levels)}
+        return np.fromiter(map(number.__getitem__, self.labels), np.intp)
+
+    @cached_property
+    def spelling(self) -> times.TimeSpelling | None:
+        """How most of the cells are spelled as times, or None if most are not."""
+        sample = _sample(self.cells) if self.numbers is None else []
+        commonest = Counter(map(times.spelling_of, sample)).most_common(1)
+        return commonest[0][0] if commonest and 2 * commonest[0][1] > len(sample) else None
+
+    @cached_property
+    def finite(self) -> Floats:
+        """The numbers, without gaps."""
+        numbers = np.empty(0) if self.numbers is None else self.numbers
+        return numbers if (finite := np.isfinite(numbers)).all() else numbers[finite]
+
+    @cached_property
+    def is_whole(self) -> bool:
+        return len(self.finite) > 0 and not (self.finite % 1).any()
+
+    @cached_property
+    def is_calendar(self) -> bool:
+        """Whether the numbers step as times do, ignoring strays with more or fewer digits."""
+        if not len(self.finite) or self.finite.max() < times.EARLIEST_YEAR:
+            return False
+        digits = np.log10(np.abs(self.finite) + 1) // 1
+        return times.follow_a_calendar(self.finite[digits == np.median(digits)])
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether most cells are text that names a date, a period or a year."""
+        return self.spelling in times.DATED
+
+    @property
+    def holds_years(self) -> bool:
+        in_range = self.is_whole and times.EARLIEST_YEAR < self.finite.max() < times.LATEST_YEAR
+        return bool(in_range) or self.spelling is times.YEAR
+
+    @property
+    def is_monotone(self) -> bool:
+        steps = np.diff(self.finite)
+        return bool((steps >= 0).all() or (steps <= 0).all())
+
+    @cached_property
+    def repeats(self) -> bool:
+        """Whether each value serves two or more rows on average, as a key's values do."""
+        distinct = len(self.levels) if self.numbers is None else len(np.unique(self.numbers))
+        return 2 * distinct <= len(self.cells)
+
+    @property
+    def has_time_name(self) -> bool:
+        """Whether it is named as a time. One letter is too little, as T may be a temperature."""
+        return vocabulary.is_time_name(str(self)) and len(str(self)) > 1
+
+    @property
+    def has_key_name(self) -> bool:
+        return vocabulary.is_key_name(str(self))
+
+    @property
+    def is_empty(self) -> bool:
+        return not len(self.finite) and (self.numbers is not None or not _sample(self.cells))
+
+    def select(self, rows: Mask) -> "PanelColumn":
+        """Return the column with only the rows that are marked."""
+        cells = (
+            list(compress(self.cells, rows)) if isinstance(self.cells, list) else self.cells[rows]
+        )
+        return replace(
+            self, cells=cells, numbers=None if self.numbers is None else self.numbers[rows]
+        )
+
+
+# A time is one column, or several that hold its parts from the coarsest down.
+TimeParts = tuple[PanelColumn, ...]
+
+
+def parse_columns(table: RawTable, hints: Hints, file: str) -> list[PanelColumn]:
+    """Parse the columns that are mostly numbers, with one decimal mark for the whole table."""
+    cells = [_blank_missing_words(column, hints.missing_value) for column in table.columns]
+    written = _mostly_numbers({i: c for i, c in enumerate(cells) if isinstance(c, list)})
+    text = list(chain.from_iterable(written.values()))
+    parsed = files.parse_numbers(text, hints.decimal, table.usual_mark, file)
+    numbers = dict(zip(written, parsed.reshape(-1, len(table.lines)), strict=True))
+    numbers |= {i: c for i, c in enumerate(cells) if not isinstance(c, list)}
+    return [
+        PanelColumn(i, table.names[i] if table.names else None, c, numbers.get(i))
+        for i, c in enumerate(cells)
+    ]
+
+
+def _blank_missing_words(cells: ColumnCells, codes: Sequence[str]) -> ColumnCells:
+    """Blank the words that the user says mark a gap. Numeric codes are matched after parsing."""
+    words = {code for code in codes if times.as_number(code) is None}
+    if not words or not isinstance(cells, list):
+        return cells
+    return ["" if cell in words else cell for cell in cells]
+
+
+def _sample(cells: ColumnCells) -> list[str]:
+    """Return cells that are not gaps, spread over the column if it has enough of them."""
+    assert isinstance(cells, list)
+    spread = [c for c in cells[:: len(cells) // SAMPLE_CELLS + 1] if not vocabulary.is_gap(c)]
+    return spread or [c for c in cells if not vocabulary.is_gap(c)][:SAMPLE_CELLS]
+
+
+def _mostly_numbers(columns: dict[int, list[str]]) -> dict[int, list[str]]:
+    """Keep the columns in which at least half of the distinct cells are numbers.
+
+    Distinct cells are counted because one word may mark a gap at most of a series' times. Months
+    such as 03.1990 look like numbers, but a column of them stays text.
+    """
+    samples = {i: set(_sample(cells)) for i, cells in columns.items()}
+    distinct = list(set().union(*samples.values()))
+    numbers = set(compress(distinct, files.are_numbers(distinct)))
+    months = set(filter(re.compile(r"0[1-9]\.(19|20)\d\d").fullmatch, distinct))
+    return {
+        i: columns[i]
+        for i, sample in samples.items()
+        if 3 * len(sample & months) < len(sample) <= 2 * len(sample & numbers)
+    }
+
+
+# Options name columns.
+
+
+def find_columns(
+    columns: Sequence[PanelColumn], option: str, text: str | None
+) -> list[PanelColumn]:
+    """Return the columns that an option lists by name or number. FIRST:LAST stands for a run."""
+
+    def find(name: str) -> PanelColumn | None:
+        loose = name.strip().casefold()
+        folded = ((c, str(c).casefold()) for c in columns)
+        matches = chain(
+            (c for c in columns if str(c) == name),
+            (c for c, own in folded if loose in (own, *own.split(LEVEL_SEPARATOR))),
+            (c for c in columns if str(c.position + 1) == loose),
+        )
+        return next(matches, None)
+
+    if not text:
+        return []
+    found: list[PanelColumn] = []
+    for item in [text] if find(text) else text.split(","):
+        ends = [find(item)] * 2 if find(item) else [find(end) for end in item.split(":")]
+        if len(ends) != 2 or ends[0] is None or ends[1] is None:
+            raise UsageError(
+                Option(option, item),
+                ": there is no such column. Give a name or a number; the columns are "
+                f"{some(columns, 12)}.",
+            )
+        low, high = sorted((ends[0].position, ends[1].position))
+        found += [c for c in columns if low <= c.position <= high and c not in found]
+    return found
+
+
+def option_naming(option: str, columns: Sequence[PanelColumn]) -> Option:
+    """Return the option that lists these columns. A name with a comma gives way to its number."""
+    names = (str(c.position + 1) if "," in str(c) else str(c) for c in columns)
+    return Option(option, ",".join(names))
+
+
+# Rows are grouped by the columns in which they agree.
+
+
+def group_rows(columns: Sequence[PanelColumn], rows: int) -> GroupIds:
+    """Number the groups of rows that agree in all these columns. With none, there is one group."""
+    ids = columns[0].codes if columns else np.zeros(rows, np.intp)
+    for column in columns[1:]:
+        pairs = pa.array(ids * len(column.levels) + column.codes)
+        ids = pairs.dictionary_encode().indices.to_numpy().astype(np.intp)
+    return ids
+
+
+def count_groups(columns: Sequence[PanelColumn], rows: int) -> int:
+    """Count the distinct combinations of these columns' labels."""
+    return int(group_rows(columns, rows).max()) + 1
+
+
+def first_rows(groups: GroupIds) -> NDArray[np.intp]:
+    """Return the first row of each group."""
+    return np.unique(groups, return_index=True)[1]
+
+
+# Some columns give the time of a row, and some only number or identify the rows.
+
+
+def time_candidates(columns: Sequence[PanelColumn]) -> Iterator[TimeParts]:
+    """Yield the columns that could give the time, likeliest first.
+
+    Columns that are spelled as dates come first, then those named as times, then those that only
+    step like times. Each is offered with its finer parts, such as a month, and then alone.
+    """
+
+    def rank(column: PanelColumn) -> tuple[int, bool, int] | None:
+        is_named = vocabulary.is_time_name(str(column))
+        if column.is_dated:
+            return 0, not is_named, 0
+        if column.is_calendar:
+            return 1 if is_named else 3, False, 0
+        if is_named and (column.is_whole or column.is_monotone or column.repeats):
+            return 2, False, _part_held(column) or 0
+        if _part_held(column) == vocabulary.YEAR and column.holds_years:
+            return 2, False, 0
+        return (4, False, 0) if column.spelling else None
+
+    ranks = {column: found for column in columns if (found := rank(column))}
+    for lead in sorted(ranks, key=ranks.__getitem__):
+        if (time := _with_finer_parts(lead, columns))[1:]:
+            yield time
+        yield (lead,)
+
+
+def _with_finer_parts(lead: PanelColumn, columns: Sequence[PanelColumn]) -> TimeParts:
+    """Add to a time each finer part that tells more rows apart, as a month does after a year."""
+    lead_parts = {
+        times.DATE: vocabulary.DAY,
+        times.PERIOD: vocabulary.MONTH,
+        None: _part_held(lead),
+    }
+    lead_part = lead_parts.get(lead.spelling) or 0
+    parts = {c: part for c in columns if c is not lead and (part := _part_held(c))}
+    time, rows = [lead], len(lead.cells)
+    for column in sorted(parts, key=parts.__getitem__):
+        tells_more = count_groups([*time, column], rows) > count_groups(time, rows)
+        if parts[column] > lead_part and tells_more:
+            time.append(column)
+    return tuple(time)
+
+
+def _part_held(column: PanelColumn) -> int | None:
+    """Return which of `vocabulary.TIME_PARTS` a column holds, if its values fit its name."""
+    part = vocabulary.part_of_time(str(column))
+    if column.numbers is not None:
+        largest = -1 if part is None else list(vocabulary.TIME_PARTS.values())[part]
+        fits = column.is_whole and column.finite.min() >= 0 and column.finite.max() <= largest
+        return part if fits else None
+    cycles = column.spelling is times.CYCLE and all(map(times.spelling_of, column.levels))
+    if part is None and cycles and not column.has_key_name:
+        return vocabulary.HOUR if ":" in column.levels[0] else vocabulary.MONTH
+    return None if column.is_dated else part
+
+
+def is_real_time(time: TimeParts) -> bool:
+    """Whether columns that differ in every row are times, and not a series that resembles them."""
+    lead = time[0]
+    if len(time) > 1:
+        return lead.numbers is None or lead.is_monotone or lead.is_calendar or lead.repeats
+    if lead.numbers is None or is_index(lead, leading=True):
+        return True
+    consecutive = lead.is_whole and np.ptp(lead.finite) == len(lead.finite) - 1
+    shuffled = consecutive and len(lead.finite) > MIN_STEPS
+    return shuffled or (lead.is_calendar and lead.position == 0 and not lead.holds_years)
+
+
+def is_index(column: PanelColumn, leading: bool) -> bool:
+    """Whether a column of numbers labels its rows. `leading` says that no series stands before it.
+
+    A series may be called T or ID too, or rise steadily, so a name or a trend alone is not enough.
+    """
+    name, is_first = str(column), column.position == 0
+    if len(column.finite) < 2:
+        return False
+    if _counts_rows(column) or (column.is_calendar and _runs_one_way(column)):
+        return True
+    if column.name == "" or re.match("(?i:unnamed)|id$", name) or (is_first and name == "ID"):
+        return leading and (column.is_whole or (column.is_monotone and name != "ID"))
+    if column.has_time_name:
+        part = vocabulary.part_of_time(name)
+        # A column called time or minute may hold durations.
+        fits = part is None or (part <= vocabulary.HOUR and _part_held(column) == part)
+        return column.is_monotone or (column.is_whole and fits)
+    if vocabulary.is_time_name(name) or (column.is_whole and vocabulary.is_label_name(name)):
+        steps = np.diff(column.finite)
+        even = len(steps) >= MIN_STEPS and np.ptp(steps) < 1e-9
+        return bool(even or (is_first and column.is_monotone and steps.all()))
+    return column.is_whole and vocabulary.is_id_name(name)
+
+
+def _counts_rows(column: PanelColumn) -> bool:
+    """Whether the numbers go up by one. A first column may have any even step, or skip a few."""
+    steps = np.diff(column.finite)
+    if len(steps) < MIN_STEPS or not steps.all() or not column.is_monotone:
+        return False
+    if column.position > 0:
+        return column.is_whole and bool((steps == 1).all())
+    return bool(np.allclose(steps, steps[0]) or (np.abs(steps) == 1).mean() > 0.7)
+
+
+def _runs_one_way(column: PanelColumn) -> bool:
+    """Whether nearly all steps go the same way, as in years but not in noise around 2000."""
+    steps = np.sign(np.diff(column.finite))
+    return (column.position == 0 or len(steps) >= MIN_STEPS) and bool(abs(steps.mean()) > 0.9)
