@@ -1,4 +1,8 @@
-"""Files as people save them, for trips, panels, calendars and lookups alike; and atomic writes."""
+"""Reading files however they were saved, and writing them atomically.
+
+Every reader of trips, panels, calendars and lookups uses these modules, so an encoding or a
+spelling that is added here serves them all. Names are imported on first use, to keep --help fast.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -15,13 +19,11 @@ if TYPE_CHECKING:
     from pipeline.files.archives import decompressed, members, open_member
     from pipeline.files.arrays import MAX_CELLS, array_names, read_arrays
     from pipeline.files.atomic import replacing, write
-    from pipeline.files.columns import as_floats
+    from pipeline.files.columns import are_numbers, as_floats, parse_numbers
     from pipeline.files.dates import day_part, parse_dates, readings, seconds_in
-    from pipeline.files.numbers import are_numbers, parse_numbers
     from pipeline.files.parquet import SYNTHETIC_KEY, is_parquet, open_parquet
     from pipeline.files.text import MISSING, Row, find_delimiter, iter_rows, not_a_formula, squashed
 else:
     __getattr__ = on_first_use(
-        __name__, __all__, "atomic", "archives", "text", "dates",
-        "arrays", "parquet", "columns", "numbers",
-    )  # fmt: skip
+        __name__, __all__, "atomic", "archives", "text", "dates", "arrays", "parquet", "columns"
+    )

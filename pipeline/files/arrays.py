@@ -1,8 +1,7 @@
-"""NumPy's own files, opened without pickle."""
+"""Arrays in files: the limit on their size, and NumPy's formats, read without pickle."""
 
 import math
 import zipfile
-import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -12,24 +11,30 @@ from typing import IO, NamedTuple
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from pipeline.runtime import PipelineError, UnreadableError
+from pipeline.files.archives import ZIP_ERRORS
+from pipeline.runtime import Option, PipelineError, UnreadableError
 
 MAX_CELLS = 1_000_000_000
-# zipfile gives a RuntimeError for a password, or for a version or method that it does not know.
-DAMAGE = zipfile.BadZipFile, zlib.error, TokenError, EOFError, RuntimeError, SyntaxError, ValueError
+# An .npz is a zip. NumPy raises the other errors when it parses a damaged header.
+_READ_ERRORS = (*ZIP_ERRORS, TokenError, SyntaxError, ValueError)
 
 
 class Limit(NamedTuple):
+    """The most cells that a tensor may have."""
+
     cells: int
-    where: str = ""
-    other_remedy: str = ""
+    where: str = ""  # follows "the limit" in the error, as in " in a .mat file"
+    other_remedy: str = ""  # follows the usual advice in the error
 
     def check(self, shape: Sequence[int]) -> None:
+        """Refuse a shape that has too many cells, before its memory is taken."""
         if (cells := math.prod(shape)) > self.cells:
             raise PipelineError(
                 f"a tensor of {' × '.join(map(str, shape))} would have {cells:,} cells; the limit"
                 f"{self.where} is {self.cells:,}. Choose fewer months, hours or zones"
-                f"{self.other_remedy}. A build with --zones top:100 keeps the 100 busiest."
+                f"{self.other_remedy}. A build with ",
+                Option("zones", "top:100"),
+                " keeps the 100 busiest.",
             )
 
 
@@ -37,14 +42,14 @@ ANY_ARRAY = Limit(MAX_CELLS)
 
 
 def array_names(path: Path) -> set[str]:
-    """The names in an .npz file, with no array read. Any other file has none."""
-    with suppress(*DAMAGE), zipfile.ZipFile(path) as archive:
+    """List the arrays in an .npz file without reading them. Any other file gives no names."""
+    with suppress(*_READ_ERRORS), zipfile.ZipFile(path) as archive:
         return {name.removesuffix(".npy") for name in archive.namelist()}
     return set()
 
 
 def read_arrays(path: Path) -> dict[str, NDArray]:
-    """The arrays in an .npz or .npy file, each one's size checked before it is loaded."""
+    """Read the arrays of an .npz file by name, or that of an .npy file under the file's stem."""
     try:
         with path.open("rb") as file:
             if file.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX:
@@ -54,13 +59,14 @@ def read_arrays(path: Path) -> dict[str, NDArray]:
                     name.removesuffix(".npy"): _read_member(archive.open(name), path)
                     for name in archive.namelist()
                 }
-    except DAMAGE as error:
+    except _READ_ERRORS as error:
         raise UnreadableError(
             f"{path} is not a whole NumPy file of plain arrays ({error}). Build or save it again."
         ) from error
 
 
 def _read_member(member: IO[bytes], path: Path) -> NDArray:
+    """Read one array of an .npz file, and verify its checksum."""
     array = _read_array(member, path)
     # A damaged header can end the array early, and zipfile compares the checksum only at the end.
     while member.read(1 << 20):
@@ -69,6 +75,7 @@ def _read_member(member: IO[bytes], path: Path) -> NDArray:
 
 
 def _read_array(file: IO[bytes], path: Path) -> NDArray:
+    """Read one array, after checking the size that its header declares."""
     file.seek(0)
     old = npy.read_magic(file) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)

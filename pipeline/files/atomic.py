@@ -1,4 +1,4 @@
-"""The one way that files are written: whole, or not at all."""
+"""Atomic writes. Every file is written through this module, so none is ever left half written."""
 
 import glob
 import os
@@ -13,7 +13,10 @@ from pipeline.runtime import PipelineError
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is complete and on the disk."""
+    """Open a temporary file that replaces `path` once it is complete and on the disk.
+
+    If the block raises, `path` is left as it was. Missing parent folders are created.
+    """
     check_target(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
@@ -31,16 +34,21 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def write(path: Path, content: bytes | str) -> None:
+    """Write a whole file atomically. Text is encoded as UTF-8."""
     with replacing(path) as file:
         file.write(content.encode() if isinstance(content, str) else content)
 
 
 def check_target(path: Path) -> None:
+    """Refuse a path that exists and is not a regular file."""
     if path.exists() and not path.is_file():
         raise PipelineError(f"{path} is a folder or a device. Give the name of a file to write.")
 
 
 def remove_leftovers(path: Path) -> None:
-    """Delete what killed writers of `path` left. No writer may be at work."""
+    """Delete the temporary files that killed writers of `path` left behind.
+
+    The caller must make sure that nothing is writing `path` at the time.
+    """
     for partial in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
         partial.unlink(missing_ok=True)

@@ -1,6 +1,7 @@
-"""Numbers of trips, from columns of any type.
+"""Columns of any type as NumPy arrays, and numbers in the ways that people write them.
 
-Arrow columns of any type as text or numbers.
+Arrow columns are converted through their buffers, because Arrow's own conversions import pandas,
+which is slow. Polars is imported only when there is text to parse, for the same reason.
 """
 
 from typing import TYPE_CHECKING
@@ -10,37 +11,43 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from pipeline.files import text
-from pipeline.runtime import PipelineError
+from pipeline.runtime import Option, PipelineError
 
 if TYPE_CHECKING:
     import polars as pl
 
 Mask = NDArray[np.bool_]
+# This mask selects no row. It broadcasts to a column of any length, and so takes no memory.
 NOTHING: Mask = np.zeros(1, bool)
+MAX_WEIGHT = 10**12
+# For each kind of decimal mark, these are the mark itself and the one between thousands.
+DECIMAL_MARKS = {"point": (".", ","), "comma": (",", ".")}
 
 
 def is_text(kind: pa.DataType) -> bool:
+    """Whether an Arrow type holds strings or bytes, plainly or in a dictionary."""
     return "string" in str(kind) or "binary" in str(kind)
 
 
 def raw_values(column: pa.Array, dtype: str) -> NDArray:
-    """A view of a fixed-width column; Array.to_numpy would import pandas, which is slow."""
+    """View a fixed-width column as a NumPy array. The values at its nulls are arbitrary."""
     size = np.dtype(dtype).itemsize
     return np.frombuffer(column.buffers()[1], dtype, len(column), column.offset * size)
 
 
 def from_numpy(values: NDArray) -> pa.Array:
-    """The reverse, which pa.array would need pandas for too."""
+    """Wrap a NumPy array as an Arrow column with no nulls."""
     buffer = pa.py_buffer(np.ascontiguousarray(values))
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
 
 
 def nulls(column: pa.Array) -> Mask:
+    """Mark the null rows of a column."""
     return raw_values(column.is_null().cast(pa.uint8()), "bool") if column.null_count else NOTHING
 
 
 def trimmed(column: pa.Array) -> "pl.Series":
-    """Text without padding or a spreadsheet's quoting, and null where it says it is missing."""
+    """Strip padding and a spreadsheet's quoting from text, and make values such as NA null."""
     import polars as pl
 
     value = pl.first().str.strip_chars(text.PADDING + "\"'=")
@@ -49,7 +56,11 @@ def trimmed(column: pa.Array) -> "pl.Series":
 
 
 def as_floats(column: pa.Array) -> tuple[NDArray[np.float64], Mask]:
-    """The values, with NaN where there is none, and which of those could not be parsed."""
+    """Convert a column to floats, reading a comma in text as a decimal mark.
+
+    Returns the values, with NaN for those that are missing or unreadable, and a mask of the
+    unreadable ones.
+    """
     if not is_text(column.type):
         floats = column.cast(pa.float64(), safe=False)
         return np.where(nulls(floats), np.nan, raw_values(floats, "f8")), NOTHING
@@ -63,13 +74,14 @@ def as_floats(column: pa.Array) -> tuple[NDArray[np.float64], Mask]:
     return values.to_numpy(), (given.is_not_null() & values.is_null()).to_numpy()
 
 
-MAX_WEIGHT = 10**12
-
-
 def as_weights(
     column: pa.Array, delimiter: str | None, file: str
 ) -> tuple[NDArray[np.int64], Mask]:
-    """Whole numbers of trips, and which values are anything else."""
+    """Convert a column of trip counts to integers.
+
+    Returns the counts, and a mask of the values that are not whole numbers from 0 to MAX_WEIGHT,
+    whose counts are 0. `delimiter` is that of the text file, if the column came from one.
+    """
     if is_text(column.type):
         column = _without_grouping(trimmed(column), delimiter, file).to_arrow()
     values, _ = as_floats(column)
@@ -78,7 +90,11 @@ def as_weights(
 
 
 def _without_grouping(given: "pl.Series", delimiter: str | None, file: str) -> "pl.Series":
-    """A count is whole, so 1,234 and 1.234 both group thousands. Only 1.000 could be either."""
+    """Remove the marks between thousands from counts.
+
+    A count is whole, so 1,234 and 1.234 both group thousands. Only a value such as 1.000 could be
+    either. In a comma-separated file its point is decimal, and elsewhere it is refused.
+    """
     round_number = given.str.contains(r"^[1-9]\d{0,2}[.,]000$")
     if delimiter != "," and round_number.any():
         raise PipelineError(
@@ -88,3 +104,67 @@ def _without_grouping(given: "pl.Series", delimiter: str | None, file: str) -> "
     grouped = given.str.contains(r"^[1-9]\d{0,2}([.,'\s]\d{3})+$")
     grouped &= ~given.str.contains(r"^\d+\.000$")
     return given.str.replace_all(r"\D", "").zip_with(grouped.fill_null(False), given)
+
+
+def parse_numbers(
+    cells: list[str], mark: str | None, usual: str | None, file: str
+) -> NDArray[np.float64]:
+    """Parse the cells of a table, all under one decimal mark.
+
+    Args:
+        cells: The text of each cell.
+        mark: "point" or "comma", or None for the mark under which more cells are numbers.
+        usual: The mark to take if both fit equally well. If this is None too, a number that
+            could have either mark is an error.
+        file: The file's name, for messages.
+
+    Returns:
+        A value for each cell, with NaN for a cell that is not a number under that mark.
+
+    >>> parse_numbers(["1.234,5", "(2)", "€ 3", "n/a"], None, None, "prices.csv").tolist()
+    [1234.5, -2.0, 3.0, nan]
+    """
+    import polars as pl
+
+    bare = _bare_numbers(cells)
+    fits = {name: bare.str.contains(_number_pattern(name)) for name in DECIMAL_MARKS}
+    if mark is None:
+        mark = max(DECIMAL_MARKS, key=lambda name: fits[name].sum())
+        if fits["point"].sum() == fits["comma"].sum():
+            doubtful = bare.filter(fits["point"] & bare.str.contains("[.,]"))
+            if len(doubtful) and not usual:
+                raise PipelineError(
+                    f"{file} has numbers such as {doubtful[0]}, whose mark could be decimal or "
+                    "group thousands. Give ",
+                    Option("decimal", "point"),
+                    " or ",
+                    Option("decimal", "comma"),
+                    ".",
+                )
+            mark = usual or "point"
+    decimal, group = DECIMAL_MARKS[mark]
+    plain = bare.str.replace_all(rf"[{group}'’\s]", "").str.replace(decimal, ".", literal=True)
+    return np.where(fits[mark].to_numpy(), plain.cast(pl.Float64, strict=False).to_numpy(), np.nan)
+
+
+def are_numbers(cells: list[str]) -> Mask:
+    """Mark the cells that are numbers under either decimal mark."""
+    return (
+        _bare_numbers(cells).str.contains("|".join(map(_number_pattern, DECIMAL_MARKS))).to_numpy()
+    )
+
+
+def _bare_numbers(cells: list[str]) -> "pl.Series":
+    """Strip quotes and currency signs, and write an accountant's (5) or 5- as -5."""
+    import polars as pl
+
+    bare = pl.Series(cells, dtype=pl.String).str.strip_chars(" '\"=").str.replace("−", "-")
+    bare = bare.str.replace(r"^([-(]?)[$€£¥]\s?|\s?[$€£¥]$", "$1")
+    return bare.str.replace(r"^\((.+)\)$|^([\d.,]+)-$", "-$1$2")
+
+
+def _number_pattern(mark: str) -> str:
+    """Make the pattern of a number with this kind of decimal mark."""
+    decimal, group = DECIMAL_MARKS[mark]
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{group}'’\s]\d{{3}})+|\d+)"
+    return rf"^[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?$"

@@ -1,6 +1,7 @@
-"""Times of day as text, alone or after a date. The patterns serve Python and Polars alike.
+"""Dates and times of day in any usual spelling.
 
-Dates in any usual spelling. Whether the day or the month comes first is never guessed.
+Whether the day or the month comes first is never guessed: it is settled by a file's own dates, or
+by the user. The patterns for times are written so that both Python and Polars accept them.
 """
 
 import re
@@ -21,17 +22,36 @@ _WORD_FORMATS = [
     for month in ("%b", "%B")
 ]
 
+HALF = r"(?P<half>[AP])\.?M\.?"
+# Each pair is a pattern and its replacement, which turn an unusual timestamp into `DATE H:MM`.
+RESPELLINGS = (
+    (r"(?i)^(\d{4}-\d\d?-\d\d?|\d\d?/\d\d?/\d{4})[T _-](\d\d?)h?(\s*[AP]M)?$", "{1} {2}:00{3}"),
+    (r"^(\d{8})[T _-](\d\d)(\d\d)(?:\d\d)?(Z?)$", "{1} {2}:{3}{4}"),
+    (r"^(\d\d?[A-Za-z]{3}(?:\d\d){1,2}):(\d\d?:)", "{1} {2}"),  # SAS: 01JAN2022:22:15:00
+    (r"^([^:\s]+) (\d\d?)\.(\d\d)\.\d\d", "{1} {2}:{3}:00"),  # Oracle: 01-JAN-22 10.15.00 PM
+)
+# This matches a time of day with no date. It may be written as a duration (0 days 22:00), after a
+# placeholder date (1899-12-30 22:00), or as a range (22-23).
+CLOCK = (
+    r"(?i)^(?:0 days? |(?:1899-12-3[01]|19[07]0-01-01)[T ])?(?P<hour>\d\d?)"
+    rf"(?:[:h]\d\d(?::\d\d(?:[.,]\d+)?)?|h)?\s*(?:{HALF})?"
+    r"(?:\s*(?:[-–]|to)\s*(?P<until>\d\d?)(?::(?P<until_minute>\d\d))?)?$"
+)
+
 
 class Readings(NamedTuple):
+    """The date that a text means under each order, or None where it is not a valid date."""
+
     month_first: date | None
     day_first: date | None
 
     def under(self, order: str | None) -> date | None:
+        """Give the date under one of the DATE_ORDERS. With no order, the month comes first."""
         return self.day_first if order == DAY_FIRST else self.month_first
 
 
 def readings(text: str) -> Readings:
-    """What a date means under each order.
+    """Parse a date both as month-first and as day-first.
 
     >>> [str(day) for day in readings("3/4/2022")]
     ['2022-03-04', '2022-04-03']
@@ -39,22 +59,23 @@ def readings(text: str) -> Readings:
     if match := _YEAR_LAST.fullmatch(text):
         first, second = int(match[1]), int(match[2])
         year = int(match[3]) if match[3] else datetime.strptime(match[4], "%y").year
-        return Readings(_date(year, first, second), _date(year, second, first))
+        return Readings(_valid_date(year, first, second), _valid_date(year, second, first))
     if match := _YEAR_FIRST.fullmatch(text):
-        day = _date(*(int(part) for part in match.groups() if part))
+        day = _valid_date(*(int(part) for part in match.groups() if part))
     else:
-        day = _worded(text)
+        day = _date_with_month_name(text)
     return Readings(day, day)
 
 
-def _date(year: int, month: int, day: int) -> date | None:
+def _valid_date(year: int, month: int, day: int) -> date | None:
     try:
         return date(year, month, day)
     except ValueError:
         return None
 
 
-def _worded(text: str) -> date | None:
+def _date_with_month_name(text: str) -> date | None:
+    """Parse a date such as "4 July 2019" or "Thu, Jul 4, 2019", or return None."""
     if re.search(r"\d", text) and re.search(r"[A-Za-z]{3}", text):
         words = re.sub(r"[-/,.\s]+|(?<=\d)(?=[A-Za-z])|(?<=[A-Za-z])(?=\d)", " ", text)
         for form in _WORD_FORMATS:
@@ -66,29 +87,42 @@ def _worded(text: str) -> date | None:
 
 
 def day_part(text: str) -> str:
-    """A date without its time of day or a trailing # comment."""
+    """Strip the time of day, and any trailing # comment, from a date."""
     return re.split(r"[T\s]\s*\d\d?:\d\d|\s#", text, maxsplit=1)[0].strip(" ',")
 
 
 def resembles_date(text: str) -> bool:
+    """Whether a text begins like a date, even if it is not a valid one."""
     return bool(re.match(r"\d+[-/.]\d+|\d{5}", text))
 
 
 def stated_months(texts: Iterable[str]) -> set[str]:
-    """The months of the dates whose spelling has only one order."""
+    """Collect the months, as YYYY-MM, of the dates whose spelling allows only one order."""
     return {str(readings(text).month_first)[:7] for text in texts if not _YEAR_LAST.fullmatch(text)}
 
 
 def settle_order(
     texts: Iterable[str], file: str, remedy: str, known_months: Collection[str] = ()
 ) -> str | None:
-    """The order that these dates show, or None if it makes no difference.
+    """Find whether a file's dates are month-first or day-first.
 
-    Where each could be either, the order that puts them all in `known_months` settles it.
+    Args:
+        texts: The dates, as they are written.
+        file: The file's name, for messages.
+        remedy: The advice that ends an error. It may be a `Message` that names options.
+        known_months: If every date is valid both ways, the order that puts them all in these
+            months is taken.
+
+    Returns:
+        One of the DATE_ORDERS, or None if the order makes no difference.
+
+    Raises:
+        PipelineError: The dates mix the two orders, or nothing settles which they have.
     """
     differing = {text: r for text in texts if (r := readings(text)).month_first != r.day_first}
     if not differing:
         return None
+    # A date that is valid under only one order, such as 25/12/2019, proves that order.
     proof = {
         MONTH_FIRST if r.month_first else DAY_FIRST: text
         for text, r in differing.items()
@@ -97,7 +131,8 @@ def settle_order(
     if len(proof) == 2:
         raise PipelineError(
             f"{file} mixes month-first dates ({proof[MONTH_FIRST]}) with day-first ones "
-            f"({proof[DAY_FIRST]}). {remedy}"
+            f"({proof[DAY_FIRST]}). ",
+            remedy,
         )
     fitting = list(proof) or [
         order
@@ -109,46 +144,34 @@ def settle_order(
     text, (one, other) = next(iter(differing.items()))
     raise PipelineError(
         f"{file} has ambiguous dates: {text} could be {one} (month first) or {other} (day first), "
-        f"and no date in it settles which. {remedy}"
+        "and no date in it settles which. ",
+        remedy,
     )
 
 
 def parse_dates(texts: Sequence[str], file: str) -> list[date]:
-    """Dates that are each valid under some order, all read under the one that they show."""
+    """Parse a file's dates under the order that they show. Each must be valid in some order."""
     order = settle_order(texts, file, "Write the dates as YYYY-MM-DD.")
     return [day for text in texts if (day := readings(text).under(order))]
 
 
-HALF = r"(?P<half>[AP])\.?M\.?"
-# Spellings that are first turned into a date, a space, and H:MM.
-RESPELLINGS = (
-    (r"(?i)^(\d{4}-\d\d?-\d\d?|\d\d?/\d\d?/\d{4})[T _-](\d\d?)h?(\s*[AP]M)?$", "{1} {2}:00{3}"),
-    (r"^(\d{8})[T _-](\d\d)(\d\d)(?:\d\d)?(Z?)$", "{1} {2}:{3}{4}"),
-    (r"^(\d\d?[A-Za-z]{3}(?:\d\d){1,2}):(\d\d?:)", "{1} {2}"),  # SAS: 01JAN2022:22:15:00
-    (r"^([^:\s]+) (\d\d?)\.(\d\d)\.\d\d", "{1} {2}:{3}:00"),  # Oracle: 01-JAN-22 10.15.00 PM
-)
-# A time of day alone may come as a duration, with a day that stands for none, or as a slot.
-CLOCK = (
-    r"(?i)^(?:0 days? |(?:1899-12-3[01]|19[07]0-01-01)[T ])?(?P<hour>\d\d?)"
-    rf"(?:[:h]\d\d(?::\d\d(?:[.,]\d+)?)?|h)?\s*(?:{HALF})?"
-    r"(?:\s*(?:[-–]|to)\s*(?P<until>\d\d?)(?::(?P<until_minute>\d\d))?)?$"
-)
-
-
 def is_clock(text: str) -> bool:
+    """Whether a text is a time of day with no date."""
     return bool(re.match(CLOCK, text))
 
 
 def has_date(text: str) -> bool:
+    """Whether a text holds a date, with or without a time of day."""
     return not is_clock(text) and any(date_in(text))
 
 
 def date_in(text: str) -> Readings:
+    """Parse the date of a timestamp under both orders."""
     return readings(day_part(_respelled(text)))
 
 
 def seconds_in(text: str) -> int:
-    """The time of day in a text, in seconds; 0 if it has none."""
+    """Give a timestamp's time of day in seconds since midnight, or 0 if it has none."""
     match = re.search(rf"(?i)(\d\d?):(\d\d)(?::(\d\d)[.,\d]*)?\s*(?:{HALF})?", _respelled(text))
     if not match:
         return 0
@@ -159,6 +182,7 @@ def seconds_in(text: str) -> int:
 
 
 def _respelled(text: str) -> str:
+    """Apply the RESPELLINGS to a timestamp."""
     for pattern, form in RESPELLINGS:
         text = re.sub(pattern, form.replace("{", r"\g<").replace("}", ">"), text)
     return text

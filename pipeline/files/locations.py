@@ -1,4 +1,7 @@
-"""A location is an absolute path, or an HTTP address with nothing secret left in it."""
+"""Locations, which identify inputs in the store, in tensors and in messages.
+
+A location is an absolute path, or an HTTP address with its password and tokens removed.
+"""
 
 import hashlib
 import re
@@ -6,21 +9,23 @@ from functools import lru_cache
 from pathlib import Path
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-# Parameters that grant access to a file, and never choose one. A name missing here costs a
-# request; a name wrongly here would take one file for another.
+# These query parameters grant access to a file, and never choose one. Leaving a name out of this
+# list costs only a request, but a name that is wrongly in it would confuse two files.
 CREDENTIAL = re.compile(
     r"(?i)(.*[-_])?(sig|signature|secret|password|auth|authorization|jwt|hmac|credential|sas)"
     r"|(access|auth|api|app|id|security|session|[$]*app)?[-_]?token|(api|access)[-_]?key"
     r"|x-(amz|goog)-.*|expires|expiry|exp|policy|key-pair-id|awsaccesskeyid|googleaccessid"
-    r"|sv|ss|srt|sp|se|st|spr|sr|sip|sk(oid|tid|t|e|s|v)"  # Azure's
+    r"|sv|ss|srt|sp|se|st|spr|sr|sip|sk(oid|tid|t|e|s|v)"  # These are Azure's.
 )
+# In a location, this fragment stands for the rest of the query.
 QUERY_MARK = re.compile(r"query-[0-9a-f]{12}")
 
 
 def is_url(location: str) -> bool:
+    """Whether a text is a well-formed HTTP or HTTPS address."""
     try:
         urlsplit(location)
-    except ValueError:  # its message could quote a password
+    except ValueError:  # It must not escape, as its message could quote a password.
         return False
     host = r"(?i)https?://([^/?#]*@)?(\[[0-9a-f:]+\]|[\w.-]+)(:\d+)?"
     return bool(re.match(rf"{host}([/?]|$|#{QUERY_MARK.pattern}$)", location))
@@ -28,17 +33,21 @@ def is_url(location: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def name_of(location: str) -> str:
+    """Give the file name at the end of a path or address."""
     return Path(unquote(urlsplit(location).path) if is_url(location) else location).name
 
 
 def bare(url: str) -> str:
-    """Only the scheme, host and path."""
+    """Reduce an address to its scheme, host and path."""
     parts = urlsplit(url)
     return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="", fragment="").geturl()
 
 
 def of(address: str) -> str:
-    """The location of a path or address. What in a query may choose the data leaves a digest.
+    """Make the location of a path or address.
+
+    Credentials are dropped. Any other query parameters may choose the data, so a digest of them is
+    kept as the fragment.
 
     >>> of("https://me:secret@host/trips.csv?token=secret")
     'https://host/trips.csv'
@@ -57,7 +66,7 @@ def of(address: str) -> str:
 
 
 def alias(location: str) -> str:
-    """What stands for a location in a file that is shared. A path keeps only its last name.
+    """Disguise a location for a file that may be shared. A path becomes its name and a digest.
 
     >>> alias("/home/me/trips.csv")
     'trips.csv#70cbcd7c908d'
@@ -69,7 +78,7 @@ def alias(location: str) -> str:
 
 
 def under(url: str, path: str) -> str:
-    """The address of a path below another, with the same password and query.
+    """Append a path to an address, keeping its password and query.
 
     >>> under("https://host/tlc/?token=a/b", "misc/zones.zip")
     'https://host/tlc/misc/zones.zip?token=a/b'
@@ -79,19 +88,19 @@ def under(url: str, path: str) -> str:
 
 
 def above(url: str, path: str) -> str:
-    """The address without this end of its path, if it has it."""
+    """Remove `path` from the end of an address's path, if it is there."""
     parts = urlsplit(url)
     return parts._replace(path=parts.path.rstrip("/").removesuffix(f"/{path}")).geturl()
 
 
 def redacted(text: str) -> str:
-    """What may be a mistyped address, fit for a message.
+    """Remove any password and query from what may be a mistyped address, for a message.
 
     >>> redacted("htp://me:pass/word@host/tlc?token=secret")
     'htp://host/tlc'
     """
     scheme, rest = re.findall(r"(?s)^(.*?\w:/+)?(.*)", text)[0]
     before, _, query = rest.partition("?")
-    if ":" in before and "@" in query:  # the ? may lie inside a password
+    if ":" in before and "@" in query:  # The ? may lie inside a password.
         return f"{scheme}…"
     return scheme + re.sub(r"(?s)[^/]*:.*@", "", before)

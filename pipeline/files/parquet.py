@@ -1,4 +1,4 @@
-"""Parquet files, opened so that damage is noticed."""
+"""Recognising Parquet files, and opening them so that damage is noticed."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,15 +11,21 @@ from pipeline.runtime import UnreadableError
 
 MAGIC = b"PAR1"
 SUFFIXES = (".parquet", ".parq", ".pq")
-SYNTHETIC_KEY = b"synthetic"
+SYNTHETIC_KEY = b"synthetic"  # This key in a footer labels the data as synthetic.
+# A tensor saved as a long table keeps its metadata under this key in a Parquet footer. A text file
+# has no footer, so its metadata goes in a file beside it, whose name has this ending.
+TENSOR_KEY = b"tensor_meta"
+META_ENDING = ".meta.json"
 
 
 def is_parquet(path: Path, name: str) -> bool:
+    """Whether a file is Parquet. Raises if only its `name` says that it is."""
     with path.open("rb") as file:
         return starts_as_parquet(file.read(len(MAGIC)), name)
 
 
 def starts_as_parquet(head: bytes, name: str) -> bool:
+    """Whether these first bytes are Parquet's. Raises if only the `name` says so."""
     if not head.startswith(MAGIC) and name.lower().endswith(SUFFIXES):
         what = "is empty" if not head else "is a web page" if head[:1] == b"<" else "is not Parquet"
         raise UnreadableError(f"{name} {what}. Download or save it again, or remove it.")
@@ -28,9 +34,10 @@ def starts_as_parquet(head: bytes, name: str) -> bool:
 
 @contextmanager
 def open_parquet(path: Path, name: str) -> Iterator[pq.ParquetFile]:
+    """Open a Parquet file with page checksums verified. Damage raises `UnreadableError`."""
     try:
         with pa.OSFile(str(path)) as source:
-            # Nanoseconds, the default for INT96, would wrap a stray from 3019 into another year.
+            # INT96 times default to nanoseconds, in which a mistyped year such as 3019 overflows.
             yield pq.ParquetFile(
                 source,
                 coerce_int96_timestamp_unit="us",
@@ -43,21 +50,20 @@ def open_parquet(path: Path, name: str) -> Iterator[pq.ParquetFile]:
 
 
 def damaged(name: str, error: Exception) -> UnreadableError:
+    """Make the error for a damaged file, quoting the first sentence of Arrow's own."""
     cause = str(error).split(". ")[0].splitlines()[0]
     return UnreadableError(
         f"{name} is truncated or damaged ({cause}). Download or save it again, or remove it."
     )
 
 
-TENSOR_KEY = b"tensor_meta"  # in Parquet's footer
-META_ENDING = ".meta.json"
-
-
 def meta_beside(table: Path) -> Path:
+    """Give the path of the metadata file that belongs to a tensor saved as text."""
     return table.with_name(table.name + META_ENDING)
 
 
 def is_long_tensor(path: Path) -> bool:
+    """Whether a file is a tensor that was saved as a long table, and not a file of trips."""
     if path.suffix.lower() not in SUFFIXES:
         return meta_beside(path).is_file()
     with suppress(UnreadableError), open_parquet(path, path.name) as file:

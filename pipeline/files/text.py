@@ -1,23 +1,28 @@
-"""Text files however they were saved: the one place that decodes, and finds the delimiter."""
+"""Text files however they were saved: from bytes to lines, to fields, to the rows of a table.
+
+This is the one place that detects an encoding, and that finds a table's delimiter.
+"""
 
 import codecs
-import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import TextIO
 
 from pipeline.files.archives import damaged, decompressed
 from pipeline.runtime import PipelineError, UnreadableError
 
-MAX_LINE = 1_000_000
+MAX_LINE = 1_000_000  # characters
+MAX_PARQUET_ROWS = 100_000
 DELIMITERS = (",", ";", "\t", "|")
 SAMPLE_LINES = 200
+# These are trimmed from fields: spaces of every kind, a byte order mark, and DOS's end of file.
 PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
+# These are the ways to write a missing value, in lower case.
 MISSING = ("", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "\\n")
 
 # UTF-32's marks begin with UTF-16's, so they come first.
@@ -27,6 +32,7 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# These first bytes identify formats that people give by mistake, so that an error can name them.
 NOT_TEXT = {
     b"PK\x03\x04": "a zip file or a workbook",
     b"\xd0\xcf\x11\xe0": "an old Excel workbook",
@@ -40,39 +46,20 @@ NOT_TEXT = {
     b"\x89HDF": "an HDF5 file",
     b"<stata_dta>": "a Stata file",
 }
+_SEP_LINE = re.compile(r"sep=.?")
 
-Row = tuple[int, list[str]]  # line number and trimmed fields
+Row = tuple[int, list[str]]  # a line number, and the trimmed fields
+# This rates a delimiter by the rows that it gives. The highest score wins.
+Score = Callable[[list[list[str]]], float]
 
 
 class OtherFormatError(UnreadableError):
-    """The file may be sound, but is not text."""
-
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-# Digits and column names are the same in every code page, so a wrong guess touches only labels.
-codecs.register_error("as_windows_1252", _as_windows_1252)
-csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
-
-
-@lru_cache(maxsize=4096)
-def not_a_formula(value: str) -> str:
-    """With an apostrophe before anything that a spreadsheet would run."""
-    return f"'{value}" if re.match(r"[\t\r]|\s*[=+\-@]", value) else value
-
-
-@lru_cache(maxsize=4096)  # each file of a folder has the same names
-def squashed(name: str) -> str:
-    """A name without case, spaces or punctuation."""
-    return re.sub(r"[^a-z0-9]", "", name.lower())
+    """The file is not text, though it may be a sound file of another format."""
 
 
 @contextmanager
 def open_text(path: Path, name: str | None = None) -> Iterator[io.TextIOWrapper]:
-    """A file's text, whether it is compressed or not."""
+    """Open a file as text, whether it is compressed or not. `name` is for messages."""
     name = name or str(path)
     with path.open("rb") as raw, decompressed(raw, name) as content, as_text(content, name) as file:
         yield file
@@ -80,9 +67,13 @@ def open_text(path: Path, name: str | None = None) -> Iterator[io.TextIOWrapper]
 
 @contextmanager
 def as_text(content: io.BufferedReader, name: str) -> Iterator[io.TextIOWrapper]:
-    """Bytes as text, with every kind of line end turned into a newline."""
-    encoding = _encoding(content.peek(1)[:4096], name)
-    errors = "as_windows_1252" if encoding == "utf-8-sig" else "strict"
+    """Decode a stream of bytes, and turn every kind of line end into a newline.
+
+    Bytes that are not valid UTF-8 are read as Windows-1252. Digits and column names are the same in
+    every code page, so a wrong guess can change only labels.
+    """
+    encoding = _detect_encoding(content.peek(1)[:4096], name)
+    errors = _windows_1252_handler() if encoding == "utf-8-sig" else "strict"
     try:
         with io.TextIOWrapper(content, encoding, errors) as file:
             yield file
@@ -90,7 +81,8 @@ def as_text(content: io.BufferedReader, name: str) -> Iterator[io.TextIOWrapper]
         raise damaged(name, error) from error
 
 
-def _encoding(head: bytes, name: str) -> str:
+def _detect_encoding(head: bytes, name: str) -> str:
+    """Tell the encoding from a file's first bytes, or raise if they are not text."""
     if not head:
         raise UnreadableError(f"{name} is empty. Download or save it again, or remove it.")
     for mark, kind in NOT_TEXT.items():
@@ -101,6 +93,7 @@ def _encoding(head: bytes, name: str) -> str:
     for mark, encoding in BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
+    # In UTF-16 with no byte order mark, every other byte of Latin text is zero.
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -109,7 +102,20 @@ def _encoding(head: bytes, name: str) -> str:
     return "utf-8-sig"
 
 
+@cache
+def _windows_1252_handler() -> str:
+    """Register an error handler that reads invalid UTF-8 as Windows-1252, and return its name."""
+
+    def decode(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeDecodeError)
+        return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+    codecs.register_error(name := f"{__name__}.windows_1252", decode)
+    return name
+
+
 def encoding_is_guessed(path: Path) -> bool:
+    """Whether some of a file is not UTF-8, and so is read as Windows-1252."""
     with open_text(path) as file:
         file.reconfigure(errors="strict")
         try:
@@ -120,6 +126,7 @@ def encoding_is_guessed(path: Path) -> bool:
 
 
 def read_line(file: TextIO, name: str) -> str:
+    """Read the next line, or "" at the end. A line of over MAX_LINE characters is an error."""
     line = file.readline(MAX_LINE + 1)
     if len(line.rstrip("\n")) > MAX_LINE:
         raise line_too_long(name)
@@ -127,6 +134,7 @@ def read_line(file: TextIO, name: str) -> str:
 
 
 def line_too_long(name: str) -> PipelineError:
+    """Make the error for a line of over MAX_LINE characters."""
     return PipelineError(
         f"{name} has a line longer than the limit of {MAX_LINE:,} characters. "
         "Check that it is a table with one row per line."
@@ -134,46 +142,54 @@ def line_too_long(name: str) -> PipelineError:
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    return [field.strip(PADDING) for field in fields]
+    """Split one line into its trimmed fields. An empty line has none.
+
+    >>> split('4, "Soho, West" ,', ",")
+    ['4', 'Soho, West', '']
+    """
+    return [field.strip(PADDING) for field in _split_fields(line, delimiter, skip_spaces=True)[0]]
 
 
-def evenness(rows: list[list[str]]) -> float:
-    """High where most rows split into the same number of fields, and that is more than one."""
-    width, count = Counter(map(len, rows)).most_common(1)[0]
-    # Decimal commas can split data rows evenly too, but not the header above them.
-    return count + 1 / width if width > 1 else 0
+def split_records(
+    lines: Iterable[str], delimiter: str, name: str, *, skip_spaces: bool = True
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield the number of each record's last line, and its untrimmed fields.
+
+    A record is a line, or several if a quoted field holds line ends. With `skip_spaces`, a quote
+    may open after spaces. This follows `csv.reader`, which is not used because it refuses fields
+    of over 131,072 characters, and that limit can be raised only for the whole process.
+    """
+    numbered = enumerate(lines, 1)
+    for number, line in numbered:
+        fields, in_quotes = _split_fields(line, delimiter, skip_spaces)
+        if in_quotes:
+            record, size = [line], len(line)
+            while in_quotes and (following := next(numbered, None)):
+                number, line = following
+                record.append(line)
+                if (size := size + len(line)) > MAX_LINE:
+                    raise open_quote(f"{name}, before line {number},")
+                _, in_quotes = _split_fields(f'"{line}', delimiter, skip_spaces)
+            fields, _ = _split_fields("".join(record), delimiter, skip_spaces)
+        yield number, fields
 
 
-def read_rows(path: Path, score: Callable[[list[list[str]]], float] = evenness) -> list[Row]:
-    """The rows that are not blank, split by whichever delimiter scores best."""
-    return list(iter_rows(path, find_delimiter(path, score)))
+def _split_fields(record: str, delimiter: str, skip_spaces: bool) -> tuple[list[str], bool]:
+    """Split a record into untrimmed fields, and say whether it ends inside a quoted field."""
+    if '"' not in record:
+        record = record.rstrip("\r\n")
+        return record.split(delimiter) if record else [], False
+    found = _field_pattern(delimiter, skip_spaces).findall(delimiter + record)
+    opening, _, closing, _ = found[-1]
+    fields = [quoted.replace('""', '"') + rest for _, quoted, _, rest in found]
+    return fields, opening != closing
 
 
-def find_delimiter(path: Path, score: Callable[[list[list[str]]], float] = evenness) -> str:
-    with open_text(path) as file:
-        lines = [read_line(file, str(path)) for _ in range(SAMPLE_LINES)]
-    sample = [line for line in lines if line.strip(PADDING)] or [""]
-    return max(DELIMITERS, key=lambda mark: score([split(line, mark) for line in sample]))
-
-
-def iter_rows(path: Path, delimiter: str) -> Iterator[Row]:
-    found = False
-    with open_text(path) as file:
-        lines = iter(lambda: read_line(file, str(path)), "")
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        try:
-            for row in reader:
-                fields = [field.strip(PADDING) for field in row]
-                if any(swallows_rows(field, delimiter) for field in fields if "\n" in field):
-                    raise open_quote(f"{path}, before line {reader.line_num},")
-                if any(fields) and not re.fullmatch(r"sep=.?", fields[0]):
-                    found = True
-                    yield reader.line_num, fields
-        except csv.Error as error:
-            raise open_quote(f"{path}, before line {reader.line_num},") from error
-    if not found:
-        raise UnreadableError(f"{path} is empty. Save it again with its rows.")
+@cache
+def _field_pattern(delimiter: str, skip_spaces: bool) -> re.Pattern[str]:
+    """Match a delimiter and a field: its opening quote, quoted text, closing quote and the rest."""
+    mark, spaces = re.escape(delimiter), " *" if skip_spaces else ""
+    return re.compile(rf'{mark}{spaces}(?:(")([^"]*(?:""[^"]*)*)("?))?([^{mark}\r\n]*)')
 
 
 def swallows_rows(field: str, delimiter: str) -> bool:
@@ -182,7 +198,87 @@ def swallows_rows(field: str, delimiter: str) -> bool:
 
 
 def open_quote(where: str) -> UnreadableError:
+    """Make the error for a quotation mark that is never closed."""
     return UnreadableError(
         f"{where} has a quotation mark that is not closed on its line, which hides the rows "
         "after it. Close or remove it."
     )
+
+
+def evenness(rows: list[list[str]]) -> float:
+    """Score a delimiter by how many rows it splits into the same number of fields, above one."""
+    width, count = Counter(map(len, rows)).most_common(1)[0]
+    # Decimal commas can split data rows evenly too, but not the header above them.
+    return count + 1 / width if width > 1 else 0
+
+
+def find_delimiter(path: Path, score: Score = evenness) -> str:
+    """Choose the delimiter that scores best on the first lines of a file."""
+    with open_text(path) as file:
+        lines = [read_line(file, str(path)) for _ in range(SAMPLE_LINES)]
+    sample = [line for line in lines if line.strip(PADDING)] or [""]
+    return max(DELIMITERS, key=lambda mark: score([split(line, mark) for line in sample]))
+
+
+def iter_rows(path: Path, delimiter: str) -> Iterator[Row]:
+    """Yield the rows of a text file, leaving out blank rows and Excel's `sep=` line."""
+    name, found = str(path), False
+    with open_text(path) as file:
+        lines = iter(lambda: read_line(file, name), "")
+        for number, record in split_records(lines, delimiter, name):
+            fields = [field.strip(PADDING) for field in record]
+            if any(swallows_rows(field, delimiter) for field in fields if "\n" in field):
+                raise open_quote(f"{path}, before line {number},")
+            if any(fields) and not _SEP_LINE.fullmatch(fields[0]):
+                found = True
+                yield number, fields
+    if not found:
+        raise UnreadableError(f"{path} is empty. Save it again with its rows.")
+
+
+def read_table(path: Path, score: Score = evenness) -> list[Row]:
+    """Read a small table, such as a lookup or a calendar, from text or Parquet.
+
+    Returns every row that is not blank, header included, with its values as text. `score` chooses
+    a text file's delimiter.
+    """
+    if is_text(path):
+        return list(iter_rows(path, find_delimiter(path, score)))
+    return _parquet_rows(path)
+
+
+def is_text(path: Path) -> bool:
+    """Whether `read_table` reads a file as text, as it does all but Parquet."""
+    with path.open("rb") as file:
+        return file.read(4) != b"PAR1"
+
+
+def _parquet_rows(path: Path) -> list[Row]:
+    """Read a small Parquet file as rows of text, with the column names as row 1."""
+    from pipeline.files.parquet import open_parquet  # Arrow is slow to import.
+
+    with open_parquet(path, str(path)) as file:
+        if file.metadata.num_rows > MAX_PARQUET_ROWS:
+            raise PipelineError(
+                f"{path} has {file.metadata.num_rows:,} rows, and the limit for a lookup or a "
+                f"calendar is {MAX_PARQUET_ROWS:,}. Check that it is the file you meant."
+            )
+        table = file.read()
+    rows = [table.column_names, *zip(*(c.to_pylist() for c in table.columns), strict=True)]
+    return [
+        (number, ["" if value is None else str(value).strip() for value in row])
+        for number, row in enumerate(rows, 1)
+        if any(value is not None for value in row)
+    ]
+
+
+@lru_cache(maxsize=4096)  # The files of a folder repeat the same column names.
+def squashed(name: str) -> str:
+    """Reduce a column's name to lower-case ASCII letters and digits, to compare it with others."""
+    return re.sub(r"[^a-z0-9]", "", name.lower())
+
+
+@lru_cache(maxsize=4096)
+def not_a_formula(value: str) -> str:
+    """Put an apostrophe before a value that a spreadsheet would run as a formula."""
+    return f"'{value}" if re.match(r"[\t\r]|\s*[=+\-@]", value) else value

@@ -1,4 +1,7 @@
-"""Zones, shapes, calendars and the clock. --help imports this, so large libraries come in late."""
+"""What the pipeline knows of a city: its zones, polygons, calendars and time zone.
+
+--help imports this package, so its modules import large libraries only inside functions.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,8 +9,7 @@ from typing import Any
 from pipeline.places.calendars import Calendar
 from pipeline.places.months import between, spans
 from pipeline.places.nyc import new_york
-from pipeline.places.place import Columns, LocalTime, Place, Publisher
-from pipeline.places.place_file import recorded
+from pipeline.places.place import Columns, LocalTime, Place, Publisher, place_from_metadata
 from pipeline.places.shapes import LON_LAT, ShapeFiles
 from pipeline.places.zone_files import KeptZones
 from pipeline.places.zones import ZoneId, key_of
@@ -19,7 +21,11 @@ __all__ = [
 
 
 def place_of(meta: Mapping[str, Any], ids: Sequence[ZoneId]) -> Place:
-    """A tensor's. One that records none is New York's, unless its ids are text."""
+    """Find the place that a tensor is about, from its metadata and zone ids.
+
+    A tensor that records no place is New York's, unless its ids are text.
+    """
     if "place" not in meta and not any(isinstance(i, str) for i in ids):
         return new_york()
-    return recorded(meta.get("place", {}), ids, meta.get("zone_names") or [*map(str, ids)])
+    names = meta.get("zone_names") or [*map(str, ids)]
+    return place_from_metadata(meta.get("place", {}), ids, names)

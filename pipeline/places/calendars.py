@@ -1,6 +1,6 @@
-"""Which days are business days.
+"""Calendars, which tell business days from weekends and holidays.
 
-A calendar file: the holidays that it lists, one in each row.
+The holidays come from the holidays package, or from a user's file with one date in each row.
 """
 
 import re
@@ -10,27 +10,116 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from pipeline.files import dates
-from pipeline.files.dates import DATE_ORDERS
-from pipeline.files.tables import read_table
-from pipeline.files.text import Row, squashed
+from pipeline.files.dates import DAY_FIRST, MONTH_FIRST
+from pipeline.files.text import Row, read_table, squashed
 from pipeline.places import months
-from pipeline.runtime import PipelineError, UsageError, expanded, say, warn
+from pipeline.runtime import Message, Option, PipelineError, UsageError, expanded, say, warn
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
 DAY_KINDS = ("non-business", "business", "all")
-DATE_NAMES = ("date", "holidaydate", "day", "ds", "holiday")  # best first
+WEEKEND = (5, 6)  # Monday is 0.
+
+# In a calendar file, these name the column of dates, best first.
+DATE_NAMES = ("date", "holidaydate", "day", "ds", "holiday")
+# A column with such a name holds the last day of a span.
 END_NAME = re.compile(r"(date)?(end|ends|to|until|through|last)(date|day)?")
-FLAGS = ({"0", "1"}, {"false", "true"}, {"no", "yes"}, {"n", "y"}, {"", "1"}, {"", "x"})
+# A column with just these values marks some of the rows as holidays.
+YES_NO_VALUES = ({"0", "1"}, {"false", "true"}, {"no", "yes"}, {"n", "y"}, {"", "1"}, {"", "x"})
 ONE_PER_LINE = "Write one date per line, as YYYY-MM-DD."
 
 
+class Holidays(NamedTuple):
+    """A set of holidays from the holidays package.
+
+    Attributes:
+        code: The code of a country or a market. With "", there are no holidays.
+        market: Whether the code is that of a financial market.
+        excluded: Holidays that are to count as ordinary days.
+        part: The code of a state or other part of the country.
+    """
+
+    code: str = ""
+    market: bool = False
+    excluded: tuple[date, ...] = ()
+    part: str | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> "Holidays":
+        """Read a country's code with any part, such as US or US-IL."""
+        country, _, part = text.partition("-")
+        return cls(country.upper(), part=part or None)
+
+    def days_off(self, years: Iterable[int]) -> tuple[dict[date, str], Collection[int]]:
+        """Give the names of these years' holidays by date, and the weekend, with Monday as 0."""
+        import holidays
+
+        if not self.code:
+            return {}, WEEKEND
+        look_up = holidays.financial_holidays if self.market else holidays.country_holidays
+        found = look_up(self.code, self.part, years=sorted(years))
+        return {day: name for day, name in found.items() if day not in self.excluded}, found.weekend
+
+
+class Calendar:
+    """The days that are not business days: the weekends, and a set of holidays.
+
+    Args:
+        name: One of the `known` calendars, or the path of a file of dates.
+        known: The place's calendars, by name.
+        date_order: The order of the file's dates, if they could have either.
+        listed: The file's dates, if a tensor recorded them. The file is then not read.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        known: Mapping[str, Holidays],
+        date_order: str | None = None,
+        listed: Iterable[date] = (),
+    ) -> None:
+        self.listed, path = set(listed), expanded(name)
+        self.name, self._rule = path.name, None if self.listed else known.get(name)
+        self.file = None if self._rule or self.listed else path.absolute()
+        if self.file and not path.is_file():
+            raise UsageError(
+                Option("calendar", path),
+                " is not a calendar or a file. "
+                f"Choose {', '.join(known)}, or a file with one holiday's date per line.",
+            )
+        if self.file:
+            self.listed = read_dates(path, date_order)
+
+    def years_unlisted(self, first: str, last: str) -> list[int]:
+        """List the years, from the `first` month to the `last`, with no date in the file.
+
+        A calendar that is not from a file covers every year.
+        """
+        years, listed = range(int(first[:4]), int(last[:4]) + 1), {day.year for day in self.listed}
+        return [year for year in years if listed and year not in listed]
+
+    def holidays(self, years: Iterable[int]) -> set[date]:
+        """Give the holidays of these years. A file gives all its dates, whatever their year."""
+        return set(self._rule.days_off(years)[0]) if self._rule else self.listed
+
+    def days(self, kind: str, first: str, last: str) -> "NDArray[np.datetime64]":
+        """List the days of one of the DAY_KINDS, from the `first` month through the `last`."""
+        import numpy as np
+
+        every = np.arange(first, months.shifted(last, 1), dtype="M8[D]")
+        if kind == "all":
+            return every
+        named, weekend = (self._rule or Holidays()).days_off({day.year for day in every.tolist()})
+        week, closed = [day not in weekend for day in range(7)], sorted({*named, *self.listed})
+        return every[np.is_busday(every, week, closed) == (kind == "business")]
+
+
 def read_dates(path: Path, order: str | None = None) -> set[date]:
-    """Titles, headers, # comments and other columns are ignored."""
+    """Read the holidays in a calendar file, ignoring titles, # comments and other columns."""
     rows = [row for row in read_table(path, _rows_with_dates) if not row[1][0].startswith("#")]
-    start = next((i for i, (_, fields) in enumerate(rows) if _dated(fields)), len(rows))
+    start = next((i for i, (_, fields) in enumerate(rows) if _dates_by_column(fields)), len(rows))
     for line, fields in rows[:start]:
         if dates.resembles_date(fields[0]):
             raise _bad_row(path, line, fields)
@@ -38,24 +127,27 @@ def read_dates(path: Path, order: str | None = None) -> set[date]:
         raise PipelineError(f"{path} holds no dates. {ONE_PER_LINE}")
     column = _date_column(path, rows[start - 1][1] if start else [], body)
     for line, fields in body:
-        if column not in _dated(fields):
+        if column not in _dates_by_column(fields):
             raise _bad_row(path, line, fields)
-    days = _in_order(path, [dates.day_part(fields[column]) for _, fields in body], order)
+    days = _parse_days(path, [dates.day_part(fields[column]) for _, fields in body], order)
     _check_holidays_only(path, days, body)
     return days
 
 
-def _dated(fields: list[str]) -> dict[int, dates.Readings]:
+def _dates_by_column(fields: list[str]) -> dict[int, dates.Readings]:
+    """Parse the fields of a row that are dates, and key them by their positions."""
     read = {i: dates.readings(dates.day_part(field)) for i, field in enumerate(fields)}
     return {i: both for i, both in read.items() if any(both)}
 
 
 def _rows_with_dates(rows: list[list[str]]) -> int:
-    return sum(bool(_dated(row)) for row in rows)
+    """Score a delimiter by the number of rows in which it gives a date."""
+    return sum(bool(_dates_by_column(row)) for row in rows)
 
 
 def _date_column(path: Path, header: list[str], body: list[Row]) -> int:
-    found = [_dated(fields) for _, fields in body]
+    """Choose the column of holidays. If several hold different dates, the header must decide."""
+    found = [_dates_by_column(fields) for _, fields in body]
     columns = sorted({i for row in found for i in row})
     if len(columns) == 1:
         return columns[0]
@@ -78,22 +170,33 @@ def _date_column(path: Path, header: list[str], body: list[Row]) -> int:
     return column
 
 
-def _in_order(path: Path, texts: list[str], order: str | None) -> set[date]:
+def _parse_days(path: Path, texts: list[str], order: str | None) -> set[date]:
+    """Parse the dates in the given order, or in the order that they show if that one fails."""
     if not order or not all(dates.readings(text).under(order) for text in texts):
-        remedy = f"Say which with --date-order {' or '.join(DATE_ORDERS)}, or write YYYY-MM-DD."
+        remedy = Message(
+            "Say which with ",
+            Option("date_order", MONTH_FIRST),
+            " or ",
+            Option("date_order", DAY_FIRST),
+            ", or write YYYY-MM-DD.",
+        )
         shown = dates.settle_order(texts, str(path), remedy)
-        if order:  # the flag may be meant for the trips
-            warn(f"{path} has dates that cannot be --date-order {order}; it was read as {shown}.")
+        if order:  # This is no error, as the order may have been meant for the trips alone.
+            warn(
+                f"{path} has dates that cannot be ",
+                Option("date_order", order),
+                f"; it was read as {shown}.",
+            )
         order = shown
     return {day for text in texts if (day := dates.readings(text).under(order))}
 
 
 def _check_holidays_only(path: Path, days: set[date], body: list[Row]) -> None:
-    """A table of every day, with a mark on the holidays, would make them all holidays."""
+    """Refuse a table of every day that marks the holidays, as all would be taken as holidays."""
     width = max(len(fields) for _, fields in body)
     columns = ({"".join(fields[i : i + 1]).lower() for _, fields in body} for i in range(width))
     nearly_all = len(days) > max(14, (max(days) - min(days)).days * 2 / 3)
-    if nearly_all and any(values in FLAGS for values in columns):
+    if nearly_all and any(values in YES_NO_VALUES for values in columns):
         raise PipelineError(
             f"{path} lists nearly every day from {min(days)} to {max(days)}, and marks some. "
             "Keep only the rows of holidays."
@@ -105,71 +208,3 @@ def _bad_row(path: Path, line: int, fields: list[str]) -> PipelineError:
         f"{path}, line {line}: {', '.join(fields)!r} does not hold exactly one date in the date "
         f"column. {ONE_PER_LINE}"
     )
-
-
-WEEKEND = (5, 6)
-
-
-class Holidays(NamedTuple):
-    code: str = ""  # a country of the holidays package, or one of its markets
-    market: bool = False
-    but: tuple[date, ...] = ()
-    part: str | None = None  # of the country
-
-    @classmethod
-    def parse(cls, text: str) -> "Holidays":
-        """From a code such as US or US-IL."""
-        country, _, part = text.partition("-")
-        return cls(country.upper(), part=part or None)
-
-    def days_off(self, years: Iterable[int]) -> tuple[dict[date, str], Collection[int]]:
-        """Each holiday's name, and the weekdays of the weekend, with Monday as 0."""
-        import holidays
-
-        if not self.code:
-            return {}, WEEKEND
-        of = holidays.financial_holidays if self.market else holidays.country_holidays
-        found = of(self.code, self.part, years=sorted(years))
-        return {day: name for day, name in found.items() if day not in self.but}, found.weekend
-
-
-class Calendar:
-    """Weekends, plus the holidays of one of the `known` calendars or the dates in a file."""
-
-    def __init__(
-        self,
-        name: str,
-        known: Mapping[str, Holidays],
-        date_order: str | None = None,
-        listed: Iterable[date] = (),
-    ) -> None:
-        """A file is not read again if its dates are `listed`."""
-        self.listed, path = set(listed), expanded(name)
-        self.name, self._rule = path.name, None if self.listed else known.get(name)
-        self.file = None if self._rule or self.listed else path.absolute()
-        if self.file and not path.is_file():
-            raise UsageError(
-                f"--calendar {path} is not a calendar or a file. "
-                f"Choose {', '.join(known)}, or a file with one holiday's date per line."
-            )
-        if self.file:
-            self.listed = read_dates(path, date_order)
-
-    def years_unlisted(self, first: str, last: str) -> list[int]:
-        """The years, from the `first` month to the `last`, that a file of dates does not reach."""
-        years, listed = range(int(first[:4]), int(last[:4]) + 1), {day.year for day in self.listed}
-        return [year for year in years if listed and year not in listed]
-
-    def holidays(self, years: Iterable[int]) -> set[date]:
-        return set(self._rule.days_off(years)[0]) if self._rule else self.listed
-
-    def days(self, kind: str, first: str, last: str) -> "NDArray[np.datetime64]":
-        """The days of one of the DAY_KINDS, from the `first` month to the `last`."""
-        import numpy as np
-
-        every = np.arange(first, months.shifted(last, 1), dtype="M8[D]")
-        if kind == "all":
-            return every
-        named, weekend = (self._rule or Holidays()).days_off({day.year for day in every.tolist()})
-        week, closed = [day not in weekend for day in range(7)], sorted({*named, *self.listed})
-        return every[np.is_busday(every, week, closed) == (kind == "business")]

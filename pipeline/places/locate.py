@@ -1,7 +1,8 @@
-"""An exact point-in-polygon join.
+"""An exact point-in-polygon join, which finds the zones of coordinates.
 
-A fine grid answers for every point whose cell no boundary passes through. Only the others are
-projected and tested against the polygons, in the polygons' own coordinates.
+A fine grid is laid over the polygons. If no boundary crosses a point's cell, the grid gives its
+zone. Only the other points are projected and tested against the polygons, in the polygons' own
+coordinates.
 """
 
 from typing import Any
@@ -16,13 +17,15 @@ from pipeline.places.shapes import LON_LAT
 
 GRID_SIDE = 4096
 NO_ZONE, UNDECIDED = 0, 0xFFFF
-# In cells; far more than a projection bends a segment that is shorter than one cell.
+# A boundary is widened by this share of a cell, which is far more than a projection can bend it.
 SAFETY_MARGIN = 0.02
 
 Floats = NDArray[np.float64]
 
 
 class Locator:
+    """Finds the zones of points. `shapes` is a GeoSeries indexed by ascending ids, from 1."""
+
     def __init__(self, shapes: Any) -> None:
         self._ids, self._shapes = shapes.index.to_numpy(), shapes.to_numpy()
         self._bounds = shapely.bounds(self._shapes)
@@ -33,10 +36,13 @@ class Locator:
         padding = 0.01 * np.array([east - west, north - south])
         self._origin = np.array([west, south]) - padding
         self._cell = (np.array([east, north]) + padding - self._origin) / GRID_SIDE
-        self._grid = self._fill(self._boundary_cells())
+        self._grid = self._fill_grid(self._boundary_cells())
 
     def locate(self, lon: Floats, lat: Floats) -> NDArray[np.uint16]:
-        """Each point's zone id: the lowest on a shared border, and 0 outside all or for NaN."""
+        """Give each point's zone id, or 0 if it is NaN or outside every zone.
+
+        A point on a shared border gets the lowest of the ids.
+        """
         cells = np.zeros(len(lon), np.intp)
         for axis, values in enumerate((lon, lat)):
             position = (values - self._origin[axis]) / self._cell[axis]
@@ -44,11 +50,13 @@ class Locator:
             cells = cells * GRID_SIDE + np.fmax(np.fmin(position, GRID_SIDE - 1), 0).astype(np.intp)
         zones = self._grid.ravel()[cells]
         near = np.flatnonzero(zones == UNDECIDED)
-        zones[near] = self._test(lon[near], lat[near])
+        zones[near] = self._test_polygons(lon[near], lat[near])
         return zones
 
-    def _test(self, lon: Floats, lat: Floats) -> NDArray[np.uint16]:
+    def _test_polygons(self, lon: Floats, lat: Floats) -> NDArray[np.uint16]:
+        """Give each point's zone id by testing the polygons themselves."""
         x, y = np.asarray(self._project.transform(lon.copy(), lat.copy())).reshape(2, -1)
+        # Once the points are sorted by x, those in each polygon's range of x are one slice.
         order = np.argsort(x)
         x, y, found = x[order], y[order], np.zeros(len(x), np.uint16)
         starts = np.searchsorted(x, self._bounds[:, 0], "left")
@@ -64,6 +72,7 @@ class Locator:
         return zones
 
     def _boundary_cells(self) -> NDArray[np.bool_]:
+        """Mark the cells of the grid that a polygon's boundary may cross."""
         corner = self._origin + self._cell * np.array([[0, 0], [1, 0], [0, 1]])
         projected = np.column_stack(self._project.transform(*corner.T))
         step = 0.8 * np.linalg.norm(projected[1:] - projected[0], axis=1).min()
@@ -80,13 +89,13 @@ class Locator:
             crossed[columns, low[:, 1]] = crossed[columns, high[:, 1]] = True
         return crossed
 
-    def _fill(self, crossed: NDArray[np.bool_]) -> NDArray[np.uint16]:
-        """Test one cell of each region that the boundaries enclose."""
+    def _fill_grid(self, crossed: NDArray[np.bool_]) -> NDArray[np.uint16]:
+        """Give each cell its zone id, by testing one cell of each region between boundaries."""
         regions, count = scipy.ndimage.label(~crossed)
         flat, samples = regions.ravel(), np.zeros(count + 1, np.intp)
         changes = np.flatnonzero(flat[1:] != flat[:-1]) + 1
         samples[flat[changes]] = changes
         centres = self._origin + (np.column_stack(np.divmod(samples, GRID_SIDE)) + 0.5) * self._cell
-        zones = self._test(centres[:, 0], centres[:, 1])
-        zones[0] = UNDECIDED
+        zones = self._test_polygons(centres[:, 0], centres[:, 1])
+        zones[0] = UNDECIDED  # Region 0 is the cells that boundaries cross.
         return zones[regions]

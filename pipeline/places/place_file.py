@@ -1,10 +1,6 @@
-"""A place, from the small TOML file that describes it.
+"""Reading a place file: the small TOML file that describes a city, and the polygons that it names.
 
-The [zones] of a place file: polygons in any format that geopandas reads.
-
-Any place but the built-in one, from the few facts that its file gives and its tensors keep.
-
-Columns of bike-share systems and of Chicago's portal, best first. Case and spacing may vary.
+docs/places.md lists the keys. Every error names the key that is wrong.
 """
 
 import difflib
@@ -14,237 +10,53 @@ import tomllib
 import warnings
 import zipfile
 import zoneinfo
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
-from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from pipeline.files import text
+from pipeline.files.archives import ZIP_ERRORS
 from pipeline.places.calendars import Holidays
-from pipeline.places.place import Columns, LocalTime, Place, Publisher
+from pipeline.places.place import WEEKENDS, Place, make_place
 from pipeline.places.shapes import ID_FIELD, LON_LAT, ShapeFiles
-from pipeline.places.zones import Zone, ZoneId, ZoneTable, key_of, spelled
-from pipeline.runtime import PipelineError, expanded, size_text, some
-
-SIDES = {"pickup": ("start", "from", "pickup"), "dropoff": ("end", "to", "dropoff")}
-
-
-def _at_each_end(suffix: str, *names: str) -> dict[str, tuple[str, ...]]:
-    return {
-        f"{end}{suffix}": tuple(f"{side}_{name}" for name in names for side in sides)
-        for end, sides in SIDES.items()
-    }
-
-
-WHEN_AND_WHERE = {
-    "time": ("started_at", "start_time", "start_date"),
-    **_at_each_end("_lon", "lng", "lon", "longitude", "station_longitude", "centroid_longitude"),
-    **_at_each_end("_lat", "lat", "latitude", "station_latitude", "centroid_latitude"),
-}
-
-STATIONS = {
-    **_at_each_end("", "station_id", "station_number", "station_code", "station", "station_name"),
-    **_at_each_end("_name", "station_name", "station"),
-}
-
-# Whole numbers that are no count of trips, and whose names do not show it.
-OTHER_COLUMNS = ("bike_id", "gender", "birth_year", "trips_pooled")
-
-
-WEEKENDS = "weekends"  # the calendar with no holiday
-NO_PUBLISHER = Publisher("", "", "trip-data", "", "", (), {}, ("", ""), {}, "")
-
-
-def elsewhere(about: Mapping[str, Any], zones: Mapping[ZoneId, Zone]) -> Place:
-    """With no `zones`, they are the ids that its trips will show."""
-    table = ZoneTable(partial(dict, zones))
-    shapes = ShapeFiles(
-        table,
-        stem=about.get("shapes", ""),
-        id_columns=(ID_FIELD,),
-        credit=about.get("credit", ""),
-        remedy="Name its polygons under [zones] in the place file, or its ids under [columns].",
-    )
-    code = about.get("holidays")
-    calendars = {code: Holidays.parse(code)} if code else {}
-    # A station's id is never a polygon's, though both may be small numbers.
-    roles = WHEN_AND_WHERE | ({} if shapes.stem else STATIONS)
-    return Place(
-        _local_time(about.get("name", ""), about.get("timezone", "UTC")),
-        calendars | {WEEKENDS: Holidays()},
-        table,
-        shapes,
-        Columns(roles, {}, OTHER_COLUMNS),
-        NO_PUBLISHER,
-        usual_calendar=code or WEEKENDS,
-        usual_zones="all",
-        about={key: value for key, value in about.items() if key != "centres"},
-    )
-
-
-def recorded(about: Mapping[str, Any], ids: Sequence[ZoneId], names: Sequence[str]) -> Place:
-    """The reverse of `Place.described`."""
-    centres = {key: tuple(centre) for key, centre in about.get("centres", {}).items()}
-    zones = {i: Zone(name, "", centres.get(str(i))) for i, name in zip(ids, names, strict=True)}
-    return elsewhere(about, zones)
-
-
-def _local_time(city: str, zone: str) -> LocalTime:
-    seasons = [datetime(2020, month, 15, tzinfo=ZoneInfo(zone)) for month in (1, 7)]
-    names = {season.tzname() or "" for season in seasons} - {"UTC", "GMT"}
-    offset = min(season.utcoffset() or timedelta() for season in seasons)
-    behind = -round(offset / timedelta(hours=1))
-    return LocalTime(city, zone, tuple(sorted(filter(str.isalpha, names))), behind)
-
-
-MAX_POLYGONS = 60_000  # the join numbers them in 16 bits
-IN_A_ZIP = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".fgb")
-
-# The error for a mistake in one of the keys, from what is wrong with it.
-Mistake = Callable[[str, str], PipelineError]
-
-
-def read_polygons(
-    path: Path, keys: Mapping[str, str], mistake: Mistake
-) -> tuple[dict[ZoneId, Zone], bytes]:
-    """The zones, and their polygons as the GeoJSON that a data folder keeps."""
-    import geopandas
-    import shapely
-
-    frame = _located(_polygons(path, keys.get("layer"), mistake), keys.get("crs"), mistake)
-    ids = _ids(frame[_field(frame, "id", keys, mistake)], mistake)
-    names = frame[_field(frame, "name", keys, mistake)].fillna("") if "name" in keys else ids
-    named = {zone: " ".join(str(name).split()) for zone, name in zip(ids, names, strict=True)}
-    if len(named) > MAX_POLYGONS:
-        raise mistake("file", f"has {len(named):,} zones, and the limit is {MAX_POLYGONS:,}")
-    pieces = geopandas.GeoSeries(shapely.force_2d(frame.geometry.to_numpy()), ids, frame.crs)
-    largest = pieces.iloc[shapely.area(pieces.to_numpy()).argsort()]
-    centres = dict(largest.representative_point().to_crs(LON_LAT).items())
-    zones: dict[ZoneId, Zone] = {
-        zone: Zone(named[zone] or zone, "", (round(at.x, 5), round(at.y, 5)))
-        for zone, at in sorted(centres.items())
-    }
-    # Trips may give names for ids, so new names make new zones, whose trips are counted again.
-    fields = {zone: {ID_FIELD: zone, "name": name} for zone, name in named.items()}
-    features = [
-        {"type": "Feature", "properties": fields[zone], "geometry": shape.__geo_interface__}
-        for zone, shape in pieces.items()
-    ]
-    crs = {"type": "name", "properties": {"name": frame.crs.to_string()}}
-    document = {"type": "FeatureCollection", "crs": crs, "features": features}
-    return zones, json.dumps(document, separators=(",", ":")).encode()
-
-
-def _polygons(path: Path, layer: str | None, mistake: Mistake) -> Any:
-    import geopandas
-    import pyogrio
-    import shapely
-
-    if not path.exists():
-        raise mistake("file", f"is {path}, which does not exist. Put it beside the place file")
-    if (size := path.stat().st_size) > ShapeFiles.MAX_UNPACKED:
-        limit = size_text(ShapeFiles.MAX_UNPACKED)
-        raise mistake("file", f"takes {size_text(size)}, and the limit is {limit}. Simplify it")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            if path.suffix.lower() in (".parquet", ".geoparquet"):
-                frame = geopandas.read_parquet(path)
-            else:
-                source = _source(path, mistake)
-                layers = [name for name, kind in pyogrio.list_layers(source) if kind]
-                if layer not in layers and (layer or layers[1:]):
-                    raise mistake("layer", f"must be one of {some(layers, 20)}")
-                frame = geopandas.read_file(source, layer=layer)
-    except (
-        ValueError, OSError, zipfile.BadZipFile, shapely.errors.ShapelyError,
-        pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError,
-    ) as error:  # fmt: skip
-        raise mistake("file", f"cannot be read as shapes ({str(error)[:200]})") from error
-    if isinstance(frame, geopandas.GeoDataFrame):
-        parts = frame.explode().explode()  # a collection may hold multipolygons
-        if len(parts := parts[(parts.geom_type == "Polygon") & ~parts.is_empty]):
-            return parts
-    raise mistake("file", "has no polygons. For stations, leave out [zones]")
-
-
-def _source(path: Path, mistake: Mistake) -> Any:
-    if path.suffix.lower() in (".geojson", ".json"):  # GDAL reads only UTF-8
-        with text.open_text(path) as file:
-            return file.read().encode()
-    if path.suffix.lower() != ".zip":
-        return path
-    with zipfile.ZipFile(path) as archive:
-        members = map(PurePosixPath, archive.namelist())
-        held = [m for m in members if m.suffix.lower() in IN_A_ZIP and m.name[0] != "."]
-    if held[1:]:
-        raise mistake("file", f"holds {some(held, 12)}. Unpack it, and name one of them")
-    return f"/vsizip/{path}/{held[0]}" if held else path
-
-
-def _located(frame: Any, crs: str | None, mistake: Mistake) -> Any:
-    """With a system of coordinates in which they can lie."""
-    from pyproj.exceptions import CRSError
-
-    try:
-        frame = frame.set_crs(crs or frame.crs or LON_LAT, allow_override=True)
-    except CRSError as error:
-        raise mistake("crs", 'is no system of coordinates. Give one such as "EPSG:3435"') from error
-    west, south, east, north = map(abs, frame.to_crs(LON_LAT).total_bounds)
-    if not (max(west, east) <= 180.01 and max(south, north) <= 90):
-        raise mistake("crs", 'must say what the coordinates are in, such as "EPSG:3435"')
-    return frame
-
-
-def _field(frame: Any, key: str, keys: Mapping[str, str], mistake: Mistake) -> str:
-    fields, asked = [name for name in frame if name != frame.geometry.name], keys.get(key, "")
-    alike = (name for name in fields if asked and text.squashed(name) == text.squashed(asked))
-    if found := asked if asked in fields else next(alike, None):
-        return found
-    given = f"is {asked!r}, which the file lacks" if asked else "is missing"
-    raise mistake(key, f"{given}. Its fields are {some(fields, 30) or 'none'}")
-
-
-def _ids(values: Any, mistake: Mistake) -> list[str]:
-    ids = [spelled(value) or "" for value in values.astype(object).where(values.notna(), "")]
-    if lacking := ids.count(""):
-        raise mistake("id", f"is empty or rounded in {lacking:,} of {len(ids):,} polygons")
-    spellings = {key_of(zone): zone for zone in ids}
-    if twin := next((zone for zone in ids if spellings[key_of(zone)] != zone), None):
-        raise mistake("id", f"has {twin} and {spellings[key_of(twin)]}, which are one number")
-    if len(spellings) < 2:
-        raise mistake("id", f"is {ids[0]} in every polygon. Name a field that tells them apart")
-    return ids
-
+from pipeline.places.zones import Zone, ZoneId, key_of, spelled
+from pipeline.runtime import Option, PipelineError, expanded, size_text, some
 
 KEYS = ("name", "timezone", "holidays", "columns", "zones")
 ZONE_KEYS = ("file", "id", "name", "layer", "crs", "credit")
 MAX_CHARACTERS = 100_000
+MAX_POLYGONS = 60_000  # The point-in-polygon join numbers them in 16 bits.
+ZIPPED_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".fgb")
+
+# This makes the error for a key under [zones], from the key and what is wrong with it.
+ErrorForKey = Callable[[str, str], PipelineError]
 
 
 def read_place(path: Path, roles: Collection[str]) -> Place:
-    """`roles` are the keys that [columns] may have. Its columns come back as those `given`."""
-    top = Table(path, "", _document(path), KEYS)
-    name = " ".join(top.needed("name", 'Give the place one, such as "Chicago"').split())
-    columns, zones = top.inner("columns", roles), top.inner("zones", ZONE_KEYS)
+    """Read a place file. `roles` are the keys that its [columns] table may have."""
+    top = TomlTable(path, "", _read_toml(path), KEYS)
+    name = " ".join(top.required("name", 'Give the place one, such as "Chicago"').split())
+    columns, zones = top.subtable("columns", roles), top.subtable("zones", ZONE_KEYS)
     calendar, holidays = _calendar(top)
     about = {"name": name, "timezone": _timezone(top), "holidays": holidays}
     table: dict[ZoneId, Zone] = {}
     polygons = None
     if "zones" in top.values:
-        file = zones.beside(zones.needed("file", "Name the polygons, or leave out [zones]"))
-        table, polygons = read_polygons(file, zones.texts(), zones.mistake)
+        file = zones.resolve(zones.required("file", "Name the polygons, or leave out [zones]"))
+        table, polygons = _read_polygons(file, zones.texts(), zones.error_for)
         stem = hashlib.sha256(polygons).hexdigest()[:16]
         about |= {"shapes": stem, "credit": zones.texts().get("credit", file.name)}
-    place = elsewhere(about, table).with_columns(columns.texts())
+    place = make_place(about, table).with_columns(columns.texts())
     return replace(place, usual_calendar=calendar, polygons=polygons)
 
 
 @dataclass(frozen=True)
-class Table:
-    """A level of the file. Each of its errors names the key."""
+class TomlTable:
+    """One table of a place file, whose keys are checked against those `allowed`.
+
+    `name` is the table's heading, or "" for the top level.
+    """
 
     path: Path
     name: str
@@ -255,38 +67,50 @@ class Table:
         for key in self.values:
             if key not in self.allowed:
                 above = " It belongs above the first [table]." * bool(self.name and key in KEYS)
-                raise self.mistake(key, f"is no key.{above} The keys are {', '.join(self.allowed)}")
+                raise self.error_for(
+                    key, f"is no key.{above} The keys are {', '.join(self.allowed)}"
+                )
 
-    def mistake(self, key: str, what: str) -> PipelineError:
+    def error_for(self, key: str, what: str) -> PipelineError:
+        """Make the error for a key. `what` completes the sentence that the key begins."""
         where = f" under [{self.name}]" if self.name else ""
         return PipelineError(f"{self.path}: `{key}`{where} {what}.")
 
     def text(self, key: str) -> str:
+        """Read a key's value as text, or "" if the key is absent."""
         if type(value := self.values.get(key, "")) not in (str, int):
-            raise self.mistake(key, f"is {value!r}. Give one text, in quotes")
+            raise self.error_for(key, f"is {value!r}. Give one text, in quotes")
         return str(value).strip()
 
     def texts(self) -> dict[str, str]:
-        return {key: self.needed(key, "Fill it in, or leave it out") for key in self.values}
+        """Read the values of all the keys as text. An empty value is an error."""
+        return {key: self.required(key, "Fill it in, or leave it out") for key in self.values}
 
-    def needed(self, key: str, remedy: str) -> str:
+    def required(self, key: str, remedy: str) -> str:
+        """Read a key's value as text, and raise with the `remedy` if it is absent or empty."""
         if not self.text(key):
-            raise self.mistake(key, f"is {'empty' if key in self.values else 'missing'}. {remedy}")
+            raise self.error_for(
+                key, f"is {'empty' if key in self.values else 'missing'}. {remedy}"
+            )
         return self.text(key)
 
-    def inner(self, name: str, allowed: Collection[str]) -> "Table":
+    def subtable(self, name: str, allowed: Collection[str]) -> "TomlTable":
+        """Read the table under a heading. An absent table is empty."""
         if not isinstance(values := self.values.get(name, {}), dict):
-            raise self.mistake(name, f"must be a table, [{name}], of {', '.join(allowed)}")
-        return Table(self.path, name, values, allowed)
+            raise self.error_for(name, f"must be a table, [{name}], of {', '.join(allowed)}")
+        return TomlTable(self.path, name, values, allowed)
 
-    def beside(self, name: str) -> Path:
+    def resolve(self, name: str) -> Path:
+        """Make a path absolute, taking a relative one from the place file's folder."""
         return (self.path.parent / expanded(name)).absolute()
 
 
-def _document(path: Path) -> dict[str, Any]:
+def _read_toml(path: Path) -> dict[str, Any]:
+    """Parse the place file, in whatever encoding it was saved."""
     if not path.is_file():
         raise PipelineError(
-            f"--place {path} is not a file. Give a TOML file with the place's name and timezone."
+            Option("place", path),
+            " is not a file. Give a TOML file with the place's name and timezone.",
         )
     with text.open_text(path) as file:
         content = file.read(MAX_CHARACTERS + 1)
@@ -301,42 +125,169 @@ def _document(path: Path) -> dict[str, Any]:
         ) from error
 
 
-def _timezone(top: Table) -> str:
-    given = top.needed("timezone", 'Give one such as "America/Chicago"')
+def _timezone(top: TomlTable) -> str:
+    """Read `timezone` as the tz database spells it. An unknown name gets suggestions."""
+    given = top.required("timezone", 'Give one such as "America/Chicago"')
     known = {name.lower(): name for name in zoneinfo.available_timezones() if name != "localtime"}
-    # EST and its like keep no daylight time, which is seldom what was meant.
+    # Names such as EST are refused: they have no daylight saving, which is seldom what was meant.
     usable = {key: name for key, name in known.items() if "/" in key or key == "utc"}
     if found := usable.get(key := given.lower().replace(" ", "_")):
         return found
     near = [k for k in sorted(usable) if k.endswith(f"/{key}")]
     near = near or difflib.get_close_matches(key, usable, 5, 0.7)
     choices = [usable[k] for k in near] or ["America/Chicago", "Europe/Paris", "Asia/Tokyo", "UTC"]
-    raise top.mistake(
+    raise top.error_for(
         "timezone", f"is {given!r}. Give a name from the tz database: {', '.join(choices)}"
     )
 
 
-def _calendar(top: Table) -> tuple[str, str | None]:
-    """As --calendar would name it, and its code if it is one of the holidays package."""
+def _calendar(top: TomlTable) -> tuple[str, str | None]:
+    """Read `holidays`, which is a country's code or a file of dates.
+
+    Returns the calendar's name or path, and the code if it is one of the holidays package.
+    """
     import holidays
 
     if not (given := top.text("holidays")):
         return WEEKENDS, None
-    if top.beside(given).is_file():
-        return str(top.beside(given)), None
+    if top.resolve(given).is_file():
+        return str(top.resolve(given)), None
     countries = holidays.list_supported_countries()
     rule = Holidays.parse(given)
     if rule.code not in countries:
         codes = sorted(code for code in countries if len(code) == 2)
-        raise top.mistake(
+        raise top.error_for(
             "holidays",
             f"is {given!r}, which is no country and no file. Give a file of dates, or one of "
             f"{', '.join(codes)}; a part of a country follows it, as in US-IL",
         )
     parts = {part.upper(): part for part in countries[rule.code]}
     if rule.part and rule.part.upper() not in parts:
-        raise top.mistake(
+        raise top.error_for(
             "holidays", f"is {given!r}. The parts of {rule.code} are {some(parts, 99) or 'none'}"
         )
     code = f"{rule.code}-{parts[rule.part.upper()]}" if rule.part else rule.code
     return code, code
+
+
+def _read_polygons(
+    path: Path, keys: Mapping[str, str], error_for: ErrorForKey
+) -> tuple[dict[ZoneId, Zone], bytes]:
+    """Read the polygons that the `keys` under [zones] describe.
+
+    Returns the zones by id, and their polygons as the GeoJSON that a data folder keeps.
+    """
+    import geopandas
+    import shapely
+
+    frame = _with_crs(_read_frame(path, keys.get("layer"), error_for), keys.get("crs"), error_for)
+    ids = _zone_ids(frame[_find_field(frame, "id", keys, error_for)], error_for)
+    names = frame[_find_field(frame, "name", keys, error_for)].fillna("") if "name" in keys else ids
+    named = {zone: " ".join(str(name).split()) for zone, name in zip(ids, names, strict=True)}
+    if len(named) > MAX_POLYGONS:
+        raise error_for("file", f"has {len(named):,} zones, and the limit is {MAX_POLYGONS:,}")
+    pieces = geopandas.GeoSeries(shapely.force_2d(frame.geometry.to_numpy()), ids, frame.crs)
+    # A zone's largest piece sorts last, so it gives the zone's centre.
+    largest = pieces.iloc[shapely.area(pieces.to_numpy()).argsort()]
+    centres = dict(largest.representative_point().to_crs(LON_LAT).items())
+    zones: dict[ZoneId, Zone] = {
+        zone: Zone(named[zone] or zone, "", (round(at.x, 5), round(at.y, 5)))
+        for zone, at in sorted(centres.items())
+    }
+    # The names go into the GeoJSON, and so into its digest. Trips may give a zone by its name, so
+    # they must be counted again when a name changes.
+    fields = {zone: {ID_FIELD: zone, "name": name} for zone, name in named.items()}
+    features = [
+        {"type": "Feature", "properties": fields[zone], "geometry": shape.__geo_interface__}
+        for zone, shape in pieces.items()
+    ]
+    crs = {"type": "name", "properties": {"name": frame.crs.to_string()}}
+    document = {"type": "FeatureCollection", "crs": crs, "features": features}
+    return zones, json.dumps(document, separators=(",", ":")).encode()
+
+
+def _read_frame(path: Path, layer: str | None, error_for: ErrorForKey) -> Any:
+    """Read a file of any format that geopandas knows, as a frame with one polygon per row."""
+    import geopandas
+    import pyogrio
+    import shapely
+
+    if not path.exists():
+        raise error_for("file", f"is {path}, which does not exist. Put it beside the place file")
+    if (size := path.stat().st_size) > ShapeFiles.MAX_UNPACKED:
+        limit = size_text(ShapeFiles.MAX_UNPACKED)
+        raise error_for("file", f"takes {size_text(size)}, and the limit is {limit}. Simplify it")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            if path.suffix.lower() in (".parquet", ".geoparquet"):
+                frame = geopandas.read_parquet(path)
+            else:
+                source = _gdal_source(path, error_for)
+                layers = [name for name, kind in pyogrio.list_layers(source) if kind]
+                if layer not in layers and (layer or layers[1:]):
+                    raise error_for("layer", f"must be one of {some(layers, 20)}")
+                frame = geopandas.read_file(source, layer=layer)
+    except (
+        ValueError, OSError, *ZIP_ERRORS, shapely.errors.ShapelyError,
+        pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError,
+    ) as error:  # fmt: skip
+        raise error_for("file", f"cannot be read as shapes ({str(error)[:200]})") from error
+    if isinstance(frame, geopandas.GeoDataFrame):
+        parts = frame.explode().explode()  # Twice, as a collection may hold multipolygons.
+        if len(parts := parts[(parts.geom_type == "Polygon") & ~parts.is_empty]):
+            return parts
+    raise error_for("file", "has no polygons. For stations, leave out [zones]")
+
+
+def _gdal_source(path: Path, error_for: ErrorForKey) -> Any:
+    """Give what GDAL should open: the file, its text as UTF-8, or the one data set in a zip."""
+    if path.suffix.lower() in (".geojson", ".json"):  # GDAL reads these only as UTF-8.
+        with text.open_text(path) as file:
+            return file.read().encode()
+    if path.suffix.lower() != ".zip":
+        return path
+    with zipfile.ZipFile(path) as archive:
+        members = map(PurePosixPath, archive.namelist())
+        held = [m for m in members if m.suffix.lower() in ZIPPED_SUFFIXES and m.name[0] != "."]
+    if held[1:]:
+        raise error_for("file", f"holds {some(held, 12)}. Unpack it, and name one of them")
+    return f"/vsizip/{path}/{held[0]}" if held else path
+
+
+def _with_crs(frame: Any, crs: str | None, error_for: ErrorForKey) -> Any:
+    """Set the frame's coordinate system, and check that its polygons then lie on the globe."""
+    from pyproj.exceptions import CRSError
+
+    try:
+        frame = frame.set_crs(crs or frame.crs or LON_LAT, allow_override=True)
+    except CRSError as error:
+        raise error_for(
+            "crs", 'is no system of coordinates. Give one such as "EPSG:3435"'
+        ) from error
+    west, south, east, north = map(abs, frame.to_crs(LON_LAT).total_bounds)
+    if not (max(west, east) <= 180.01 and max(south, north) <= 90):
+        raise error_for("crs", 'must say what the coordinates are in, such as "EPSG:3435"')
+    return frame
+
+
+def _find_field(frame: Any, key: str, keys: Mapping[str, str], error_for: ErrorForKey) -> str:
+    """Find the field that the key `id` or `name` names. Case and punctuation may differ."""
+    fields, asked = [name for name in frame if name != frame.geometry.name], keys.get(key, "")
+    alike = (name for name in fields if asked and text.squashed(name) == text.squashed(asked))
+    if found := asked if asked in fields else next(alike, None):
+        return found
+    given = f"is {asked!r}, which the file lacks" if asked else "is missing"
+    raise error_for(key, f"{given}. Its fields are {some(fields, 30) or 'none'}")
+
+
+def _zone_ids(values: Any, error_for: ErrorForKey) -> list[str]:
+    """Give each polygon's id as text. Ids that cannot tell the zones apart are refused."""
+    ids = [spelled(value) or "" for value in values.astype(object).where(values.notna(), "")]
+    if lacking := ids.count(""):
+        raise error_for("id", f"is empty or rounded in {lacking:,} of {len(ids):,} polygons")
+    spellings = {key_of(zone): zone for zone in ids}
+    if twin := next((zone for zone in ids if spellings[key_of(zone)] != zone), None):
+        raise error_for("id", f"has {twin} and {spellings[key_of(twin)]}, which are one number")
+    if len(spellings) < 2:
+        raise error_for("id", f"is {ids[0]} in every polygon. Name a field that tells them apart")
+    return ids

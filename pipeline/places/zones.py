@@ -1,6 +1,7 @@
-"""Zone ids, names and boroughs: a place's own, or from a lookup file.
+"""Zones: their ids, names and boroughs, and the user's choice among them.
 
-A zone's id may be a number or text, and each program saves a number in its own way.
+An id may be a number or text. Programs save one number in many ways, such as 6037, 06037 and
+6037.0, so ids are compared by `key_of`, and names by `name_key`.
 """
 
 import re
@@ -12,8 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pipeline.files import text
-from pipeline.files.tables import is_text, read_table
-from pipeline.runtime import PipelineError, UsageError, some, warn
+from pipeline.runtime import Option, PipelineError, UsageError, some, warn
 
 ZoneId = int | str
 
@@ -27,7 +27,9 @@ ROUNDED_FROM = 11
 
 
 def spelled(value: object) -> str | None:
-    """An id as it was meant; None if it was rounded, and so may stand for several.
+    """Undo what a program did to an id that it saved as a number, and return it as text.
+
+    Returns None if the id was rounded, as it could then stand for several zones.
 
     >>> [spelled(value) for value in (12.0, "3,000", "1e+05", "5905.10", "3.60610E+11")]
     ['12', '3000', '100000', '5905.10', None]
@@ -44,7 +46,7 @@ def spelled(value: object) -> str | None:
 
 
 def key_of(zone: ZoneId) -> str:
-    """Equal for the spellings of one number, which lose their zeros when saved as numbers.
+    """Make a key that is equal for all spellings of one id, with or without padding zeros.
 
     >>> key_of("06037") == key_of(6037), key_of("5905.10") == key_of("5905,1")
     (True, True)
@@ -56,61 +58,83 @@ def key_of(zone: ZoneId) -> str:
 
 
 def fullest(*spellings: str) -> str:
+    """Choose the longest spelling of an id, which is the one that has lost the fewest zeros."""
     return max(spellings, key=lambda spelling: (len(spelling), spelling))
 
 
 def ascending(zones: Iterable[ZoneId]) -> list[ZoneId]:
-    """As integers if every one is, and otherwise as text."""
+    """Sort ids, as integers if all are whole numbers, and otherwise as text."""
     texts = [*map(str, zones)]
     return [*sorted(map(int, texts))] if all(map(WHOLE.fullmatch, texts)) else [*sorted(texts)]
 
 
-class Zone(NamedTuple):
-    name: str
-    borough: str
-    centre: tuple[float, float] | None  # approximate longitude and latitude
-
-
 def name_key(name: str) -> str:
-    """A zone's name without case, spaces or punctuation, in any alphabet."""
+    """Reduce a zone's name to its letters and digits, in any alphabet, and fold its case."""
     return re.sub(r"[\W_]", "", name.casefold())
 
 
+class Zone(NamedTuple):
+    """The name of a zone, its borough if it has one, and its centre as longitude and latitude."""
+
+    name: str
+    borough: str
+    centre: tuple[float, float] | None
+
+
 class Selection(NamedTuple):
-    ids: list[ZoneId]  # ascending
-    top: int | None = None  # how many of the busiest among them to keep
+    """The chosen zones: these ascending `ids`, or only the `top` busiest among them."""
+
+    ids: list[ZoneId]
+    top: int | None = None
 
     @property
     def size(self) -> int:
+        """The number of zones that will be kept."""
         return min(len(self.ids), self.top or len(self.ids))
 
 
 @dataclass(frozen=True)
 class ZoneTable:
-    builtin: Callable[[], Mapping[ZoneId, Zone]]  # the place's own zones, read when first needed
-    examples: str = ""  # of --zones, for messages
-    lookup: str = ""  # the lookup file to advise
+    """The zones of a place, which can be looked up by id, name or borough.
+
+    Attributes:
+        builtin: A function that gives the place's zones by id, so that they are read on demand.
+        examples: Valid choices of zones, for messages.
+        lookup: The lookup file that messages recommend.
+        old_names: Pairs of an id and a name that its zone once had.
+        last_number: The highest id, if the ids run from 1 and the store holds them as they are.
+    """
+
+    builtin: Callable[[], Mapping[ZoneId, Zone]]
+    examples: str = ""
+    lookup: str = ""
     old_names: tuple[tuple[int, str], ...] = ()
-    last_number: int | None = None  # where the ids run from 1 to this, and are stored as they are
+    last_number: int | None = None
 
     @cached_property
     def is_open(self) -> bool:
-        """Whether any id that the trips have is a zone."""
+        """Whether the place lists no zones, so that every id in its trips is a zone."""
         return not self.builtin()
 
     def find(self, zone: ZoneId) -> Zone | None:
+        """Find a zone by any spelling of its id, or return None."""
         return self._by_key.get(key_of(zone), (None, None))[1]
 
     def knows(self, value: str) -> bool:
-        """Whether it could be a zone's id or name."""
+        """Whether a value could be the id or name of a zone."""
         return self.is_open or bool(self.find(value)) or name_key(value) in self._by_name
 
     def names(self, ids: Iterable[Any], lookup: Mapping[int, str] | None = None) -> list[str]:
+        """Name each zone: from the `lookup`, or else from the table, or else as "Zone ID"."""
         own = ((i, self.find(i)) for i in ids)
         return [(lookup or {}).get(i) or (zone.name if zone else f"Zone {i}") for i, zone in own]
 
     def ids_by_name(self, lookup: Mapping[int, str] | None = None) -> dict[str, list[Any]]:
-        """The ascending ids that bear each `name_key`, alone or beside their borough's name."""
+        """Map each `name_key` to the ascending ids of the zones with that name.
+
+        A name counts alone, or with its borough before or after it. The lookup's names win over the
+        table's, and those win over old names.
+        """
 
         def grouped(names: Iterable[tuple[Any, str]]) -> dict[str, list[Any]]:
             ids = defaultdict(list)
@@ -126,7 +150,7 @@ class ZoneTable:
         return old | own | grouped((lookup or {}).items())
 
     def select(self, wanted: str) -> list[ZoneId]:
-        """The ascending ids meant by `all`, boroughs, ids, ranges of ids and names.
+        """List the ascending ids meant by a list of boroughs, ids, ranges, names or `all`.
 
         >>> from pipeline.places import new_york
         >>> new_york().zones.select("230, east village, 161-163")
@@ -134,23 +158,29 @@ class ZoneTable:
         """
         ids: set[ZoneId] = set()
         for item in wanted.split(","):
-            parts = [item] if self._meant(item) else re.split(r"(?<=\d)\s+(?=\d)", item)
+            parts = [item] if self._ids_for_item(item) else re.split(r"(?<=\d)\s+(?=\d)", item)
             for part in parts:
-                if not (found := self._meant(part)):
+                if not (found := self._ids_for_item(part)):
                     examples = self.examples or f"all, top:N, or ids: {some(self.select('all'))}"
                     raise UsageError(
-                        f"--zones has {part.strip()!r}, which is no zone. Give {examples}."
+                        Option("zones"),
+                        f" has {part.strip()!r}, which is no zone. Give {examples}.",
                     )
                 ids.update(found)
         return ascending(ids)
 
     def selection(self, wanted: str) -> Selection:
-        """As `select`, with any `top:N`. An open table has no ids to choose from yet."""
+        """Parse a choice of zones as `select` does, but also accept one `top:N`.
+
+        An open table gives no ids, as they are not known until the trips are counted.
+        """
         items = wanted.split(",")
         tops = [item for item in items if re.match(r"(?i)\s*top\s*[:=]", item)]
         number = re.fullmatch(r"\D+[:=]\s*([1-9]\d{0,8})\s*", tops[0]) if tops else None
         if tops[1:] or (tops and not number):
-            raise UsageError(f"--zones has {','.join(tops)}. Give one number, such as top:50.")
+            raise UsageError(
+                Option("zones"), f" has {','.join(tops)}. Give one number, such as top:50."
+            )
         rest = [item for item in items if item not in tops] or ["all"]
         ids = [] if self.is_open else self.select(",".join(rest))
         return Selection(ids, int(number[1]) if number else None)
@@ -163,7 +193,8 @@ class ZoneTable:
     def _by_name(self) -> dict[str, list[Any]]:
         return self.ids_by_name()
 
-    def _meant(self, item: str) -> list[ZoneId]:
+    def _ids_for_item(self, item: str) -> list[ZoneId]:
+        """List the ids meant by one item of a choice of zones, or none if it is unknown."""
         if own := self._by_key.get(key_of(item.strip())):
             return [own[0]]
         if span := re.fullmatch(r"\s*(\d{1,18})-(\d{1,18})\s*", item):
@@ -176,8 +207,8 @@ class ZoneTable:
         return group or self._by_name.get(name or "?", [])
 
     def read_lookup(self, path: Path) -> dict[int, str]:
-        """The names in a zone lookup of any age."""
-        rows = read_table(path)
+        """Read the names by id from a lookup with the columns LocationID and Zone."""
+        rows = text.read_table(path)
         headers = ([text.squashed(field) for field in fields] for _, fields in rows)
         start, header = next(
             ((i, h) for i, h in enumerate(headers) if {"locationid", "zone"} <= set(h)), (0, None)
@@ -201,6 +232,6 @@ class ZoneTable:
                 found[int(number[1])] = " ".join(row["zone"].split())
         if not found:
             raise PipelineError(f"{path} names no zone. Use {self.lookup}.")
-        if is_text(path) and text.encoding_is_guessed(path):
+        if text.is_text(path) and text.encoding_is_guessed(path):
             warn(f"{path} was read as Windows-1252. If its names look wrong, save it as UTF-8.")
         return found

@@ -8,12 +8,12 @@ FIRST_MONTH = {"yellow": "2009-01", "green": "2014-01", "fhv": "2015-01", "fhvhv
 
 PAPER_MONTHS = ("2011-01", "2021-12")
 
-# Yellow months whose Parquet file has fewer rows than the CSV file it replaced, and by how much.
+# The Parquet files of these yellow months have this many fewer rows than the CSV files did.
 SHORT_MONTHS = dict.fromkeys(("2012-01", "2012-02", "2012-04", "2012-05"), "10 to 13%")
 SHORT_MONTHS |= {"2013-04": "3%", "2013-08": "7%"}
 
 
-# Every era's names per role, best first. Case, spaces and punctuation do not matter.
+# These are the names that each role has had, best first. Case and punctuation do not matter.
 COLUMNS = {
     "time": (
         "tpep_pickup_datetime",  # yellow, from 2015 in CSV and from 2011 in Parquet
@@ -32,16 +32,16 @@ COLUMNS = {
 
 PREFIXES = ("tpep", "lpep")
 
-# Whole numbers that are no count of trips, and whose names do not show it.
+# These columns may hold whole numbers, and must not be mistaken for counts of trips.
 OTHER_COLUMNS = (
     "extra", "bcf", "driver_pay", "store_and_forward", "dispatching_base_num",
     "originating_base_num", "hvfhs_license_num", "medallion", "hack_license", "RatecodeID",
 )  # fmt: skip
 
-# What older lookups call a zone.
+# Older lookups give these zones other names.
 OLD_ZONE_NAMES = ((264, "NV"),)
 
-# Columns that only one service has. fhvhv has fhv's too, so it comes first.
+# These columns identify a file's service. fhvhv files have fhv's columns too, so fhvhv comes first.
 SERVICE_MARKS = {
     "yellow": ("tpep_pickup_datetime", "Trip_Pickup_DateTime"),
     "green": ("lpep_pickup_datetime", "ehail_fee"),
@@ -51,6 +51,7 @@ SERVICE_MARKS = {
 
 
 def publisher() -> Publisher:
+    """Describe TLC's server and the names of its files."""
     return Publisher(
         name="TLC",
         server=SERVER,

@@ -34,7 +34,7 @@ def test_a_calendar_however_it_was_saved(tmp_path, content):
         ("2019-07-04\n2019-02-30\n", "line 2"),
         ("2019-02-30\n2019-07-04\n", "line 1"),
         ("2019-07-04,2019-07-06\n", "exactly one date"),
-        ("4/7/2019\n1/5/2019\n", "ambiguous dates.*--date-order"),
+        ("4/7/2019\n1/5/2019\n", "ambiguous dates.*date_order="),
         ("actual,observed\n2020-07-04,2020-07-03\n", "Rename the column to use as date"),
         ("date,end_date\n2019-12-24,2019-12-26\n", "spans of days"),
         ("".join(f"2019-07-{day:02},{day == 4}\n" for day in range(1, 32)), "nearly every day"),

@@ -112,7 +112,7 @@ def test_thousands_of_zones_cost_their_pairs_and_too_large_a_cut_is_refused(tmp_
     assert peak < 3000**2 * 4
     ids = tensor.zone_ids
     assert tensor.counts.sum() == (np.isin(origin, ids) & np.isin(dest, ids)).sum()
-    with pytest.raises(PipelineError, match=r"200 × 3000 × 3000 .* --zones top:100"):
+    with pytest.raises(PipelineError, match=r'200 × 3000 × 3000 .* zones="top:100"'):
         built(tmp_path, source)
 
 

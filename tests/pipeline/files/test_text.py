@@ -1,0 +1,52 @@
+import csv
+import io
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pipeline import PipelineError
+from pipeline.files import text
+
+LONG = 200_000  # The csv module's default limit is 131,072.
+
+
+@settings(max_examples=1000)
+@given(st.text('"""ab ,;\t|\n', max_size=24), st.sampled_from(text.DELIMITERS), st.booleans())
+def test_records_are_split_as_the_csv_module_splits_them(content, delimiter, skip_spaces):
+    def unpadded(fields):
+        return [field.lstrip(" ") for field in fields]
+
+    reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=skip_spaces)
+    records = text.split_records(io.StringIO(content), delimiter, "t", skip_spaces=skip_spaces)
+    assert [(number, unpadded(fields)) for number, fields in records] == [
+        (reader.line_num, unpadded(fields)) for fields in reader
+    ]
+
+
+def test_long_fields_are_read_in_threads_under_the_callers_own_limit(tmp_path):
+    plain, quoted = "x" * LONG, 'a,"' * LONG + "\nend"
+    with (tmp_path / "t.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([["id", "shape"], [1, plain], [2, quoted]])
+    usual = csv.field_size_limit(10)
+    try:
+        with ThreadPoolExecutor(2) as pool:
+            jobs = [pool.submit(text.read_table, tmp_path / "t.csv") for _ in range(2)]
+            limits = {csv.field_size_limit()}
+            while not all(job.done() for job in jobs):
+                limits.add(csv.field_size_limit())
+    finally:
+        limits_after = csv.field_size_limit(usual)
+    assert limits == {limits_after} == {10}
+    for job in jobs:
+        assert job.result() == [(1, ["id", "shape"]), (2, ["1", plain]), (4, ["2", quoted])]
+
+
+@pytest.mark.parametrize(
+    "rest", ["3,c,d\n", ("c" * 999 + "\n") * 1001], ids=["rows", "past the limit"]
+)
+def test_a_quote_that_is_never_closed_is_refused(tmp_path, rest):
+    (tmp_path / "t.csv").write_text(f'id,name,note\n1,a,b\n2,"b,c\n{rest}')
+    with pytest.raises(PipelineError, match="quotation mark that is not closed"):
+        list(text.iter_rows(tmp_path / "t.csv", ","))
