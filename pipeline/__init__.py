@@ -1,4 +1,8 @@
-"""Trip records → hourly store → tensor. Rows are pickups, columns drop-offs, time comes first."""
+"""Taxi trips, or any city's, as a tensor: trips by day, pickup zone and drop-off zone.
+
+`build_tensor` counts trip files into a store of every hour and zone, and cuts a `Tensor` from it.
+`cut_again` makes another cut of the same counts, and `load_tensor` opens a saved one.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -16,3 +20,6 @@ if TYPE_CHECKING:
     from pipeline.cut.tensor import Tensor, is_tensor, load_tensor
 else:
     __getattr__ = on_first_use(__name__, __all__, "cut.tensor", "cut.rebuild", "build")
+
+    def __dir__() -> list[str]:
+        return __all__

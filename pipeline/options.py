@@ -1,30 +1,111 @@
-"""A build's options as a few records, checked before any work is done."""
+"""A build's options: their defaults, their flags, and the checked records that the stages get.
 
+`--help` imports this module, so it must not load NumPy or Arrow.
+"""
+
+import hashlib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import lru_cache
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from pipeline.files.arrays import ANY_ARRAY, Limit
 from pipeline.files.dates import DATE_ORDERS
 from pipeline.places import Calendar, Place, Publisher, ZoneId, new_york
 from pipeline.places.calendars import DAY_KINDS
 from pipeline.places.zones import Selection
 from pipeline.plan import columns_text
 from pipeline.plan.plans import UTC_RULES
-from pipeline.records import Record, checksum
-from pipeline.runtime import UsageError
+from pipeline.runtime import TENSOR_NAME, Flag, Option, Parser, UsageError, add_data_dir, flags_of
 from pipeline.runtime.errors import check_choice
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from pipeline.files.arrays import Limit
+    from pipeline.records import Record
+
+# The defaults of months, calendar and zones belong to the place. These are the others.
+DAYS = "non-business"
+NIGHT, ALL_DAY = "22-24", "0-24"
+MAX_UNREADABLE = 1.0  # per cent of a file's rows
+TIMEOUT = 30.0  # seconds
+
+
+def default_hours(by_hour: bool) -> str:
+    return ALL_DAY if by_hour else NIGHT
+
+
+def add_build_flags(command: Parser) -> None:
+    """Give the command a flag for each keyword of `build_tensor`."""
+    place = new_york()
+    _source_flags(flags_of(command.add_argument_group("which trips")), place.publisher)
+    _cut_flags(flags_of(command.add_argument_group("which tensor")), place)
+    _reading_flags(flags_of(command.add_argument_group("reading unusual files")))
+    _network_flags(flags_of(command.add_argument_group("network and cluster")))
+
+
+def _source_flags(flag: Flag, publisher: Publisher) -> None:
+    services, (first, last) = publisher.services, publisher.usual_months
+    about = "trips or counts, as Parquet or CSV; one or more (default: $TLC_URL, or TLC's)"
+    flag("--source URL|DIR|FILE", about, action="extend", nargs="+")
+    flag("--place FILE.toml", "the clock, holidays and zones of another city", type=Path)
+    flag("--service", f"default: the one in the source, or {services[0]}", choices=services)
+    about = "the {0} month (default: a local source's {0}, or {1})"
+    flag("--from YYYY-MM", about.format("first", first), dest="first")
+    flag("--to YYYY-MM", about.format("last", last), dest="last")
+    flag("--allow-missing", "leave out missing months; do not fail", action="store_true")
+    about = "sum files that cover the same hours, because they hold different trips"
+    flag("--add-overlaps", about, action="store_true")
+    flag("--refresh", "count again the files that the server replaced", action="store_true")
+
+
+def _cut_flags(flag: Flag, place: Place) -> None:
+    about = "the pickup window; 22-2 crosses midnight"
+    flag("--hours H-H", f"{about} (default: {NIGHT}, or {ALL_DAY} with --by-hour)")
+    flag("--days", f"which days to keep (default: {DAYS})", choices=DAY_KINDS, default=DAYS)
+    about = "the holidays that join weekends as non-business days"
+    usage = f"--calendar {'|'.join(place.calendars)}|FILE"
+    flag(usage, f"{about} (default: {place.usual_calendar}, or the place's)")
+    about = "such as brooklyn,queens or 79,161-164 or top:50"
+    usage = "--zones BOROUGH|all|IDS|top:N"
+    flag(usage, f"{about} (default: {place.usual_zones}, or a place's all)")
+    flag("--by-hour", "keep hours apart, on a last axis", action="store_true")
+    add_data_dir(flag)
+    about = "ending in .npz, .parquet, .csv, .nc or .mat"
+    flag("--out FILE", f"{about} (default: {TENSOR_NAME} in the data folder)", type=Path)
+
+
+def _reading_flags(flag: Flag) -> None:
+    about = (
+        "the columns to take, such as time=ts,pickup=pu,dropoff=do,trips=n; date= and hour= for "
+        "a time in two columns; trips=1 if each row is one trip (default: as their names show)"
+    )
+    flag("--columns ROLE=NAME,...", about)
+    about = "zone shapes (.zip, .shp, .geojson) or a lookup (.csv, .parquet); may be repeated"
+    flag("--zone-file FILE", about, action="append")
+    about = "how to read 03/04/2022 in trips and calendars"
+    flag("--date-order", f"{about} (default: as the file's other dates show)", choices=DATE_ORDERS)
+    about = "whether epochs and times marked UTC really are UTC"
+    flag("--utc", f"{about} (default: as the daily rhythm shows)", choices=UTC_RULES)
+    about = f"stop if more of a file's rows cannot be parsed (default: {MAX_UNREADABLE:g})"
+    flag("--max-unreadable PERCENT", about, type=float, default=MAX_UNREADABLE)
+
+
+def _network_flags(flag: Flag) -> None:
+    about = f"silence after which a connection counts as stalled (default: {TIMEOUT:g})"
+    flag("--timeout SECONDS", about, type=float, default=TIMEOUT)
+    about = "how long to retry without progress (default: by the trouble; longest if throttled)"
+    flag("--patience SECONDS", about, type=float)
+    flag("--scheduler ADDRESS", "count months on this Dask cluster")
 
 
 @dataclass(frozen=True)
 class MonthRange:
-    """Which trips to gather. None means as the source shows."""
+    """Which service's months to gather. None means whatever the source holds."""
 
     service: str | None
     first: str | None
@@ -32,57 +113,80 @@ class MonthRange:
     allow_missing: bool
 
     def includes(self, month: str | None) -> bool:
+        """Whether a file of this month is wanted. A file whose name has no month always is."""
         return not month or (self.first or "0") <= month <= (self.last or "9")
 
     def check(self, publisher: Publisher) -> None:
-        for flag, month in (("--from", self.first), ("--to", self.last)):
-            if month is not None and not re.fullmatch(r"(19|2\d)\d\d-(0[1-9]|1[0-2])", month):
-                raise UsageError(f"{flag} {month} is not a month. Write it as YYYY-MM: 2019-01.")
+        first, last = Option("first", self.first), Option("last", self.last)
+        for end in (first, last):
+            if end.value is not None and not _is_month(end.value):
+                raise UsageError(end, " is not a month. Write it as YYYY-MM: 2019-01.")
         if self.first and self.last and self.first > self.last:
-            raise UsageError(f"--from {self.first} is after --to {self.last}. Swap them.")
-        check_choice("--service", self.service, publisher.services)
+            raise UsageError(first, " is after ", last, ". Swap them.")
+        check_choice(Option("service"), self.service, publisher.services)
+
+
+def _is_month(value: object) -> bool:
+    return isinstance(value, str) and bool(re.fullmatch(r"(19|2\d)\d\d-(0[1-9]|1[0-2])", value))
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How to read what a file leaves open. None means as the file itself shows."""
+    """How to read what a trip file leaves open. None means as the file itself shows."""
 
     place: Place
     date_order: str | None = None
     utc: str | None = None
-    max_unreadable: float = 1.0  # per cent of the rows
+    max_unreadable: float = MAX_UNREADABLE
     shapes: bytes | None = None
-    zone_names: Mapping[int, str] = field(default_factory=dict)  # from a lookup
+    zone_names: Mapping[int, str] = field(default_factory=dict)  # from a lookup file
 
     def __post_init__(self) -> None:
-        check_choice("--date-order", self.date_order, DATE_ORDERS)
-        check_choice("--utc", self.utc, UTC_RULES)
+        check_choice(Option("date_order"), self.date_order, DATE_ORDERS)
+        check_choice(Option("utc"), self.utc, UTC_RULES)
+        if not 0 <= self.max_unreadable <= 100:
+            given = Option("max_unreadable", self.max_unreadable)
+            raise UsageError(given, " is not a percentage. It must be from 0 to 100.")
 
     @property
     def columns(self) -> str:
+        """The columns that the user named, as the flag spells them."""
         return columns_text(self.place.columns.given)
 
     @property
     def digests(self) -> dict[str, str | None]:
-        """Of the zone files, and the place file."""
-        own = self.place.zones.names(self.zone_names)
-        names = {*self.zone_names.items()} - {*zip(self.zone_names, own, strict=True)}
-        files = {"shapes": digest(self.shapes), "names": checksum(repr(sorted(names)).encode())}
-        return files | {"place": self.place.digest}
+        """Digests of the shapes, the lookup's own names and the place file, for records to keep."""
+        builtin = zip(self.zone_names, self.place.zones.names(self.zone_names), strict=True)
+        names = repr(sorted({*self.zone_names.items()} - {*builtin})).encode()
+        shapes = _digest(self.shapes) if self.shapes else None
+        return {"shapes": shapes, "names": _digest(names), "place": self.place.digest}
 
     def described(self) -> dict[str, Any]:
+        """The options that a tensor's meta records, so that a hint can repeat them."""
         return {
             "date_order": self.date_order,
             "utc": self.utc,
             "max_unreadable": self.max_unreadable,
         }
 
-    def contradicts(self, record: Record) -> bool:
-        """Whether reading the input under these would differ from how it was read."""
+    def contradicts(self, record: "Record") -> bool:
+        """Whether reading the input under these options would differ from how it was read."""
         if self.columns != (record.reading.columns if record.reading else ""):
             return True
         given = {"date_order": self.date_order, "utc": self.utc} | self.digests
         return any(given[key] not in (None, used) for key, used in record.conventions.items())
+
+
+@lru_cache(maxsize=4)  # The shapes take a megabyte, and are asked about for every month.
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def check_waits(timeout: float, patience: float | None) -> None:
+    if not 0 < timeout < 1e6:
+        raise UsageError(Option("timeout", timeout), " must be above 0, and under a million.")
+    if not (patience or 0) >= 0:
+        raise UsageError(Option("patience", patience), " must be at least 0.")
 
 
 @dataclass(frozen=True)
@@ -92,38 +196,29 @@ class Cut:
     hours: range
     days: str
     calendar: Calendar
-    zones: str
+    zones: str  # as the user gave them
     selection: Selection
     by_hour: bool
-    limit: Limit = ANY_ARRAY
+    limit: "Limit"  # on the tensor's size
+
+    def __post_init__(self) -> None:
+        check_choice(Option("days"), self.days, DAY_KINDS)
 
     @classmethod
-    def parse(
-        cls,
-        hours: str | None,
-        days: str,
-        calendar: str | None,
-        zones: str | None,
-        by_hour: bool,
-        place: Place | None = None,
-        date_order: str | None = None,
+    def from_meta(
+        cls, options: Mapping[str, Any], zone_ids: list[ZoneId], place: Place, limit: "Limit"
     ) -> "Cut":
-        place = place or new_york()
-        check_choice("--days", days, DAY_KINDS)
-        window = parse_hours(hours or ("0-24" if by_hour else "22-24"))
-        holidays = Calendar(calendar or place.usual_calendar, place.calendars, date_order)
-        zones = place.usual_zones if zones is None else zones
-        return cls(window, days, holidays, zones, place.zones.selection(zones), by_hour)
-
-    @classmethod
-    def recorded(cls, options: Mapping[str, Any], zone_ids: list[ZoneId], place: Place) -> "Cut":
-        """The reverse of `described`."""
-        check_choice("--days", options["days"], DAY_KINDS)
+        """The cut that a tensor's meta records. This is the reverse of `described`."""
         listed = map(date.fromisoformat, options.get("holidays", []))
-        calendar = Calendar(options["calendar"], place.calendars, listed=listed)
-        hours = parse_hours(options["hours"])
-        zones = options["zones"], Selection(zone_ids)
-        return cls(hours, options["days"], calendar, *zones, options["by_hour"])
+        return cls(
+            hours=parse_hours(options["hours"]),
+            days=options["days"],
+            calendar=Calendar(options["calendar"], place.calendars, listed=listed),
+            zones=options["zones"],
+            selection=Selection(zone_ids),
+            by_hour=options["by_hour"],
+            limit=limit,
+        )
 
     @property
     def crosses_midnight(self) -> bool:
@@ -131,22 +226,26 @@ class Cut:
 
     @property
     def needs_hours(self) -> bool:
+        """Whether counts by day would be too coarse for this cut."""
         return self.by_hour or self.hours != range(24)
 
     @property
     def hours_text(self) -> str:
         return f"{self.hours.start}-{(self.hours.stop - 1) % 24 + 1}"
 
-    def dates(self, first: str, last: str) -> NDArray[np.datetime64]:
+    def dates(self, first: str, last: str) -> "NDArray[np.datetime64]":
+        """The chosen days, from the month `first` to the month `last`."""
         return self.calendar.days(self.days, first, last)
 
     def shape(self, days: int) -> tuple[int, ...]:
+        """The shape of a tensor of so many days. One past the limit is refused."""
         size = self.selection.size
         shape = (days, size, size, len(self.hours)) if self.by_hour else (days, size, size)
         self.limit.check(shape)
         return shape
 
     def described(self) -> dict[str, Any]:
+        """The cut as a tensor's meta records it."""
         listed = self.calendar.listed
         return {
             "hours": self.hours_text,
@@ -159,28 +258,17 @@ class Cut:
 
 
 def parse_hours(text: str) -> range:
-    """From the first hour to before the second.
+    """The hours from the first number up to the second, which is not included.
 
     >>> parse_hours("22-2")
     range(22, 26)
     """
-    match = re.fullmatch(r"(\d\d?)(?::00)?\s*[-–]\s*(\d\d?)(?::00)?", text.strip())
+    match = re.fullmatch(r"(\d\d?)(?::00)?\s*[-–]\s*(\d\d?)(?::00)?", str(text).strip())
     if not match or int(match[1]) > 23 or int(match[2]) > 24 or int(match[1]) == int(match[2]):
         raise UsageError(
-            f"--hours {text} is not a window. Give two different whole hours from 0 to 24, "
-            "such as 22-24, 22-2 (past midnight) or 0-24 (all day)."
+            Option("hours", text),
+            " is not a window. Give two different whole hours from 0 to 24, "
+            "such as 22-24, 22-2 (past midnight) or 0-24 (all day).",
         )
     start, stop = int(match[1]), int(match[2])
     return range(start, stop if stop > start else stop + 24)
-
-
-def check_limits(max_unreadable: float, timeout: float, patience: float | None) -> None:
-    if not (0 <= max_unreadable <= 100 and 0 < timeout < 1e6 and (patience or 0) >= 0):
-        raise UsageError(
-            "--max-unreadable must be from 0 to 100, --timeout above 0, and --patience at least 0."
-        )
-
-
-@lru_cache(maxsize=1)
-def digest(shapes: bytes | None) -> str | None:
-    return checksum(shapes) if shapes else None

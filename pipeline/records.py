@@ -1,4 +1,4 @@
-"""What the stages hand one another: an input, its counts as the store keeps them, and a span."""
+"""What the stages hand one another: an input, its counts, and the record that describes them."""
 
 import hashlib
 from collections.abc import Sequence
@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from pipeline.files import locations
 from pipeline.places import Publisher, ZoneId, key_of
 from pipeline.plan import Plan
+from pipeline.runtime import Message
 
-# Version 2 adds `ZoneIndex`. A record without one is still written as version 1.
+# Version 2 adds the `ZoneIndex`. A record without one is still written as version 1.
 STORE_VERSION = 2
 SCHEMA = pa.schema(
     [
@@ -38,7 +39,7 @@ class Input:
     files: tuple[Path, ...] = ()
     url: str | None = field(default=None, repr=False)  # the location, with any token or password
     members: tuple[str, ...] = ()  # its parts, where its one file is an archive
-    plan: Plan | None = field(default=None, compare=False)  # of its first part, if local
+    plan: Plan | None = field(default=None, compare=False)  # of its first part, if it is local
 
     @classmethod
     def remote(cls, url: str, publisher: Publisher) -> "Input":
@@ -58,7 +59,10 @@ class Input:
         return [f"{self.name}/{file.name}" for file in self.files]
 
     def identity(self) -> dict[str, Any]:
-        """Enough to notice a change. A copy can keep its modification time, but not its ctime."""
+        """The sizes and times of its local files, which show when they have changed.
+
+        A file that is copied over another can keep its modification time, but not its ctime.
+        """
         stats = [file.stat() for file in self.files]
         identity: dict[str, Any] = {
             "bytes": sum(stat.st_size for stat in stats),
@@ -66,14 +70,17 @@ class Input:
             "modified_ns": max(stat.st_mtime_ns for stat in stats),
             "changed_ns": max(stat.st_ctime_ns for stat in stats),
         }
-        if self.plan and self.plan.from_folders:  # renaming one changes no file
+        if self.plan and self.plan.from_folders:  # Renaming a folder changes none of those.
             identity["folders"] = checksum(b"\0".join(bytes(file.parent) for file in self.files))
         return identity
 
 
 @dataclass(frozen=True)
 class Ledger:
-    """rows = counted + outside_month + unusable. The unreadable are a part of the unusable."""
+    """What became of an input's rows: rows = counted + outside_month + unusable.
+
+    The unusable rows lack a time or a zone. The unreadable are those of them that did not parse.
+    """
 
     rows: int
     counted: int
@@ -84,13 +91,18 @@ class Ledger:
 
 @dataclass(frozen=True)
 class Reading:
+    """Which columns an input was read by."""
+
     plans: list[str]  # each distinct one among an input's parts
-    columns: str  # as --columns was given
+    columns: str  # those that the user named
 
 
 @dataclass(frozen=True)
 class ZoneIndex:
-    """The zones in an input of another place. Its months hold their positions here, from 1."""
+    """The zones in an input of a place other than New York.
+
+    Ids there may be any text, so the stored months hold positions in `ids` instead, from 1.
+    """
 
     place: str
     ids: list[str]
@@ -103,7 +115,7 @@ class ZoneIndex:
         return [*map(key_of, self.ids)]
 
 
-@dataclass(frozen=True, eq=False)  # so that a record can be a key
+@dataclass(frozen=True, eq=False)  # Records compare by identity, and can be keys.
 class Record:
     """What one input held, and how it was read."""
 
@@ -111,14 +123,14 @@ class Record:
     service: str | None
     month: str | None  # from the publisher's file name, if it has one
     identity: dict[str, Any]
-    conventions: dict[str, str]
+    conventions: dict[str, str]  # the read options that made a difference
     ledger: Ledger
     hourly: bool
     synthetic: bool
     days: dict[str, int]  # trips on each day covered
     checksums: dict[str, str]  # by month
     notes: list[str]
-    reading: Reading | None = None  # the first release kept none
+    reading: Reading | None = None  # A record of version 1 may lack it.
     zones: ZoneIndex | None = None
 
     @property
@@ -127,15 +139,15 @@ class Record:
 
     @property
     def contents(self) -> tuple[object, ...]:
-        """Equal for inputs with the same counts."""
+        """A value that is equal for inputs with the same counts."""
         return sorted(self.checksums.items()), *([self.zones.keys] if self.zones else [])
 
-    def codes(self, ids: Sequence[ZoneId]) -> NDArray[np.intp]:
-        """What its months hold for each of these zones; 0 for one that they lack."""
+    def codes(self, ids: Sequence[ZoneId]) -> list[int]:
+        """The number that stands for each of these zones in the stored months, or 0 for none."""
         if not self.zones:
-            return np.array(ids, np.intp)
+            return [*map(int, ids)]
         codes = {key: code for code, key in enumerate(self.zones.keys, start=1)}
-        return np.array([codes.get(key_of(i), 0) for i in ids], np.intp)
+        return [codes.get(key_of(i), 0) for i in ids]
 
     @property
     def name(self) -> str:
@@ -143,14 +155,20 @@ class Record:
 
     @property
     def digest(self) -> str:
-        """Equal for inputs with the same counts, on the same days."""
+        """A short hash that is equal for inputs with the same counts, on the same days."""
         held = (*self.contents, sorted(self.days), self.hourly, self.synthetic)
         return checksum(repr(held).encode())[:16]
 
+    @property
+    def notes_with_flags(self) -> list[str]:
+        """The notes as a command words them, which is how files keep them."""
+        return [Message(note).shell for note in self.notes]
+
     def summary(self) -> dict[str, Any]:
+        """The record as `status` and a tensor's meta show it."""
         return {
             "name": self.name,
-            "location": locations.of(self.location),  # the first release kept tokens
+            "location": locations.of(self.location),  # A record of version 1 may hold a token.
             "service": self.service,
             "month": self.month,
             "first_day": min(self.days),
@@ -160,11 +178,13 @@ class Record:
             "conventions": self.conventions,
             "plans": self.reading.plans if self.reading else [],
             "ledger": asdict(self.ledger),
-            "notes": self.notes,
+            "notes": self.notes_with_flags,
         }
 
 
 class Counted(NamedTuple):
+    """An input's record and each of its months as Parquet, ready for the store."""
+
     record: Record
     months: dict[str, bytes]
 
@@ -181,7 +201,7 @@ class Gathered:
 
 
 def encode(*columns: NDArray[np.integer]) -> bytes:
-    """A month's file, from its hours, pickups, drop-offs and trips."""
+    """A month's Parquet file, from its columns of hours, pickups, drop-offs and trips."""
     arrays = [
         pa.Array.from_buffers(kind, len(column), [None, pa.py_buffer(column)])
         for kind, column in zip(SCHEMA.types, columns, strict=True)

@@ -25,8 +25,8 @@ def test_cutting_loads_nothing_that_fetches():
 
 
 def test_slow_imports_wait_until_they_are_needed():
-    assert not {"requests", "duckdb", "polars", "pandas"} & loaded_by("pipeline.build")
-    assert not {"pyarrow", "pipeline.places"} & loaded_by("pipeline.cut.formats.npz")
+    assert not {"requests", "polars", "pandas"} & loaded_by("pipeline.build")
+    assert not {"duckdb", "pyarrow"} & loaded_by("pipeline.cut.tensor", "pipeline.cut.formats.npz")
     assert "numpy" not in loaded_by("pipeline.cli")
 
 

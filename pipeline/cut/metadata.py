@@ -1,24 +1,24 @@
 """What a tensor says of itself: its options, its inputs, and what to doubt in it."""
 
-from collections import defaultdict
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from pipeline.cut.cut import Slice
-from pipeline.cut.sharing import shareable
+from pipeline.cut.cut import CutCounts
+from pipeline.cut.formats.contents import shareable, version_of
 from pipeline.cut.stations import changes_of_id
-from pipeline.cut.tensor import Tensor, version_of
+from pipeline.cut.tensor import Tensor
 from pipeline.options import Cut
 from pipeline.places import KeptZones, Place, months
-from pipeline.records import Gathered, Record
-from pipeline.runtime import plural, some, warn
+from pipeline.records import Gathered
+from pipeline.runtime import plural, some
 
 
-def described(
-    result: Slice, gathered: Gathered, cut: Cut, kept: KeptZones, flags: dict[str, Any]
+def labelled(
+    result: CutCounts, gathered: Gathered, cut: Cut, kept: KeptZones, flags: dict[str, Any]
 ) -> Tensor:
+    """The cut counts as a tensor, with their labels and meta. `flags` are the build's others."""
     records = sorted(gathered.records, key=lambda record: (min(record.days), record.location))
     span = {"service": gathered.service, "from": gathered.first, "to": gathered.last}
     about = kept.place.described(result.zone_ids)
@@ -49,16 +49,8 @@ def described(
     )
 
 
-def warn_of(records: list[Record], notes: list[str]) -> None:
-    files = defaultdict(list)
-    for record in records:
-        for note in record.notes:
-            files[note].append(record.name)
-    for note in [*(f"{some(names, 2)}: {note}." for note, names in files.items()), *notes]:
-        warn(note)
-
-
-def _notes(gathered: Gathered, cut: Cut, result: Slice, place: Place) -> list[str]:
+def _notes(gathered: Gathered, cut: Cut, result: CutCounts, place: Place) -> list[str]:
+    """What the tensor lacks, and what in it may mislead."""
     notes = []
     if gathered.missing:
         notes.append(f"the days of {months.spans(gathered.missing)} are missing, and left out.")
@@ -87,7 +79,8 @@ def _notes(gathered: Gathered, cut: Cut, result: Slice, place: Place) -> list[st
     return notes
 
 
-def _boroughs_unreached(result: Slice, place: Place) -> list[str]:
+def _boroughs_unreached(result: CutCounts, place: Place) -> list[str]:
+    """The boroughs that have zones in the tensor, but no trip."""
     boroughs = [zone.borough if zone else "" for zone in map(place.zones.find, result.zone_ids)]
     if not any(boroughs):
         return []

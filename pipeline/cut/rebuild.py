@@ -4,14 +4,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from pipeline.cut.cut import cut_store, days_touched
-from pipeline.cut.metadata import described
+from pipeline.cut.metadata import labelled
 from pipeline.cut.origin import Origin, holds_the_same, origin_of
 from pipeline.cut.tensor import Tensor
+from pipeline.files.arrays import ANY_ARRAY
 from pipeline.options import Cut, MonthRange
 from pipeline.places import KeptZones, months
 from pipeline.records import Gathered, Record
-from pipeline.runtime import PipelineError, some
-from pipeline.store.overlap import OverlapError, share_out
+from pipeline.runtime import Option, PipelineError, some
+from pipeline.store.overlap import OverlapError, assign_days
+from pipeline.store.queries import Queries
 from pipeline.store.reuse import absent
 from pipeline.store.store import Store
 
@@ -28,13 +30,38 @@ def cut_again(
 ) -> Tensor:
     """Cut other months, hours or days from the stored counts of a tensor's inputs.
 
-    What is not given stays as in `tensor`, as do the service, calendar and zones. This needs
-    neither the network nor the trip files, and writes and prints nothing: see `meta["notes"]`.
-    It seeks the store in `data_dir`, where the build had it, beside the tensor, and in `data`.
+    This needs neither the network nor the trip files. It writes and prints nothing: any warnings
+    are in the result's `meta["notes"]`. The service, calendar and zones stay as in `tensor`, and
+    so does each option that is not given.
+
+    Args:
+        tensor: A tensor that `build_tensor` made.
+        data_dir: The folder of its store. The store is also looked for where the build had it,
+            beside the tensor's file, and in `data`.
+        first: The first month, such as "2019-01".
+        last: The last month. Months that none of the tensor's inputs hold are left out.
+        hours: The window of pickup times, such as "7-10" or "22-2".
+        days: Which days to keep: "non-business", "business" or "all".
+        by_hour: Whether to keep the window's hours apart, on a last axis.
+
+    Returns:
+        A new tensor, which has no file until you `save` it.
 
     Raises:
         EmptySelectionError: If the inputs cover none of those days, or have no trip in them.
         PipelineError: For any other expected fault, such as counts that are no longer stored.
+
+    Example:
+        >>> import pathlib, tempfile, pipeline
+        >>> folder = pathlib.Path(tempfile.mkdtemp())
+        >>> _ = (folder / "trips.csv").write_text(
+        ...     "pickup_datetime,PULocationID,DOLocationID\\n"
+        ...     "2019-06-01 08:15:00,148,79\\n"
+        ...     "2019-06-01 23:40:00,79,148\\n"
+        ... )
+        >>> nights = pipeline.build_tensor(folder / "trips.csv", zones="79,148", data_dir=folder)
+        >>> cut_again(nights, hours="7-10").counts.tolist()
+        [[[0, 0], [1, 0]]]
     """
     if not (tensor.meta.get("inputs") and (options := tensor.meta.get("options"))):
         raise PipelineError(
@@ -45,31 +72,33 @@ def cut_again(
     place = origin.place
     first, last = first or options["from"], last or options["to"]
     MonthRange(None, first, last, allow_missing=True).check(place.publisher)
-    own = Cut.recorded(options, tensor.zone_ids.tolist(), place)
+    own = Cut.from_meta(options, tensor.zone_ids.tolist(), place, ANY_ARRAY)
     changes = {"hours": hours, "days": days, "by_hour": by_hour}
     options = options | {key: value for key, value in changes.items() if value is not None}
-    cut = Cut.recorded(options, own.selection.ids, place)
+    cut = Cut.from_meta(options, own.selection.ids, place, ANY_ARRAY)
 
     store, records = Store(place.home(origin.data_dir)), _records(tensor, origin)
     flags = tensor.meta.get("flags", {})
     add = flags["add_overlaps"] if flags else _overlaps_were_added(tensor, own, records, store)
     span = months.between(first, last)
-    reach = {*span, months.shifted(last, cut.crosses_midnight)}
-    records = [record for record in records if record.checksums.keys() & reach]
+    needed = {*span, months.shifted(last, cut.crosses_midnight)}
+    records = [record for record in records if record.checksums.keys() & needed]
     gathered = Gathered(options["service"], first, last, records, absent(span, records))
     result = cut_store(store, gathered, cut, add)
-    again = described(result, gathered, cut, KeptZones(origin.data_dir, place), flags)
+    again = labelled(result, gathered, cut, KeptZones(origin.data_dir, place), flags)
     meta = again.meta | {"zone_names": tensor.zone_names}
     return replace(again, meta=meta)
 
 
 def _records(tensor: Tensor, origin: Origin) -> list[Record]:
+    """The records of the tensor's inputs, which must all be stored as they were."""
     pairs = list(zip(tensor.meta["inputs"], origin.records, strict=True))
     if lacking := [item["name"] for item, record in pairs if not record]:
         raise PipelineError(
             f"the store in {origin.data_dir} has no counts of {some(lacking, 3)}, which this "
-            "tensor was cut from. Give the --data-dir that it was built with, or count them:\n"
-            f"{tensor.build_command(origin.data_dir)}"
+            "tensor was cut from. Give the ",
+            Option("data_dir"),
+            f" that it was built with, or count them:\n{tensor.build_command(origin.data_dir)}",
         )
     if changed := [item["name"] for item, r in pairs if r and not holds_the_same(item, r)]:
         raise PipelineError(
@@ -80,10 +109,11 @@ def _records(tensor: Tensor, origin: Origin) -> list[Record]:
 
 
 def _overlaps_were_added(tensor: Tensor, cut: Cut, records: list[Record], store: Store) -> bool:
-    """The releases did not record --add-overlaps. It was given if their build needed it."""
+    """Infer `add_overlaps` for a meta with no `flags`: it was given if the build needed it."""
     days = {day for span in days_touched(tensor.dates, cut) for day in span}
     try:
-        share_out(records, days, store, add=False)
+        with Queries(store) as queries:
+            assign_days(records, days, queries, add=False)
     except OverlapError:
         return True
     return False

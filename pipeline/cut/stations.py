@@ -1,4 +1,4 @@
-"""The zones of a place without polygons: the ids met in its trips."""
+"""Stations: the zones of a place that has no polygons, which are whatever ids its trips have."""
 
 from collections import Counter, defaultdict
 from functools import partial
@@ -7,17 +7,23 @@ from pipeline.places.zones import Zone, ZoneId, ZoneTable, fullest
 from pipeline.records import Gathered
 from pipeline.runtime import some
 
-BUSY = 10  # pickups and drop-offs in a month, after which a month with none is no chance
-CHANGED = 0.25  # the share of them at ids that go, and at ids that come
+# A station with this many pickups and drop-offs in one month does not have none by chance.
+BUSY_ENDS = 10
+# Ids have changed if this share of a month's trip ends is at ids that go, and as much at new ones.
+CHANGED_SHARE = 0.25
 
 
-def zones_met(gathered: Gathered) -> ZoneTable:
-    """Those with trips in the span. The latest input that has a name or a point gives it."""
+def stations_of(gathered: Gathered) -> ZoneTable:
+    """The stations with trips in the gathered months. Names and points are the latest input's."""
     spellings = defaultdict(list)
     names: dict[str, str] = {}
     centres: dict[str, tuple[float, float]] = {}
-    for met in filter(None, (r.zones for r in sorted(gathered.records, key=lambda r: max(r.days)))):
-        for key, zone, name, centre in zip(met.keys, met.ids, met.names, met.centres, strict=True):
+    for index in filter(
+        None, (r.zones for r in sorted(gathered.records, key=lambda r: max(r.days)))
+    ):
+        for key, zone, name, centre in zip(
+            index.keys, index.ids, index.names, index.centres, strict=True
+        ):
             spellings[key].append(zone)
             names |= {key: name} if name else {}
             centres |= {key: (centre[0], centre[1])} if centre else {}
@@ -29,7 +35,10 @@ def zones_met(gathered: Gathered) -> ZoneTable:
 
 
 def changes_of_id(gathered: Gathered) -> list[str]:
-    """Where a system renumbered its stations. A month in which it did so has both sets."""
+    """A note if the system renumbered its stations.
+
+    The month in which it did so may have both sets of ids, so months two apart are compared too.
+    """
     ends = _ends(gathered)
     held = sorted(ends)
     for apart in (1, 2):
@@ -42,24 +51,24 @@ def changes_of_id(gathered: Gathered) -> list[str]:
         if changes:
             return [
                 f"the station ids change {'; '.join(changes)}. The tensor takes the old and the "
-                "new as different zones, which will pass for a factor. Build each period apart "
-                "with --from and --to, or name polygons under [zones]."
+                "new as different zones, which will pass for a factor. Build each period's "
+                "months apart, or name polygons under [zones]."
             ]
     return []
 
 
 def _only_in(one: Counter[str], other: Counter[str]) -> list[str]:
-    """The busy ids that the other month lacks, if they carry much of this one."""
-    own = [key for key, count in one.most_common() if count >= BUSY and key not in other]
-    return own if sum(one[key] for key in own) > CHANGED * one.total() else []
+    """One month's busy ids that the other lacks, if together they have a large share of it."""
+    own = [key for key, count in one.most_common() if count >= BUSY_ENDS and key not in other]
+    return own if sum(one[key] for key in own) > CHANGED_SHARE * one.total() else []
 
 
 def _ends(gathered: Gathered) -> dict[str, Counter[str]]:
-    """By month and zone, the pickups and drop-offs."""
+    """The number of pickups and drop-offs, by month and station."""
     ends: dict[str, Counter[str]] = defaultdict(Counter)
-    for met in filter(None, (record.zones for record in gathered.records)):
-        keys = met.keys
-        for month, counts in met.ends.items():
+    for index in filter(None, (record.zones for record in gathered.records)):
+        keys = index.keys
+        for month, counts in index.ends.items():
             if gathered.first <= month <= gathered.last:
                 ends[month] += Counter(dict(zip(keys, counts, strict=True)))
     return ends

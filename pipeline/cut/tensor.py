@@ -3,115 +3,95 @@
 from dataclasses import dataclass, replace
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from pipeline.cut.formats import reader_of, writer_of
-from pipeline.cut.sharing import shareable
-from pipeline.runtime import TENSOR_NAME, PipelineError, expanded, plural, program, require, some
-
-if TYPE_CHECKING:
-    import xarray
-
-# Version 2 adds a place, and ids of any kind. A tensor without one is still written as version 1.
-FORMAT_VERSION = 2
-DIMS = ("date", "pickup", "dropoff", "hour")
+from pipeline.cut.formats import format_to_read, format_to_write
+from pipeline.cut.formats.contents import (
+    DIMS,
+    TensorContents,
+    place_name,
+    shareable,
+    unit_of,
+    version_of,
+)  # fmt: skip
+from pipeline.runtime import Either, PipelineError, expanded, plural, program, require, some
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tensor:
+class Tensor(TensorContents):
     """Trips by day, pickup zone and drop-off zone.
+
+    `build_tensor`, `cut_again` and `load_tensor` return one. The functions of `analysis` and
+    `factor_strength` take it as it is, and use its labels.
 
     Attributes:
         counts: T × d × d integers, with a last axis of hours if built with `by_hour`.
-        dates: The T days. A night belongs to the day on which it starts.
+            `counts[t, i, j]` is the number of trips on day t from zone i to zone j.
+        dates: The T days, as datetime64[D]. A night belongs to the day on which it starts.
         zone_ids: The d zones, ascending: integers if every id is one, and otherwise text.
         meta: The format version, the options, and each input's identity and row ledger.
         path: The file that it was read from or built into, if any.
         data_dir: The folder whose store it was cut from, if that was in this process.
+
+    Example:
+        >>> import numpy as np
+        >>> counts, dates = np.array([[[0, 2], [1, 0]]]), np.array(["2041-06-01"], "M8[D]")
+        >>> Tensor(counts, dates, np.array([79, 148]), {"synthetic": True})
+        Tensor of 3 SYNTHETIC trips: 1 × 2 × 2 (date × pickup × dropoff)
+          days    1 day, 2041-06-01 to 2041-06-01
+          zones   East Village, Lower East Side
     """
 
-    counts: NDArray[np.integer]
-    dates: NDArray[np.datetime64]
-    zone_ids: NDArray[Any]
-    meta: dict[str, Any]
-    path: Path | None = None
-    data_dir: Path | None = None
-
-    @property
-    def zone_names(self) -> list[str]:
-        if names := self.meta.get("zone_names"):
-            return names
-        from pipeline.places import place_of  # only a file made by hand lacks the names
-
-        return place_of(self.meta, ids := self.zone_ids.tolist()).zones.names(ids)
-
-    @property
-    def hours(self) -> list[int]:
-        """The hours of the day that were counted, in order; empty if that was not recorded."""
-        return self.meta.get("hours_of_day", [])
-
-    @property
-    def synthetic(self) -> bool:
-        return bool(self.meta.get("synthetic"))
-
     def save(self, path: str | Path) -> None:
-        """Write it as .npz, .parquet, .csv, .nc or .mat, whichever `path` ends in."""
-        save_tensor(self, expanded(path))
+        """Write the tensor, whole or not at all. `load_tensor` reads it back.
 
-    def to_xarray(self) -> "xarray.DataArray":
-        """The counts, not copied, by `date`, `pickup`, `dropoff` and any `hour`.
+        Args:
+            path: A file that ends in .npz, .parquet, .csv, .nc or .mat, which chooses the format.
 
-        Zones are labelled by id, with `pickup_name` and `dropoff_name` beside them.
+        Raises:
+            PipelineError: If the suffix is another, the tensor is too large for the format, or
+                a package that the format needs is not installed.
         """
-        require(["xarray"], "to_xarray")
-        import xarray
-
-        coords: dict[str, Any] = {"date": self.dates.astype("M8[s]")}
-        for end in DIMS[1:3]:
-            coords |= {end: self.zone_ids, f"{end}_name": (end, self.zone_names)}
-        if self.counts.ndim == 4:
-            coords["hour"] = hour_labels(self)
-        attrs = {"long_name": self._unit, "synthetic": int(self.synthetic)}  # NetCDF has no bool
-        attrs |= {"place": name} if (name := place_name(self)) else {}
-        return xarray.DataArray(self.counts, coords, DIMS[: self.counts.ndim], "counts", attrs)
+        path = expanded(path)
+        chosen = format_to_write(path)
+        chosen.limit.check(self.counts.shape)
+        meta = shareable({"format_version": version_of(self.meta)} | self.meta)
+        chosen.module.write(replace(self, meta=meta), path)
 
     def build_command(
         self, data_dir: str | Path | None = None, *, out: str | Path | None = None, **changes: Any
     ) -> str:
-        """The command that builds this tensor with `changes`, which are as in `build_tensor`.
+        """The shell command that builds a variant of this tensor, from the same trips.
 
-        It repeats the source and other options, and its --out is a file that does not exist yet.
-        Local paths come from the store, which is looked for as in `cut_again`. Without that,
-        they read PATH/TO/NAME.
+        Args:
+            data_dir: The folder of its store, which is otherwise looked for as in `cut_again`.
+            out: The variant's file. The default is a name beside this tensor's. A number is added
+                if the file exists.
+            **changes: Keywords of `build_tensor`, such as `days="all"`.
+
+        Returns:
+            One line, quoted for the shell. A local path that the store does not know reads
+            PATH/TO/NAME.
         """
-        from pipeline.cut.origin import build_command
+        from pipeline.cut.origin import build_command  # The store is slow to import.
 
         return build_command(self, data_dir, out, changes)
 
     def __repr__(self) -> str:
         facts = (f"  {name:<8}{value}" for name, value in self._facts().items())
-        return "\n".join([self._title, *facts])
+        return "\n".join([self._title(), *facts])
 
     def _repr_html_(self) -> str:
         rows = "".join(
             f'<tr><th>{name}</th><td style="text-align: left">{escape(value)}</td></tr>'
             for name, value in self._facts().items()
         )
-        return f"<p><b>{self._title}</b></p><table>{rows}</table>"
+        return f"<p><b>{self._title()}</b></p><table>{rows}</table>"
 
-    @property
-    def _unit(self) -> str:
-        return "SYNTHETIC trips" if self.synthetic else "trips"
-
-    @property
     def _title(self) -> str:
-        shape, dims = (
-            " × ".join(map(str, x)) for x in (self.counts.shape, DIMS[: self.counts.ndim])
-        )
-        return f"Tensor of {self.counts.sum():,} {self._unit}: {shape} ({dims})"
+        shape = " × ".join(map(str, self.counts.shape))
+        dims = " × ".join(DIMS[: self.counts.ndim])
+        return f"Tensor of {self.counts.sum():,} {unit_of(self)}: {shape} ({dims})"
 
     def _facts(self) -> dict[str, str]:
         options, days = self.meta.get("options", {}), self.dates
@@ -126,47 +106,57 @@ class Tensor:
         return {name: str(value) for name, value in facts.items() if value}
 
 
-def version_of(meta: dict[str, Any]) -> int:
-    return FORMAT_VERSION if "place" in meta else 1
-
-
-def place_name(tensor: Tensor) -> str | None:
-    return tensor.meta.get("place", {}).get("name")
-
-
-def hour_labels(tensor: Tensor) -> list[int]:
-    """Of the last axis. A file made by hand may not say which hours they are."""
-    return tensor.hours or list(range(tensor.counts.shape[-1]))
-
-
-def output_path(data_dir: Path, out: str | Path | None) -> Path:
-    return expanded(out) if out else data_dir / TENSOR_NAME
-
-
-def save_tensor(tensor: Tensor, path: Path) -> None:
-    chosen = writer_of(path)
-    chosen.limit.check(tensor.counts.shape)
-    meta = shareable({"format_version": version_of(tensor.meta)} | tensor.meta)
-    chosen.code.write(replace(tensor, meta=meta), path)
-
-
 def load_tensor(path: str | Path) -> Tensor:
-    """Open a tensor in any format that `build` writes, also one that another program saved."""
+    """Open a tensor of trips, in any format that `build_tensor` writes and of any release.
+
+    Args:
+        path: An .npz, .parquet, .csv, .nc or .mat file. Another program may have saved it again,
+            or made it: a table needs only the columns date, pickup, dropoff and trips.
+
+    Returns:
+        The tensor, with its `path` set.
+
+    Raises:
+        PipelineError: If there is no such file, or it is damaged, not a tensor of trips, or from
+            a newer release.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> file = pathlib.Path(tempfile.mkdtemp(), "nights.csv")
+        >>> _ = file.write_text("date,pickup,dropoff,trips\\n2019-06-01,79,148,2\\n")
+        >>> load_tensor(file).counts.tolist()
+        [[[0, 2], [0, 0]]]
+    """
     path = expanded(path)
     if not path.exists():
         raise PipelineError(
-            f"there is no tensor at {path}. Name one with --tensor, or make one: see "
-            f"`{program('pipeline')} build --help`."
+            f"there is no tensor at {path}. ",
+            Either(
+                "Give another path, or make one with `pipeline.build_tensor`.",
+                f"Name one with --tensor, or make one: see `{program('pipeline')} build --help`.",
+            ),
         )
-    chosen = reader_of(path)
+    chosen = format_to_read(path)
     require(chosen.packages, f"a {path.suffix} file")
-    return replace(chosen.code.read(path), path=path.absolute())
+    held: TensorContents = chosen.module.read(path)
+    return Tensor(held.counts, held.dates, held.zone_ids, held.meta, path.absolute())
 
 
 def is_tensor(path: str | Path) -> bool:
-    """Whether a file bears the marks of a tensor of trips. Its counts are not read."""
+    """Whether a file has the marks of a tensor that this package saved. Its counts are not read.
+
+    Args:
+        path: Any path. It need not exist.
+
+    Returns:
+        False too for a file that is damaged, or whose format needs a package that is missing.
+
+    Example:
+        >>> is_tensor("no-such-file.npz")
+        False
+    """
     path = expanded(path)
     try:
-        return path.is_file() and reader_of(path).code.is_ours(path)
+        return path.is_file() and format_to_read(path).module.is_tensor(path)
     except (ImportError, PipelineError):
         return False

@@ -1,8 +1,6 @@
-"""Messages that name options: as keywords for a Python caller, and as flags on the command line.
+"""Advice that can be typed as it is shown: keywords for a Python caller, and flags for a command.
 
 A message keeps its options apart from its text, so a user's own words are never rewritten.
-
-Commands as a user would type them, in sh, cmd and PowerShell alike.
 """
 
 import json
@@ -14,28 +12,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 PROGRAMS = ("pipeline", "analysis")
-
-
-def program(name: str) -> str:
-    """How to run one of the PROGRAMS: as a console script, if this process is one."""
-    script = Path(sys.argv[0] if sys.argv else "")
-    return name if script.name.removesuffix(".exe") in PROGRAMS else f"python -m {name}"
-
-
-def quoted(word: object) -> str:
-    """As one argument.
-
-    >>> print(quoted("data/nights.npz"), quoted("my trips"), quoted("79,148"))
-    data/nights.npz "my trips" "79,148"
-    """
-    text = str(word)
-    if re.fullmatch(r"[\w+=:./-]+", text):
-        return text
-    if sys.platform != "win32" and re.search(r'["$`!\\]', text):  # sh reads these in double quotes
-        return shlex.quote(text)
-    return '"' + text.replace('"', '""') + '"'
-
-
 # These flags are words that Python reserves or that read badly as keywords.
 RENAMED_FLAGS = {"first": "from", "last": "to"}
 
@@ -99,13 +75,14 @@ class Message(str):
 
     def __new__(cls, *parts: Phrase) -> "Message":
         flat = [p for part in parts for p in (part.parts if isinstance(part, Message) else [part])]
-        message = super().__new__(cls, "".join(p if isinstance(p, str) else p.python for p in flat))
+        python = (part.python if isinstance(part, Option | Either) else str(part) for part in flat)
+        message = super().__new__(cls, "".join(python))
         message.parts = tuple(flat)
         return message
 
     @property
     def shell(self) -> str:
-        return "".join(part if isinstance(part, str) else part.shell for part in self.parts)
+        return "".join(p.shell if isinstance(p, Option | Either) else str(p) for p in self.parts)
 
     def __add__(self, other: Phrase) -> "Message":
         return Message(self, other)
@@ -114,6 +91,27 @@ class Message(str):
         return Message(other, self)
 
 
-def joined(separator: str, items: Iterable[Phrase]) -> Message:
+def joined(separator: Phrase, items: Iterable[Phrase]) -> Message:
     """Like `str.join`, but the options stay options."""
     return Message(*[part for item in items for part in (separator, item)][1:])
+
+
+def program(name: str) -> str:
+    """How to run one of the PROGRAMS: as a console script, if this process is one."""
+    script = Path(sys.argv[0] if sys.argv else "")
+    return name if script.name.removesuffix(".exe") in PROGRAMS else f"python -m {name}"
+
+
+def quoted(word: object) -> str:
+    """The word as one argument of a command, in sh, cmd and PowerShell alike.
+
+    >>> print(quoted("data/nights.npz"), quoted("my trips"), quoted("79,148"))
+    data/nights.npz "my trips" "79,148"
+    """
+    text = str(word)
+    if re.fullmatch(r"[\w+=:./-]+", text):
+        return text
+    # In sh these characters are special even inside double quotes.
+    if sys.platform != "win32" and re.search(r'["$`!\\]', text):
+        return shlex.quote(text)
+    return '"' + text.replace('"', '""') + '"'

@@ -1,7 +1,4 @@
-"""What all commands share: flags, the data folder's flag, and exit statuses.
-
-The parser of both programs: short errors, which say where a wrong flag belongs.
-"""
+"""What the commands of both programs share: their parser, their flags and their exit statuses."""
 
 import argparse
 import errno
@@ -21,6 +18,11 @@ from pipeline.runtime.wording import expanded, some
 from pipeline.runtime.workers import ONE_BLAS_THREAD
 
 DISTRIBUTION = "taxi-factor-strength"
+DATA_DIR = "data"
+TENSOR_NAME = "tensor.npz"  # in the data folder
+
+Flag = Callable[..., None]
+
 # Neither program loads the other's parser, so the flags that people mix up are listed here.
 ELSEWHERE = {
     ("pipeline", "build"): "--source --service --from --to --allow-missing --add-overlaps "
@@ -33,7 +35,10 @@ ELSEWHERE = {
 
 
 class Parser(argparse.ArgumentParser):
-    """It takes no abbreviations, which a new flag could make ambiguous."""
+    """A parser with short errors, which say where a wrong flag belongs.
+
+    It takes no abbreviations, because a new flag could make one ambiguous.
+    """
 
     def __init__(self, prog: str, description: str | None = None, **_: object) -> None:
         super().__init__(prog=prog, description=description, allow_abbrev=False)
@@ -88,7 +93,7 @@ class Parser(argparse.ArgumentParser):
 
 
 class _Version(argparse.Action):
-    """Looked up only when asked for, as that is slow."""
+    """The --version flag. It looks the version up only when it is given, as that is slow."""
 
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
         from importlib.metadata import PackageNotFoundError, version
@@ -98,12 +103,6 @@ class _Version(argparse.Action):
         except PackageNotFoundError:
             parser.exit(1, "error: this copy is not installed, so it has no version.\n")
         parser.exit()
-
-
-DATA_DIR = "data"
-TENSOR_NAME = "tensor.npz"  # in the data folder
-
-Flag = Callable[..., None]
 
 
 def flags_of(group: Any) -> Flag:
@@ -144,7 +143,7 @@ def run(parser: Parser, argv: Sequence[str] | None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        say(f"error: {explain(error)}")
+        say(f"error: {_explain(error)}")
         return 1
     except MemoryError:
         say("error: out of memory. Choose fewer days, hours or zones, or close other programs.")
@@ -159,15 +158,16 @@ def run(parser: Parser, argv: Sequence[str] | None) -> int:
 
 @contextmanager
 def _own_process() -> Iterator[None]:
-    """What a command may do only where no other program shares its process."""
+    """Process-wide settings, for a command that is not called from another program."""
     for name, value in ONE_BLAS_THREAD.items():
         os.environ.setdefault(name, value)
     with heartbeat():
         yield
-    gc.freeze()  # so that the exit does not search every module for garbage
+    gc.freeze()  # Otherwise the exit would search every module for garbage.
 
 
-def explain(error: OSError) -> str:
+def _explain(error: OSError) -> str:
+    """A file system's error, with its remedy."""
     where = f" ({error.filename})" if error.filename else ""
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return (

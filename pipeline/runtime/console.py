@@ -1,7 +1,4 @@
-"""A sign of life from a command that has been silent for a while, whatever it is busy with.
-
-How every command talks: messages and progress, on stderr.
-"""
+"""How every command talks on stderr: messages, progress, and a sign of life in long silences."""
 
 import sys
 import threading
@@ -16,7 +13,9 @@ from pipeline.runtime.workers import BEAT
 
 T = TypeVar("T")
 
-NOTICEABLE_SECONDS, SECONDS_BETWEEN_LINES = 2.0, 5.0
+NOTICEABLE_SECONDS = 2.0  # A shorter wait needs no word.
+# Off a terminal, progress and signs of life are whole lines, and come this seldom.
+SECONDS_BETWEEN_LINES, SECONDS_BETWEEN_BEATS = 5.0, 10.0
 CLEAR_LINE = "\r\x1b[K"
 
 
@@ -54,8 +53,9 @@ class Progress:
             self._bar.close()
 
     def expect(self, work: float, estimated: bool) -> None:
+        """Revise the total amount of work."""
         with self._lock:
-            if not self._done:  # waiting for the work to begin says nothing of its speed
+            if not self._done:  # The wait for the work to begin says nothing of its speed.
                 self._started = self._shown = time.monotonic()
             self._work, self._about = max(work, self._done, 1), "about " if estimated else ""
 
@@ -85,7 +85,7 @@ class Progress:
 
 
 def _bar() -> Any:
-    """Only a terminal pays for this import."""
+    """A progress bar. tqdm is slow to import, so only a terminal waits for it."""
     from tqdm import tqdm
 
     return tqdm(total=1, bar_format="{bar:20} {desc}", leave=False)
@@ -104,11 +104,11 @@ def with_progress(items: Iterable[T], total: int, noun: str) -> Iterator[T]:
             progress.advance(1, items=1)
 
 
-SECONDS_BETWEEN_BEATS = 10
-
-
 class _Pulse:
-    """On a terminal, one line that any output wipes. It never breaks into a bar or a prompt."""
+    """Says "Still running" after a silence, but never in the middle of a bar or a prompt.
+
+    On a terminal that is one line, which the next output wipes.
+    """
 
     def __init__(self, stream: TextIO) -> None:
         self._stream, self._on_terminal = stream, stream.isatty()
@@ -117,7 +117,7 @@ class _Pulse:
         self._lock = threading.RLock()
 
     def beat_until(self, done: threading.Event) -> None:
-        with suppress(OSError):  # nobody is listening
+        with suppress(OSError):  # The reader of the output has gone.
             while not done.wait(BEAT):
                 with self._lock:
                     if not self._mid_line and time.monotonic() - self._last_output >= self._silence:
@@ -146,6 +146,8 @@ class _Pulse:
 
 
 class _Watched:
+    """A stream that tells the pulse of each write."""
+
     def __init__(self, stream: TextIO, pulse: _Pulse) -> None:
         self._stream, self._pulse = stream, pulse
 
@@ -158,6 +160,7 @@ class _Watched:
 
 @contextmanager
 def heartbeat() -> Iterator[None]:
+    """Give a sign of life whenever stdout and stderr have been silent for a while."""
     pulse, done = _Pulse(sys.stderr), threading.Event()
     thread = threading.Thread(target=pulse.beat_until, args=[done], daemon=True)
     out: Any = _Watched(sys.stdout, pulse)

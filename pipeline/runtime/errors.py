@@ -1,15 +1,24 @@
-"""The values that flags may take, for --help and for the checks alike.
-
-Expected faults. Each message names the cause and the remedy, and is shown with no traceback.
-"""
+"""Expected faults. Each message names the cause and the remedy, and is shown with no traceback."""
 
 from collections.abc import Collection
 
-from pipeline.runtime.advice import Message, Phrase
+from pipeline.runtime.advice import Message, Option, Phrase
 
 
 class PipelineError(Exception):
-    """The work cannot be done with this input, disk or network."""
+    """An expected fault: the work cannot be done with this input, disk or network.
+
+    `pipeline` and `analysis` raise it. Its text names the cause and the remedy, with any options
+    spelled as Python's keywords. A command prints the same with flags, and no traceback.
+
+    Example:
+        >>> import pipeline
+        >>> try:
+        ...     pipeline.build_tensor("trips.csv", first="2019")
+        ... except pipeline.PipelineError as error:
+        ...     print(error)
+        first="2019" is not a month. Write it as YYYY-MM: 2019-01.
+    """
 
     def __init__(self, *parts: Phrase) -> None:
         self.message = Message(*parts)
@@ -21,13 +30,23 @@ class UsageError(PipelineError):
 
 
 class EmptySelectionError(PipelineError):
-    """The chosen days, hours and zones are not covered, or hold no trip."""
+    """The source does not cover the chosen days, or they hold no trip in those hours and zones.
+
+    `build_tensor` and `cut_again` raise it. Catch it to skip empty cuts in a loop over many,
+    while any other `PipelineError` still stops the loop.
+
+    Example:
+        >>> issubclass(EmptySelectionError, PipelineError)
+        True
+    """
 
 
 class UnreadableError(PipelineError):
     """A file's bytes are not what its format requires."""
 
 
-def check_choice(flag: str, value: str | None, choices: Collection[str]) -> None:
+def check_choice(name: Phrase, value: str | None, choices: Collection[str]) -> None:
+    """Refuse a value that is none of the choices. `name` is the option, or what to call it."""
     if value is not None and value not in choices:
-        raise UsageError(f"{flag} {value} is not known. Choose {', '.join(choices)}.")
+        given = Option(name.name, value) if isinstance(name, Option) else Message(name, f" {value}")
+        raise UsageError(given, f" is not known. Choose {', '.join(choices)}.")

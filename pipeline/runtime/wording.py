@@ -1,7 +1,4 @@
-"""Paths as users type them.
-
-Numbers, lists and tables as messages write them.
-"""
+"""Numbers, lists, tables and paths, as messages write them and as users type them."""
 
 import os
 from collections.abc import Callable, Iterable, Sequence
@@ -13,6 +10,7 @@ def plural(count: int, noun: str) -> str:
 
 
 def some(items: Iterable[object], most: int = 5) -> str:
+    """The first few items, and how many more there are: "a, b and 3 more"."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
@@ -36,12 +34,12 @@ def aligned(rows: Sequence[Sequence[str]], left: Callable[[int], bool] = lambda 
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:
-    """With ~ as the home folder, which Python and Windows shells leave as it is."""
+    """The path with ~ replaced by the home folder, which Python and Windows shells do not do."""
     return Path(os.path.expanduser(path))  # noqa: PTH111  (Path's own raises for ~$draft.csv)
 
 
 def typed_path(path: str | Path) -> str:
-    """From the working folder, if it lies there. Windows takes forward slashes too."""
+    """The path as one would type it here: relative if possible, and with forward slashes."""
     whole, here = Path(path).absolute(), Path.cwd()
     text = (whole.relative_to(here) if whole.is_relative_to(here) else whole).as_posix()
     return f"./{text}" if text.startswith(("-", "~")) else text

@@ -1,7 +1,4 @@
-"""Where work runs: on this machine's cores, or on a Dask cluster.
-
-Waits that hear Ctrl-C. On Windows, one with no time limit does not.
-"""
+"""Where work runs, on this machine's cores or a Dask cluster, and waits that Ctrl-C can end."""
 
 import os
 import queue
@@ -13,16 +10,24 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from pipeline.runtime.advice import Option
 from pipeline.runtime.errors import PipelineError
 
 T = TypeVar("T")
+R = TypeVar("R")
 
-BEAT = 0.1  # seconds
+CONNECT_SECONDS = 10
+MAX_FAILURES = 3
+MAX_WORKERS_ON_WINDOWS = 61  # Windows cannot wait for a larger pool of processes.
+# No work here uses more BLAS threads, and idle ones would spin on every core while NumPy loads.
+ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
+# Waits wake after this many seconds, because on Windows one with no limit does not hear Ctrl-C.
+BEAT = 0.1
 _END: Any = object()
 
 
 def result_of(future: Future[T], check: Callable[[], None] = lambda: None) -> T:
-    """`check` may raise, to give up."""
+    """Wait for the future's result. `check` is called meanwhile, and may raise to give up."""
     while not future.done():
         if wait([future], BEAT).not_done:
             check()
@@ -34,7 +39,8 @@ def in_background(
 ) -> Generator[T, None, None]:
     """The same items, each made on demand by a thread that can be left behind if it is stuck.
 
-    Nothing can wake a thread from a socket on every system. So `items` must only read.
+    There is no portable way to wake a thread that waits on a socket. Since the thread may be left
+    running, `items` must not write anything.
     """
     errands: queue.SimpleQueue[tuple[Callable[[], Any], Future] | None] = queue.SimpleQueue()
 
@@ -59,15 +65,6 @@ def in_background(
         wait([closed], BEAT)
 
 
-R = TypeVar("R")
-
-CONNECT_SECONDS = 10
-MAX_FAILURES = 3
-MAX_WORKERS_ON_WINDOWS = 61  # a pool of more processes cannot be waited for
-# No work here uses more, and the others would spin on every core while NumPy loads.
-ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
-
-
 def cores() -> int:
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return usable_workers(allowed or 1)
@@ -80,7 +77,10 @@ def usable_workers(wanted: int) -> int:
 def try_each(
     work: Callable[[T], R], items: Sequence[T], threads: int, stop: threading.Event
 ) -> tuple[dict[T, R], list[PipelineError]]:
-    """Work on every item until a few have failed. Anything unexpected stops all at once."""
+    """Work on the items in threads. Returns the results, and the expected faults in order.
+
+    No item is begun after a few have failed. Any other exception sets `stop`, and is raised.
+    """
     results: dict[T, R] = {}
     failures: dict[T, PipelineError] = {}
 
@@ -111,7 +111,8 @@ def cluster(address: str) -> Iterator[Any]:
         import distributed
     except ImportError as error:
         raise PipelineError(
-            "--scheduler needs Dask. Install this package with its extra: pip install '.[cluster]'"
+            Option("scheduler"),
+            " needs Dask. Install this package with its extra: pip install '.[cluster]'",
         ) from error
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -121,7 +122,7 @@ def cluster(address: str) -> Iterator[Any]:
             "and give the address that it prints."
         ) from error
     with client, warnings.catch_warnings():
-        # Sending whole files is the point here, not a slip.
+        # Whole files are sent on purpose, as the workers need no shared disk.
         warnings.filterwarnings("ignore", "Sending large graph")
         try:
             client.wait_for_workers(1, timeout=CONNECT_SECONDS)

@@ -1,1 +1,1 @@
-"""Stage 3. Counts kept, verified, and never used twice."""
+"""Stage 3. The store of counts: its files, their queries, and when they may serve again."""

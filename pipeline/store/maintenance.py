@@ -1,7 +1,4 @@
-"""Stored inputs that later ones replaced.
-
-What the store holds, and what in it deserves a second look.
-"""
+"""What `status` and `prune` need: what the store holds, and which inputs later ones replaced."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
@@ -24,6 +21,7 @@ MIN_USUAL_TRIPS = 20
 
 
 def store_status(data_dir: Path, publisher: Publisher) -> dict[str, Any]:
+    """What `status --json` prints, for every place in the data folder."""
     stores, sources, version = Store.of_every_place(data_dir), [], 1
     for store in stores:
         groups: dict[tuple[str, str], list[Record]] = defaultdict(list)
@@ -77,6 +75,8 @@ def low_days(trips: Mapping[str, int]) -> list[dict[str, Any]]:
 
 
 class Replaced(NamedTuple):
+    """A stored input, and the later ones that take its place."""
+
     record: Record
     by: list[Record]
 
@@ -86,10 +86,10 @@ class Replaced(NamedTuple):
 
 
 def replaced(store: Store, publisher: Publisher, in_use: Collection[str] = ()) -> list[Replaced]:
-    """Each one's file is gone, and sound, later counts hold all of its days.
+    """The inputs whose file is gone, and all of whose days are held by sound, later counts.
 
-    Those lie in the same folder, or else the whole source has moved. An address has to have the
-    same counts under a later query. Counts whose digest is `in_use` yield only to their equals.
+    The later counts must come from the same folder, unless the whole source has moved. An address
+    is replaced only by the same counts under a later query. So are counts whose digest is `in_use`.
     """
     gone = {r: locations.is_url(r.location) or is_gone(Path(r.location)) for r in store.records()}
     latest_first = sorted(gone, key=lambda record: (gone[record], -store.counted_at(record)))

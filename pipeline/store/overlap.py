@@ -6,8 +6,8 @@ from functools import cache
 from typing import NamedTuple
 
 from pipeline.records import Record
-from pipeline.runtime import PipelineError, plural
-from pipeline.store.store import Store
+from pipeline.runtime import Option, PipelineError, plural
+from pipeline.store.queries import Queries
 
 # Counts by hour take the place of counts by day, unless they are only a part of them.
 ENOUGH_OF_A_DAY = 0.9
@@ -17,12 +17,14 @@ class OverlapError(PipelineError):
     """Two inputs may hold some of the same trips."""
 
 
-class Shares(NamedTuple):
-    owners: dict[str, list[Record]]
+class Assignment(NamedTuple):
+    inputs: dict[str, list[Record]]
     remarks: list[str]  # of the inputs that repeat others
 
 
-def share_out(records: list[Record], days: Collection[str], store: Store, add: bool) -> Shares:
+def assign_days(
+    records: list[Record], days: Collection[str], queries: Queries, add: bool
+) -> Assignment:
     """The records to sum for each day that any covers.
 
     Equal counts are the same trips, and counts in different hours are different trips.
@@ -33,14 +35,7 @@ def share_out(records: list[Record], days: Collection[str], store: Store, add: b
         for day in record.days.keys() & days:
             claims[day].append(record)
 
-    @cache
-    def fingerprints(record: Record, month: str) -> dict[int, tuple[int, int]]:
-        from pipeline.store.fingerprints import day_fingerprints  # few builds need DuckDB
-
-        store.read(record, month)  # which refuses a damaged one
-        return day_fingerprints(
-            store.path(record, month), record.zones.keys if record.zones else []
-        )
+    fingerprints = cache(queries.day_fingerprints)
 
     def repeats(this: Record, that: Record, day: str) -> bool:
         if add:
@@ -57,7 +52,11 @@ def share_out(records: list[Record], days: Collection[str], store: Store, add: b
             raise OverlapError(
                 f"{that.location} and {this.location} both have trips in the same hours of {day}, "
                 "but not the same counts, so some may be the same trips.\n"
-                "Give only one of them as --source, or --add-overlaps if their trips all differ."
+                "Give only one of them as ",
+                Option("source"),
+                ", or ",
+                Option("add_overlaps", True),
+                " if their trips all differ.",
             )
         return same
 
@@ -74,4 +73,4 @@ def share_out(records: list[Record], days: Collection[str], store: Store, add: b
         f"{record.name} repeats {plural(count, 'day')} of {twin.name}; they are counted once."
         for (record, twin), count in repeated.items()
     ]
-    return Shares(chosen, remarks)
+    return Assignment(chosen, remarks)

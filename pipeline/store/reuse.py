@@ -1,7 +1,4 @@
-"""Which stored counts can serve again, so that each file is read once in its life.
-
-The first release kept no plan. Its records serve where it must have read as this one does.
-"""
+"""Which stored counts can serve again, so that each file is read once in its life."""
 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,44 +11,21 @@ from pipeline.places import Publisher, months
 from pipeline.plan import Plan
 from pipeline.plan.column_roles import find
 from pipeline.records import Input, Record
-from pipeline.runtime import PipelineError, cores, say, some, warn
+from pipeline.runtime import Option, PipelineError, cores, say, some, warn
 from pipeline.store.store import Store
 
-# For each role it took the first of these that a file had. This is history, and never changes.
-NAMES = {
-    "time": "tpep_pickup_datetime lpep_pickup_datetime trip_pickup_datetime pickup_datetime "
-    "pickup_date pickup_hour pickup_time datetime timestamp date day hour",
-    "pickup": "pulocationid pickup_location_id",
-    "dropoff": "dolocationid dropoff_location_id",
-    "pickup_lon": "pickup_longitude start_lon",
-    "pickup_lat": "pickup_latitude start_lat",
-    "dropoff_lon": "dropoff_longitude end_lon",
-    "dropoff_lat": "dropoff_latitude end_lat",
-    "trips": "trips trip_count n_trips num_trips count",
-}
+# Gives a record's input as its files are now, or None if they no longer hold trips.
+InputOf = Callable[[Record], Input | None]
 
 
-def read_alike(record: Record, plan: Plan) -> bool:
-    """Whether it took the plan's columns, and covered no day that is now left out."""
-    taken = {
-        role: next(filter(None, (find(name, plan.header) for name in names.split())), None)
-        for role, names in NAMES.items()
-    }
-    padded = len(coverage.days_covered(record.days, record.month)) < len(record.days)
-    return plan.columns == {role: name for role, name in taken.items() if name} and not padded
-
-
-LookAt = Callable[[Record], Input | None]  # its input, as the files are now
-
-
-def current(store: Store, inputs: Sequence[Input], conventions: ReadOptions) -> dict[Input, Record]:
+def current(store: Store, inputs: Sequence[Input], options: ReadOptions) -> dict[Input, Record]:
     """The records that need not be counted again."""
     records = {s: record for s in inputs if (record := store.find(s.location))}
 
     def why_stale(source: Input) -> str | None:
         if source.files and (reason := _why_outdated(records[source], source)):
             return reason
-        if conventions.contradicts(records[source]):
+        if options.contradicts(records[source]):
             return "read under other options or shapes"
         return "damaged in the store" if store.damaged_months(records[source]) else None
 
@@ -64,19 +38,22 @@ def current(store: Store, inputs: Sequence[Input], conventions: ReadOptions) -> 
 
 
 def _why_outdated(record: Record, source: Input) -> str | None:
-    """Whether local files, or the way to read them, are no longer what was counted."""
+    """Why a local input must be counted again: its files or its plan changed. None if neither."""
     if record.identity != source.identity():
         return "changed"
     if plan := source.plan:
         reading = record.reading
-        if str(plan) in reading.plans if reading else read_alike(record, plan):
+        if str(plan) in reading.plans if reading else _was_read_alike(record, plan):
             return None
     return "read in another way before"
 
 
-def require_as_asked(records: list[Record], conventions: ReadOptions) -> None:
-    """Counts that could not be made again must still be those of the columns and place given."""
-    columns, place = conventions.columns, conventions.place
+def require_as_asked(records: list[Record], options: ReadOptions) -> None:
+    """Refuse counts that were made with other columns or another place file than those given.
+
+    Only those of a file that is gone can differ, as any other has been counted again by now.
+    """
+    columns, place = options.columns, options.place
     for record in records:
         own = record.reading and record.reading.columns
         if place.digest and (record.conventions.get("place"), own) != (place.digest, columns):
@@ -87,21 +64,25 @@ def require_as_asked(records: list[Record], conventions: ReadOptions) -> None:
             )
         if columns and columns != own:
             raise PipelineError(
-                f"{record.name} was counted without --columns {columns}, and is not in the source "
-                "to be counted again. Give the file, or leave out --columns."
+                f"{record.name} was counted without ",
+                Option("columns", columns),
+                ", and is not in the source to be counted again. Give the file, or leave out ",
+                Option("columns"),
+                ".",
             )
 
 
 def under_any_query(
-    store: Store, inputs: Sequence[Input], conventions: ReadOptions
+    store: Store, inputs: Sequence[Input], options: ReadOptions
 ) -> dict[Input, list[Record]]:
-    """Sound records of each address. Only the server can tell if they are of the same file."""
+    """For each remote input, the sound records of its address with any query.
+
+    Only the server can tell whether one of them is of the same file.
+    """
     found: dict[str, list[Record]] = {locations.bare(s.location): [] for s in inputs if s.url}
     for record in store.records() if found else []:
         kin = found.get(locations.bare(record.location))
-        if kin is not None and not (
-            conventions.contradicts(record) or store.damaged_months(record)
-        ):
+        if kin is not None and not (options.contradicts(record) or store.damaged_months(record)):
             kin.append(record)
     return {source: found[locations.bare(source.location)] for source in inputs if source.url}
 
@@ -113,7 +94,7 @@ def departed(store: Store, paths: list[Path]) -> list[Record]:
 
 
 def intact(store: Store, records: list[Record], wanted: list[str]) -> list[Record]:
-    """Those that hold any of the wanted months, and are not damaged."""
+    """The records that hold any of the wanted months, less the damaged ones."""
     useful = [r for r in records if r.checksums.keys() & set(wanted)]
     damaged = [record for record in useful if store.damaged_months(record)]
     for record in damaged:
@@ -127,10 +108,10 @@ def borrowed(
     wanted: list[str],
     publisher: Publisher,
     server: str,
-    look_at: LookAt,
+    input_of: InputOf,
 ) -> list[Record]:
-    """With no --source, months from other sources serve if that leaves nothing to fetch."""
-    stored = [r for r in store.records() if r.service == service and _still_holds(r, look_at)]
+    """For a build that names no source: stored months of other sources, if they leave no gap."""
+    stored = [r for r in store.records() if r.service == service and _still_holds(r, input_of)]
     server = locations.bare(server)
     official = [r for r in stored if publisher.source_of(r.location) == server]
     rest = absent(wanted, official)
@@ -141,8 +122,9 @@ def borrowed(
     name = f"{publisher.name}'s server" if server == publisher.server else server
     warn(
         f"{months.spans(rest)} come from the store's counts of "
-        f"{some({publisher.source_of(r.location) for r in others})}, not from {name}. "
-        "Give --refresh to fetch them from there."
+        f"{some({publisher.source_of(r.location) for r in others})}, not from {name}. Give ",
+        Option("refresh", True),
+        " to fetch them from there.",
     )
     return records
 
@@ -152,17 +134,43 @@ def months_of(records: Iterable[Record]) -> set[str]:
 
 
 def absent(wanted: list[str], records: Iterable[Record]) -> list[str]:
+    """The wanted months that none of the records holds."""
     held = months_of(records)
     return [month for month in wanted if month not in held]
 
 
-def _still_holds(record: Record, look_at: LookAt) -> bool:
+def _still_holds(record: Record, input_of: InputOf) -> bool:
     if locations.is_url(record.location) or is_gone(Path(record.location)):
         return True
-    source = look_at(record)
+    source = input_of(record)
     return source is not None and not _why_outdated(record, source)
 
 
 def is_gone(path: Path) -> bool:
-    """What lies in an archive is there for as long as the archive is."""
+    """Whether a file no longer exists. One inside an archive exists while the archive does."""
     return not path.exists() and not any(parent.is_file() for parent in path.parents)
+
+
+# A record with no `reading` was counted by the first of these names that its file had, for each
+# role. The list describes existing stores, so it must never change.
+UNPLANNED_NAMES = {
+    "time": "tpep_pickup_datetime lpep_pickup_datetime trip_pickup_datetime pickup_datetime "
+    "pickup_date pickup_hour pickup_time datetime timestamp date day hour",
+    "pickup": "pulocationid pickup_location_id",
+    "dropoff": "dolocationid dropoff_location_id",
+    "pickup_lon": "pickup_longitude start_lon",
+    "pickup_lat": "pickup_latitude start_lat",
+    "dropoff_lon": "dropoff_longitude end_lon",
+    "dropoff_lat": "dropoff_latitude end_lat",
+    "trips": "trips trip_count n_trips num_trips count",
+}
+
+
+def _was_read_alike(record: Record, plan: Plan) -> bool:
+    """Whether a record with no `reading` took the plan's columns, and covers the right days."""
+    taken = {
+        role: next(filter(None, (find(name, plan.header) for name in names.split())), None)
+        for role, names in UNPLANNED_NAMES.items()
+    }
+    padded = len(coverage.days_covered(record.days, record.month)) < len(record.days)
+    return plan.columns == {role: name for role, name in taken.items() if name} and not padded

@@ -1,10 +1,9 @@
-"""The paths that builds were given. A tensor travels, so it holds only their aliases.
+"""The store: a folder per input, with a Parquet file per month and a record that describes them.
 
-The store: a folder per input, with a Parquet file per month and a record that vouches for them.
-
-The record is written last and holds each file's checksum, so a month is whole or seen not to be.
+The record is written last and holds each file's checksum, so a half-written month is noticed.
 """
 
+import hashlib
 import json
 import os
 import re
@@ -21,24 +20,27 @@ import filelock
 from pipeline.files import atomic, locations
 from pipeline.places.place import PLACES_FOLDER
 from pipeline.records import STORE_VERSION, Counted, Ledger, Reading, Record, ZoneIndex, checksum
-from pipeline.runtime import PipelineError, say
+from pipeline.runtime import Either, Message, Option, PipelineError, say
 
 RECORD_NAME = "record.json"
 
 
 class Store:
+    """One place's stored counts, under its `home` folder. Only the lock's holder may write."""
+
     def __init__(self, home: Path) -> None:
         self.root = home / "store"
         self._checksums: dict[tuple[object, ...], str] = {}
 
     @classmethod
     def of_every_place(cls, data_dir: Path) -> list["Store"]:
+        """New York's store, and then those of the other places in the data folder."""
         others = sorted(data_dir.glob(f"{PLACES_FOLDER}/*/store"))
         return [cls(data_dir), *(cls(root.parent) for root in others)]
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """One build at a time. The system frees the lock when its holder dies."""
+        """Wait for any other build, and tidy up. The system frees the lock if its holder dies."""
         self.root.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(self.root / ".lock")
         try:
@@ -54,76 +56,100 @@ class Store:
         finally:
             lock.release()
 
-    def path(self, record: Record, month: str) -> Path:
-        return self._folder(record.location) / f"{month}.parquet"
-
-    def downloads(self, location: str) -> Path:
-        return self._folder(location) / "download"
-
     def find(self, location: str) -> Record | None:
+        """The record of the input at this path or address, if there is a sound one."""
         return _load(self._folder(location) / RECORD_NAME)
 
     def records(self) -> list[Record]:
         return [r for path in sorted(self.root.glob(f"*/{RECORD_NAME}")) if (r := _load(path))]
 
     def damaged_records(self) -> list[str]:
+        """The names of the folders whose record cannot be read."""
         paths = sorted(self.root.glob(f"*/{RECORD_NAME}"))
         return [path.parent.name for path in paths if not _load(path)]
 
     def damaged_months(self, record: Record) -> list[str]:
-        return [month for month in record.checksums if self._sound(record, month) is None]
+        return [month for month in record.checksums if not self._is_sound(record, month)]
 
-    def read(self, record: Record, month: str) -> bytes:
-        if (content := self._sound(record, month)) is None:
-            raise PipelineError(
-                f"the store's counts of {record.name} for {month} are damaged, or have just "
-                "changed. Run the build again, which counts them anew."
-            )
-        return content
+    def path(self, record: Record, month: str) -> Path:
+        return self._folder(record.location) / f"{month}.parquet"
+
+    @contextmanager
+    def verified(self, record: Record, month: str) -> Iterator[Path]:
+        """A month's path, for another program to read.
+
+        The checksum is compared afterwards too, as a build may replace the file in the meantime.
+        """
+        self._require_sound(record, month)
+        try:
+            yield self.path(record, month)
+        finally:
+            self._require_sound(record, month)
+
+    def downloads(self, location: str) -> Path:
+        """The folder for the bytes fetched so far from this address."""
+        return self._folder(location) / "download"
 
     def counted_at(self, record: Record) -> int:
+        """When the input was counted, in nanoseconds since 1970."""
         return (self._folder(record.location) / RECORD_NAME).stat().st_mtime_ns
 
     def size(self, record: Record) -> int:
         return sum(path.stat().st_size for path in self._folder(record.location).glob("*.*"))
 
-    def remove(self, record: Record) -> None:
-        shutil.rmtree(self._folder(record.location))
-
     def put(self, counted: Counted) -> None:
+        """Keep an input's counts, in place of any that it had."""
         record, folder = counted.record, self._folder(counted.record.location)
         for month, content in counted.months.items():
             atomic.write(self.path(record, month), content)
-        fields = asdict(record)
-        if not record.zones:
-            del fields["zones"]
-        # Beside the record, where the first release does not look, so that the version stands.
-        document = {"format_version": record.version, "reading": fields.pop("reading")}
-        document |= {"checksum": _seal(fields), "record": fields}
-        atomic.write(folder / RECORD_NAME, json.dumps(document))
+        atomic.write(folder / RECORD_NAME, json.dumps(_document(record)))
         for path in folder.glob("*.parquet"):
             if path.stem not in counted.months:
                 path.unlink()
         shutil.rmtree(self.downloads(record.location), ignore_errors=True)
 
-    def _sound(self, record: Record, month: str) -> bytes | None:
-        """A month's file, if it has its checksum. An unchanged file is hashed only once."""
+    def remove(self, record: Record) -> None:
+        shutil.rmtree(self._folder(record.location))
+
+    def known_paths(self) -> dict[str, str]:
+        """The paths that builds were given, by alias. A tensor is shared, so it holds aliases."""
+        try:
+            paths = json.loads((self.root / "paths.json").read_bytes())
+            return {locations.alias(path): path for path in paths}
+        except (OSError, ValueError, TypeError):  # Only the commands in hints depend on this file.
+            return {}
+
+    def remember_paths(self, given: Iterable[str | Path]) -> None:
+        known = set(self.known_paths().values())
+        if new := {path for path in map(str, given) if not locations.is_url(path)} - known:
+            atomic.remove_leftovers(self.root / "paths.json")
+            atomic.write(self.root / "paths.json", json.dumps(sorted(known | new), indent=0))
+
+    def _require_sound(self, record: Record, month: str) -> None:
+        if not self._is_sound(record, month):
+            raise PipelineError(
+                f"the store's counts of {record.name} for {month} are damaged, or have just "
+                "changed. Run the build again, which counts them anew."
+            )
+
+    def _is_sound(self, record: Record, month: str) -> bool:
+        """Whether a month's file has its checksum. An unchanged file is hashed only once."""
         if not (path := self.path(record, month)).is_file():
-            return None
+            return False
         with path.open("rb") as file:
-            content, stat = file.read(), os.fstat(file.fileno())
-        state = path, stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
-        if state not in self._checksums:
-            self._checksums[state] = checksum(content)
-        return content if self._checksums[state] == record.checksums[month] else None
+            stat = os.fstat(file.fileno())
+            state = path, stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+            if state not in self._checksums:
+                self._checksums[state] = hashlib.file_digest(file, "sha256").hexdigest()
+        return self._checksums[state] == record.checksums[month]
 
     def _forget_tokens(self) -> None:
-        """The first release kept an address's query. Move such counts to where they now belong."""
+        """Move counts that are kept under an address with its query, which may hold a token."""
         newest_first = sorted(self.root.glob(f"*/{RECORD_NAME}"), key=lambda p: -p.stat().st_mtime)
         for path in newest_first:
             if not (old := _load(path)):
                 continue
-            # It also put a month's path after the server's query.
+            # In such a record, a month's path may stand after the server's query.
             address = re.sub(r"/?(\?.*)(/trip-data/[^/&]+\.parquet)$", r"\2\1", old.location)
             if locations.is_url(address) and (location := locations.of(address)) != old.location:
                 if not (self.find(location) or self.damaged_months(old)):
@@ -141,43 +167,41 @@ def _folder_name(location: str) -> str:
     return f"{label}-{checksum(location.encode(errors='replace'))[:12]}"
 
 
+def _document(record: Record) -> dict[str, Any]:
+    """What record.json holds. Optional keys stand beside `record`, for old readers to skip."""
+    fields = asdict(record) | {"notes": record.notes_with_flags}
+    if not record.zones:
+        del fields["zones"]
+    document = {"format_version": record.version, "reading": fields.pop("reading")}
+    if record.notes != fields["notes"]:
+        document["python_notes"] = dict(zip(fields["notes"], record.notes, strict=True))
+    return document | {"checksum": _seal(fields), "record": fields}
+
+
 def _seal(fields: dict[str, Any]) -> str:
     return checksum(json.dumps(fields, sort_keys=True).encode())
 
 
 def _load(path: Path) -> Record | None:
-    """The record, or None if it is absent or damaged."""
+    """The record in this file, or None if it is absent or damaged."""
     try:
         document = json.loads(path.read_bytes())
         if document["format_version"] > STORE_VERSION:
             raise PipelineError(
                 f"{path} has format version {document['format_version']}; this release reads up "
-                f"to {STORE_VERSION}. Upgrade the package, or choose another --data-dir."
+                f"to {STORE_VERSION}. Upgrade the package, or choose another ",
+                Option("data_dir"),
+                ".",
             )
-        fields = document["record"]
+        fields, python = document["record"], dict(document.get("python_notes", {}))
         if _seal(fields) != document["checksum"]:
             return None
-        reading = Reading(**document["reading"]) if document.get("reading") else None
-        zones = ZoneIndex(**fields["zones"]) if "zones" in fields else None
-        inner = {"ledger": Ledger(**fields["ledger"]), "reading": reading, "zones": zones}
-        return Record(**fields | inner)
+        nested = {
+            "ledger": Ledger(**fields["ledger"]),
+            "notes": [Message(Either(python.get(note, note), note)) for note in fields["notes"]],
+            "reading": Reading(**document["reading"]) if document.get("reading") else None,
+            "zones": ZoneIndex(**fields["zones"]) if "zones" in fields else None,
+        }
+        return Record(**fields | nested)
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return None
-
-
-class KnownPaths:
-    def __init__(self, home: Path) -> None:
-        self._file = home / "store" / "paths.json"
-
-    def by_alias(self) -> dict[str, str]:
-        try:
-            return {locations.alias(path): path for path in json.loads(self._file.read_bytes())}
-        except (OSError, ValueError, TypeError):  # only hints depend on it
-            return {}
-
-    def remember(self, places: Iterable[str | Path]) -> None:
-        """Only the holder of the store's lock may."""
-        known = set(self.by_alias().values())
-        if new := {place for place in map(str, places) if not locations.is_url(place)} - known:
-            atomic.remove_leftovers(self._file)
-            atomic.write(self._file, json.dumps(sorted(known | new), indent=0))

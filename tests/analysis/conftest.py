@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 import analysis
-from pipeline import cut_again
-from pipeline.cut.tensor import Tensor, load_tensor, save_tensor
-from pipeline.options import Cut
+from analysis.studies import paper
+from pipeline import Tensor, cut_again, load_tensor
 from pipeline.places.nyc import tlc
 
 
@@ -12,10 +11,10 @@ from pipeline.places.nyc import tlc
 def paper_shaped(nights_dir, tmp_path_factory):
     """Real nights drawn at random onto the paper's 1248 dates: its shape, not its data."""
     nights = load_tensor(nights_dir / "tensor.npz")
-    dates = Cut.parse(None, "non-business", "paper", "manhattan", False).dates(*tlc.PAPER_MONTHS)
+    dates = paper.nights(*tlc.PAPER_MONTHS)
     drawn = np.random.default_rng(0).integers(114, size=len(dates))
     path = tmp_path_factory.mktemp("paper") / "tensor.npz"
-    save_tensor(Tensor(2 * nights.counts[drawn], dates, nights.zone_ids, nights.meta), path)
+    Tensor(2 * nights.counts[drawn], dates, nights.zone_ids, nights.meta).save(path)
     return path
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from pipeline import PipelineError, build_tensor, load_tensor
-from pipeline.options import Cut
+from pipeline.places import Calendar, new_york
 from tests.server import Server
 from tests.support import assert_same, ledger_of, start, trips_by_day, write_trips
 
@@ -73,7 +73,7 @@ def test_a_month_from_tlc(tmp_path):
 @pytest.mark.parametrize(("calendar", "days"), [("paper", 1248), ("nyse", 1249), ("federal", 1259)])
 def test_calendars(calendar, days):
     def dates(kind):
-        return Cut.parse(None, kind, calendar, "manhattan", False).dates("2011-01", "2021-12")
+        return Calendar(calendar, new_york().calendars).days(kind, "2011-01", "2021-12")
 
     assert len(dates("non-business")) == days
     assert len(dates("business")) == len(dates("all")) - days == 4018 - days

@@ -1,6 +1,7 @@
 """A tensor's file, in the format that its name ends in.
 
-A format is a module with `write`, `read` and `is_ours`, listed in `FORMATS` and imported on use.
+A format is a module here with `write`, `read` and `is_tensor`. It is listed in `FORMATS`, and
+imported only when it is used.
 """
 
 from importlib import import_module
@@ -13,40 +14,42 @@ from pipeline.files.arrays import ANY_ARRAY, Limit
 from pipeline.runtime import UsageError, require
 
 
-class Format(NamedTuple):
-    module: str
-    other_suffixes: tuple[str, ...] = ()  # read, and never written
-    packages: tuple[str, ...] = ()  # that are optional
+class TensorFormat(NamedTuple):
+    name: str  # of its module
+    other_suffixes: tuple[str, ...] = ()  # that are read, but never written
+    packages: tuple[str, ...] = ()  # optional ones that it needs
     limit: Limit = ANY_ARRAY
 
     @property
-    def code(self) -> ModuleType:
-        return import_module(f"{__name__}.{self.module}")
+    def module(self) -> ModuleType:
+        return import_module(f"{__name__}.{self.name}")
 
 
 FORMATS = {
-    ".npz": Format("npz"),
-    ".parquet": Format("parquet", (".parq", ".pq")),
-    ".csv": Format("csv", (".tsv", ".txt", *archives.COMPRESSED_SUFFIXES)),
-    ".nc": Format("netcdf", (".nc4",), packages=("xarray", "h5netcdf", "h5py")),
+    ".npz": TensorFormat("npz"),
+    ".parquet": TensorFormat("parquet", (".parq", ".pq")),
+    ".csv": TensorFormat("csv", (".tsv", ".txt", *archives.COMPRESSED_SUFFIXES)),
+    ".nc": TensorFormat("netcdf", (".nc4",), packages=("xarray", "h5netcdf", "h5py")),
     # MATLAB opens no variable of 2 GB in this format.
-    ".mat": Format("matlab", limit=Limit(500_000_000, " in a .mat file", ", or an .npz or .nc")),
+    ".mat": TensorFormat(
+        "matlab", limit=Limit(500_000_000, " in a .mat file", ", or an .npz or .nc")
+    ),
 }
 
 
-def writer_of(path: Path) -> Format:
-    """Refuses all that can be known to fail before there is a tensor."""
+def format_to_write(path: Path) -> TensorFormat:
+    """The format that the suffix names. A write that is sure to fail is refused here, early."""
     atomic.check_target(path)
     if not (chosen := FORMATS.get(path.suffix.lower())):
         raise UsageError(
-            f"--out {path} does not end in one of {', '.join(FORMATS)}. "
-            "Name the tensor like nights.npz."
+            f"{path} does not end in one of {', '.join(FORMATS)}. Name the tensor like nights.npz."
         )
     require(chosen.packages, f"a {path.suffix} file")
     return chosen
 
 
-def reader_of(path: Path) -> Format:
+def format_to_read(path: Path) -> TensorFormat:
+    """The format that the suffix names, or .npz for an unknown one."""
     suffix = path.suffix.lower()
     named = (each for own, each in FORMATS.items() if suffix in (own, *each.other_suffixes))
     return next(named, FORMATS[".npz"])

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from pipeline.cut.formats import checks, long_table
-from pipeline.cut.formats.long_table import NEEDED, Column, pivot, positions
-from pipeline.cut.tensor import Tensor
+from pipeline.cut.formats import contents, long_table
+from pipeline.cut.formats.contents import TensorContents
+from pipeline.cut.formats.long_table import NEEDED, CodedColumn, column_positions, pivot
 from pipeline.files import atomic, text
 from pipeline.files.parquet import is_long_tensor, meta_beside
 from pipeline.runtime import PipelineError, UnreadableError
@@ -21,30 +21,30 @@ from pipeline.runtime import PipelineError, UnreadableError
 BLOCK_CHARACTERS = 1 << 24
 EXCEL_ROWS = 1_048_576
 
-is_ours = is_long_tensor
+is_tensor = is_long_tensor
 
 
-def write(tensor: Tensor, path: Path) -> None:
+def write(tensor: TensorContents, path: Path) -> None:
     about = long_table.described(tensor) | {"totals": _totals(tensor)}
     with atomic.replacing(path) as file:
         for number, table in enumerate(long_table.tables(tensor, text.not_a_formula)):
-            if not number:  # Arrow would quote the names
+            if not number:  # Arrow would quote the names.
                 file.write(f"{','.join(table.column_names)}\n".encode())
             pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
         file.flush()
         atomic.write(meta_beside(path), json.dumps(about))
 
 
-def read(path: Path) -> Tensor:
+def read(path: Path) -> TensorContents:
     beside = meta_beside(path)
-    meta = checks.parse_meta(beside.read_bytes() if beside.is_file() else None, beside)
+    meta = contents.parse_meta(beside.read_bytes() if beside.is_file() else None, beside)
     totals = meta.pop("totals", None)
     with text.open_text(path) as file:
         header, delimiter = _header(file, path)
-        wanted = positions(header, path)
+        wanted = column_positions(header, path)
         blocks = list(_blocks(file, len(header), delimiter, path))
     columns = {
-        name: Column.of(chunk for block in blocks for chunk in block[at].chunks)
+        name: CodedColumn.of(chunk for block in blocks for chunk in block[at].chunks)
         for name, at in wanted.items()
     }
     del blocks
@@ -62,7 +62,8 @@ def read(path: Path) -> Tensor:
     return tensor
 
 
-def _totals(tensor: Tensor) -> dict[str, Any]:
+def _totals(tensor: TensorContents) -> dict[str, Any]:
+    """What shows whether the table was cut off or changed after it was written."""
     return {
         "shape": list(tensor.counts.shape),
         "days": [str(tensor.dates.min()), str(tensor.dates.max())],
@@ -71,7 +72,10 @@ def _totals(tensor: Tensor) -> dict[str, Any]:
 
 
 def _header(file: TextIO, path: Path) -> tuple[list[str], str]:
-    """The first line with the needed names, below any titles; or else the likeliest line."""
+    """The columns' names and the delimiter, from the first line that has the needed names.
+
+    If no line has them all, the likeliest one is returned, for the error to quote.
+    """
 
     def score(split: tuple[list[str], str]) -> tuple[int, int]:
         return len({*map(text.squashed, split[0])} & {*NEEDED}), len(split[0])
@@ -85,6 +89,7 @@ def _header(file: TextIO, path: Path) -> tuple[list[str], str]:
 
 
 def _blocks(file: TextIO, width: int, delimiter: str, path: Path) -> Iterator[pa.Table]:
+    """The rest of the file as tables of text, a block of lines at a time."""
     names = [str(number) for number in range(width)]
     coded = dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string()))
     uneven: list[str] = []
@@ -109,6 +114,7 @@ def _blocks(file: TextIO, width: int, delimiter: str, path: Path) -> Iterator[pa
 
 
 def _evened(line: str, width: int, delimiter: str, path: Path) -> list[str]:
+    """The fields of a line that has too few or too many, padded or trimmed to the width."""
     fields = [] if line.startswith("#") else text.split(line.partition("\n")[0], delimiter)
     if "\n" in line:
         raise text.open_quote(str(path))

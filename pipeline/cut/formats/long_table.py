@@ -1,6 +1,6 @@
-"""A long table → a tensor. A day that it does not list is left out, and never becomes zeros.
+"""A tensor as a long table, with a row for each cell that has trips. Parquet and CSV share this.
 
-A tensor as a long table: a row for each cell with trips. Parquet and CSV share it.
+A day that a table does not list is left out of its tensor, and never becomes zeros.
 """
 
 import math
@@ -14,8 +14,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
-from pipeline.cut.formats import checks
-from pipeline.cut.tensor import DIMS, Tensor, hour_labels, place_name
+from pipeline.cut.formats import contents
+from pipeline.cut.formats.contents import DIMS, TensorContents, hour_labels, place_name
 from pipeline.files import dates, text
 from pipeline.files.arrays import ANY_ARRAY
 from pipeline.files.columns import as_weights, from_numpy, raw_values
@@ -23,15 +23,18 @@ from pipeline.places.zones import WHOLE, key_of, spelled
 from pipeline.runtime import PipelineError
 
 CELLS_AT_ONCE = 1 << 21
+NEEDED = (*DIMS[:3], "trips")
+COLUMNS = (*DIMS, "trips", "place", "synthetic")
+MIDNIGHT = re.compile(r"(?i)[T\s]\s*(0?0:00(:00(\.0+)?)?|12:00(:00)?\s*AM)\s*(Z|UTC|\+00:?00)?$")
 
 
-def described(tensor: Tensor) -> dict[str, Any]:
-    """What the rows cannot say. The ids go with the names, as rows may be dropped."""
+def described(tensor: TensorContents) -> dict[str, Any]:
+    """The meta to keep with the table. It pairs names with ids, as someone may drop rows."""
     return tensor.meta | {"zone_ids": tensor.zone_ids.tolist(), "zone_names": tensor.zone_names}
 
 
-def tables(tensor: Tensor, as_text: Callable[[str], str] = str) -> Iterator[pa.Table]:
-    """Some days at a time, with a row of 0 trips for each day, zone and hour that has no other."""
+def tables(tensor: TensorContents, as_text: Callable[[str], str] = str) -> Iterator[pa.Table]:
+    """The long table, some days at a time. A day, zone or hour with no trips gets one row of 0."""
     counts, dims = tensor.counts, DIMS[: tensor.counts.ndim]
     zones = _labels(tensor.zone_ids, as_text)
     days, hours = _labels(tensor.dates.astype("M8[D]").astype(int)), _labels(hour_labels(tensor))
@@ -50,7 +53,7 @@ def tables(tensor: Tensor, as_text: Callable[[str], str] = str) -> Iterator[pa.T
             for name, values, at in zip(dims, labels, (start + day, *others), strict=False)
         }
         columns["trips"] = from_numpy(part[shown])
-        # These are columns, which outlive any program that saves the file again.
+        # These two are columns, because the meta is lost when another program saves the table.
         if place := place_name(tensor):
             columns["place"] = pa.repeat(as_text(place), len(day))
         if tensor.synthetic:
@@ -65,24 +68,20 @@ def _labels(given: ArrayLike, as_text: Callable[[str], str] = str) -> pa.Array:
 
 
 def _show_unused(first_day: NDArray[np.bool_], used: NDArray[np.bool_]) -> None:
+    """Mark one cell of the first day for each zone or hour that has no trip on any day."""
     for axis in range(used.ndim):
         unused = ~np.moveaxis(used, axis, 0).reshape(used.shape[axis], -1).any(axis=1)
         np.moveaxis(first_day, axis, 0)[(unused, *[0] * (used.ndim - 1))] = True
 
 
-NEEDED = (*DIMS[:3], "trips")
-COLUMNS = (*DIMS, "trips", "place", "synthetic")
-MIDNIGHT = re.compile(r"(?i)[T\s]\s*(0?0:00(:00(\.0+)?)?|12:00(:00)?\s*AM)\s*(Z|UTC|\+00:?00)?$")
-
-
-class Column(NamedTuple):
-    """Few values are distinct, so only those are parsed."""
+class CodedColumn(NamedTuple):
+    """A column as its distinct texts and a code for each row, so that each text is parsed once."""
 
     texts: list[str]
-    codes: NDArray[np.int32]  # each row's place among them
+    codes: NDArray[np.int32]  # each row's position in `texts`
 
     @classmethod
-    def of(cls, chunks: Iterable[pa.Array]) -> "Column":
+    def of(cls, chunks: Iterable[pa.Array]) -> "CodedColumn":
         places: dict[str, int] = {}
         codes = [np.zeros(0, np.int32)]
         for chunk in chunks:
@@ -97,25 +96,26 @@ class Column(NamedTuple):
     def among(self, *words: str) -> NDArray[np.bool_]:
         return np.array([text.squashed(t) in words for t in self.texts], bool)[self.codes]
 
-    def where(self, keep: NDArray[np.bool_]) -> "Column":
+    def where(self, keep: NDArray[np.bool_]) -> "CodedColumn":
         used, codes = np.unique(self.codes[keep], return_inverse=True)
-        return Column([self.texts[i] for i in used], codes.astype(np.int32))
+        return CodedColumn([self.texts[i] for i in used], codes.astype(np.int32))
 
 
-def positions(header: Sequence[str], path: Path) -> dict[str, int]:
-    """Where each of the COLUMNS is. Any others, such as R's row names, are passed over."""
+def column_positions(header: Sequence[str], path: Path) -> dict[str, int]:
+    """The position of each of the COLUMNS that is there. Others, as R's row names, are ignored."""
     names = [text.squashed(name) for name in header]
     if not {*NEEDED} <= {*names}:
         held = [key if key in COLUMNS else name for key, name in zip(names, header, strict=True)]
-        checks.require_parts(path, held, NEEDED)
+        contents.require_parts(path, held, NEEDED)
     if twice := [name for name in COLUMNS if names.count(name) > 1]:
         raise PipelineError(f"{path} has two columns called {twice[0]}. Remove one.")
     return {name: names.index(name) for name in COLUMNS if name in names}
 
 
 def pivot(
-    columns: dict[str, Column], meta: dict[str, Any], path: Path, delimiter: str | None = None
-) -> Tensor:
+    columns: dict[str, CodedColumn], meta: dict[str, Any], path: Path, delimiter: str | None = None
+) -> TensorContents:
+    """The tensor in a long table's columns. `delimiter` is that of a text file."""
     no_data = np.logical_and.reduce([columns[name].among("", name) for name in NEEDED])
     if no_data.all():
         raise PipelineError(f"{path} has no rows. Build or save it again.")
@@ -133,7 +133,7 @@ def pivot(
     shape = tuple(map(len, axes.values()))
     ANY_ARRAY.check(shape)
 
-    cells = np.zeros(len(columns["date"].codes), np.int32)  # enough, within that limit
+    cells = np.zeros(len(columns["date"].codes), np.int32)  # That limit is below 2³¹.
     for name, axis in axes.items():
         order = np.argsort(axis).astype(np.int32)
         cells *= len(axis)
@@ -145,14 +145,16 @@ def pivot(
     known = dict(zip(meta.get("zone_ids", []), meta.get("zone_names", []), strict=False))
     names = [known[i] for i in ids.tolist()] if known.keys() >= {*ids.tolist()} else None
     meta = {key: value for key, value in meta.items() if key != "zone_ids"}
-    meta = checks.fitted(meta, names, axes["hour"].tolist() if "hour" in axes else None)
+    meta = contents.relabelled(meta, names, axes["hour"].tolist() if "hour" in axes else None)
     if "synthetic" in columns and not columns["synthetic"].among("", "false", "0", "no").all():
         meta["synthetic"] = True
-    return Tensor(counts, axes["date"], ids, meta)
+    return TensorContents(counts, axes["date"], ids, meta)
 
 
-def _text_ids(columns: dict[str, Column], meta: dict[str, Any], path: Path) -> dict[str, NDArray]:
-    """Both ends, if the ids are text: as the meta spells them, where it still does."""
+def _text_ids(
+    columns: dict[str, CodedColumn], meta: dict[str, Any], path: Path
+) -> dict[str, NDArray]:
+    """The pickups and drop-offs as text, spelled as in the meta. Empty if the ids are numbers."""
     known = {key_of(i): i for i in meta.get("zone_ids", []) if isinstance(i, str)}
     ends = {end: [spelled(value) or "" for value in columns[end].texts] for end in DIMS[1:3]}
     every = [*chain(*ends.values())]
@@ -187,7 +189,7 @@ def _days(texts: list[str], path: Path) -> NDArray[np.datetime64]:
 
 
 def _in_window_order(hours: NDArray[np.int64], path: Path) -> NDArray[np.int64]:
-    """A window across midnight starts in the evening: 22, 23, 0, 1."""
+    """Ascending hours in the order of their window, which may cross midnight: 22, 23, 0, 1."""
     if hours[-1] > 23:
         raise PipelineError(f"{path} has the hour {hours[-1]}. Write hours from 0 to 23.")
     gaps = np.flatnonzero(np.diff(hours) > 1) + 1

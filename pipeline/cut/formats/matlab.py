@@ -1,4 +1,4 @@
-"""MATLAB's version 7, which Octave and R's R.matlab open too."""
+"""A .mat file of MATLAB's version 7, which Octave and R's R.matlab open too."""
 
 import json
 import zlib
@@ -11,8 +11,8 @@ import numpy as np
 import scipy.io
 from numpy.typing import NDArray
 
-from pipeline.cut.formats import checks
-from pipeline.cut.tensor import Tensor
+from pipeline.cut.formats import contents
+from pipeline.cut.formats.contents import TensorContents
 from pipeline.files import atomic
 from pipeline.files.arrays import ANY_ARRAY
 from pipeline.runtime import PipelineError, UnreadableError
@@ -20,18 +20,18 @@ from pipeline.runtime import PipelineError, UnreadableError
 OTHERS = ("zone_names", "hours", "synthetic", "meta")
 
 
-def is_ours(path: Path) -> bool:
+def is_tensor(path: Path) -> bool:
     with _opened(path) as file:
-        return {name for name, *_ in scipy.io.whosmat(file)} >= {*checks.ARRAYS, "meta"}
+        return {name for name, *_ in scipy.io.whosmat(file)} >= {*contents.ARRAYS, "meta"}
 
 
-def write(tensor: Tensor, path: Path) -> None:
+def write(tensor: TensorContents, path: Path) -> None:
     if tensor.counts.nbytes >= 2**31:
         raise PipelineError("a .mat file cannot hold counts of 2 GB. Choose an .npz or .nc.")
     ids = tensor.zone_ids
     variables = {
         "counts": tensor.counts,
-        "dates": tensor.dates.astype(str).astype(object),  # objects become cell arrays
+        "dates": tensor.dates.astype(str).astype(object),  # Objects become cell arrays.
         "zone_ids": ids.astype(object) if ids.dtype.kind == "U" else ids,
         "zone_names": np.array(tensor.zone_names, object),
         "hours": np.array(tensor.hours, np.int64),
@@ -42,28 +42,28 @@ def write(tensor: Tensor, path: Path) -> None:
         scipy.io.savemat(file, variables, do_compression=True, oned_as="column")
 
 
-def read(path: Path) -> Tensor:
+def read(path: Path) -> TensorContents:
     with _opened(path) as file:
         shapes = {name: shape for name, shape, _ in scipy.io.whosmat(file)}
-        checks.require_parts(path, shapes, checks.ARRAYS)
+        contents.require_parts(path, shapes, contents.ARRAYS)
         for shape in shapes.values():
             ANY_ARRAY.check(shape)
-        held = scipy.io.loadmat(file, variable_names=(*checks.ARRAYS, *OTHERS))
-    counts = checks.whole(held["counts"], path, "counts")
+        held = scipy.io.loadmat(file, variable_names=(*contents.ARRAYS, *OTHERS))
+    counts = contents.as_integers(held["counts"], path, "counts")
     ids = held["zone_ids"].ravel()
-    ids = checks.zone_ids(np.array(_texts(ids)) if ids.dtype.kind in "OU" else ids, path)
+    ids = contents.as_zone_ids(np.array(_texts(ids)) if ids.dtype.kind in "OU" else ids, path)
     names, hours = _texts(held.get("zone_names")), np.ravel(held.get("hours", [])).astype(int)
-    meta = checks.fitted(
-        checks.parse_meta("".join(_texts(held.get("meta"))), path),
+    meta = contents.relabelled(
+        contents.parse_meta("".join(_texts(held.get("meta"))), path),
         names if len(names) == len(ids) else None,
         hours.tolist() if counts.shape[3:] == hours.shape else None,
     )
     meta |= {"synthetic": True} if np.any(held.get("synthetic")) else {}
-    return checks.checked(path, counts, _texts(held["dates"]), ids, meta)
+    return contents.checked(path, counts, _texts(held["dates"]), ids, meta)
 
 
 def _texts(variable: NDArray | None) -> list[str]:
-    """From a cell array, or a matrix of characters."""
+    """The texts in a cell array, or in a matrix of characters."""
     cells = np.ravel([] if variable is None else variable)
     return ["".join(map(str, np.ravel(cell))).strip() for cell in cells]
 

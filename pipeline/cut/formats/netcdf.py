@@ -9,32 +9,32 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pipeline.cut.formats import checks
-from pipeline.cut.tensor import DIMS, Tensor
+from pipeline.cut.formats import contents
+from pipeline.cut.formats.contents import DIMS, TensorContents
 from pipeline.files import atomic
 from pipeline.files.arrays import ANY_ARRAY
 from pipeline.runtime import PipelineError, UnreadableError
 
 
-def is_ours(path: Path) -> bool:
+def is_tensor(path: Path) -> bool:
     with _opened(path) as dataset:
         return "counts" in dataset and "meta" in dataset["counts"].attrs
 
 
-def write(tensor: Tensor, path: Path) -> None:
+def write(tensor: TensorContents, path: Path) -> None:
     array = tensor.to_xarray().assign_attrs(meta=json.dumps(tensor.meta))
     a_day = (1, *array.shape[1:])
     encoding: dict[Any, Any] = {
         "counts": {"zlib": True, "complevel": 1, "fletcher32": True, "chunksizes": a_day},
         "date": {"units": "days since 1970-01-01", "dtype": "int32"},
     }
-    # In memory first: HDF5 does not survive a full disk.
+    # The file is made in memory first, because HDF5 crashes on a full disk.
     atomic.write(path, bytes(array.to_netcdf(engine="h5netcdf", encoding=encoding)))
 
 
-def read(path: Path) -> Tensor:
+def read(path: Path) -> TensorContents:
     with _opened(path) as dataset:
-        checks.require_parts(path, [*map(str, dataset.variables)], ("counts", *DIMS[:3]))
+        contents.require_parts(path, [*map(str, dataset.variables)], ("counts", *DIMS[:3]))
         array = dataset["counts"]
         ANY_ARRAY.check(array.shape)
         dims = DIMS[: max(array.ndim, 3)]
@@ -44,21 +44,21 @@ def read(path: Path) -> Tensor:
                 "at both ends. Save it so, or build it again."
             )
         if array["date"].dtype.kind != "M":
-            raise checks.damaged(path)
+            raise contents.damaged(path)
         array = array.transpose(*dims).load()
     if not all(array.indexes[dim].is_monotonic_increasing for dim in DIMS[:2]):
         array = array.sortby(list(DIMS[:3]))
-    meta = checks.fitted(
-        checks.parse_meta(array.attrs.get("meta"), path),
+    meta = contents.relabelled(
+        contents.parse_meta(array.attrs.get("meta"), path),
         array["pickup_name"].values.tolist() if "pickup_name" in array.coords else None,
         array["hour"].values.tolist() if "hour" in dims else None,
     )
     meta |= {"synthetic": True} if array.attrs.get("synthetic") else {}
     if name := array.attrs.get("place"):
         meta.setdefault("place", {"name": name})
-    ids = checks.zone_ids(array["pickup"].values, path)
-    counts = checks.whole(array.values, path, "counts")
-    return checks.checked(path, counts, array["date"].values, ids, meta)
+    ids = contents.as_zone_ids(array["pickup"].values, path)
+    counts = contents.as_integers(array.values, path, "counts")
+    return contents.checked(path, counts, array["date"].values, ids, meta)
 
 
 @contextmanager

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from pipeline.cut.formats import checks, long_table
-from pipeline.cut.formats.long_table import Column, pivot, positions
-from pipeline.cut.tensor import Tensor
+from pipeline.cut.formats import contents, long_table
+from pipeline.cut.formats.contents import TensorContents
+from pipeline.cut.formats.long_table import CodedColumn, column_positions, pivot
 from pipeline.files import atomic
 from pipeline.files.parquet import SYNTHETIC_KEY, TENSOR_KEY, is_long_tensor, open_parquet
 
-is_ours = is_long_tensor
+is_tensor = is_long_tensor
 
 
-def write(tensor: Tensor, path: Path) -> None:
+def write(tensor: TensorContents, path: Path) -> None:
     tables = long_table.tables(tensor)
     first = next(tables)
     marks = {TENSOR_KEY: json.dumps(long_table.described(tensor))}
@@ -31,12 +31,14 @@ def write(tensor: Tensor, path: Path) -> None:
             writer.write_table(table)
 
 
-def read(path: Path) -> Tensor:
+def read(path: Path) -> TensorContents:
     with open_parquet(path, str(path)) as file:
         marks, header = file.metadata.metadata or {}, file.schema_arrow.names
-        meta = checks.parse_meta(marks.get(TENSOR_KEY), path)
+        meta = contents.parse_meta(marks.get(TENSOR_KEY), path)
         columns = {
-            name: Column.of(batch[0] for batch in file.iter_batches(1 << 20, columns=[header[at]]))
-            for name, at in positions(header, path).items()
+            name: CodedColumn.of(
+                batch[0] for batch in file.iter_batches(1 << 20, columns=[header[at]])
+            )
+            for name, at in column_positions(header, path).items()
         }
     return pivot(columns, meta | ({"synthetic": True} if SYNTHETIC_KEY in marks else {}), path)

@@ -8,7 +8,6 @@ import analysis
 import factor_strength
 from analysis.studies import spread
 from pipeline import Tensor
-from pipeline.cut.tensor import save_tensor
 
 pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
 
@@ -47,7 +46,7 @@ def test_hours_that_differ_only_in_volume_have_equal_adjusted_strengths(
 ):
     counts, dates, ids = (expected_nights[key] for key in ("counts", "dates", "zone_ids"))
     hourly = counts[:60, ..., None] * np.array([1, 0, 5])
-    save_tensor(Tensor(hourly, dates[:60], ids, {"hours_of_day": [23, 0, 1]}), tmp_path / "h.npz")
+    Tensor(hourly, dates[:60], ids, {"hours_of_day": [23, 0, 1]}).save(tmp_path / "h.npz")
     shown = command(
         "analysis", "hours", "--tensor", "h.npz", "--out", "h.json", "--out", "h.csv"
     ).out

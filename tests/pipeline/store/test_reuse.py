@@ -66,7 +66,7 @@ def test_what_it_misread_is_counted_again_once(released, tmp_path, capsys, name,
 def test_its_counts_outlive_the_files(released, tmp_path, name, stored):
     shutil.rmtree(source := released(name))
     assert days_and_trips(source, tmp_path) == stored
-    with pytest.raises(PipelineError, match="counted without --columns trips=total_trips"):
+    with pytest.raises(PipelineError, match='counted without columns="trips=total_trips"'):
         days_and_trips(source, tmp_path, columns="trips=total_trips")
 
 

@@ -72,7 +72,7 @@ def test_two_builds_at_once_fetch_each_month_once(server, clean, tmp_path):
     server.fault = lambda request: not both_running.wait(25)
     common = "build", "--source", server.url, "--data-dir", tmp_path, *FLAGS
     builds = [start("pipeline", *common, "--out", tmp_path / f"{n}.npz") for n in (1, 2)]
-    first_lines = "".join(build.stderr.readline() for build in builds)
+    first_lines = "".join(next(s for s in b.stderr if "Still running" not in s) for b in builds)
     both_running.set()
     assert "waiting for it" in first_lines
     for build in builds:
