@@ -15,7 +15,7 @@ ERROR_PAGE = b"<!DOCTYPE html><html><body>The request could not be satisfied.</b
 
 
 def s3_error(status, code, message=""):
-    """A fault is the name of a misbehaviour, or an answer such as this one."""
+    """An S3 error response as (status, body, headers), which a test can use as a fault."""
     page = f'<?xml version="1.0"?>\n<Error><Code>{code}</Code><Message>{message}</Message></Error>'
     return status, page.encode(), {}
 
@@ -35,23 +35,28 @@ REFUSALS = {
 class Request:
     path: str
     query: str
-    range: str  # as asked for
+    range: str  # The Range header, as it was sent.
     at: float
     spans: list[tuple[int, int]] = field(default_factory=list)
     sent: int = 0
 
     @property
     def is_data(self):
-        """A request for columns, and not for the footer."""
+        """Whether the request is large enough to be for columns, and not for the footer."""
         return sum(stop - start for start, stop in self.spans) > 20_000
 
 
 class Server(ThreadingHTTPServer):
-    """`fault(request)` may give a misbehaviour; `replaced` maps paths, with any query, to content.
+    """Serves a folder and records each request. A test sets these attributes to make it misbehave.
 
-    `several` is its answer to several spans at once: "parts" as CloudFront's, "whole" as S3's,
-    "first", "refuse" or "hang up". `packing` is what it sends under Content-Encoding: the "file"
-    as gzip, each "span" as gzip, or the file as "deflate".
+    Attributes:
+        fault: A function of a request. It returns a misbehaviour's name, a response as
+            (status, body, headers), or something false to answer properly.
+        replaced: Content to serve in place of the folder's, by path, with or without a query.
+        several: The answer to a request for several spans: "parts" as CloudFront gives, "whole"
+            as S3 gives, "first", "refuse" or "hang up".
+        packing: What is sent under Content-Encoding: the "file" as gzip, each "span" as gzip, or
+            the file as "deflate".
     """
 
     daemon_threads = True
@@ -78,13 +83,15 @@ class Server(ThreadingHTTPServer):
         self.server_close()
 
     def handle_error(self, *_):
-        pass  # clients hang up on purpose
+        pass  # Clients hang up on purpose.
 
     def misbehave(self, name, times, when=lambda request: True):
+        """Give this fault to the first `times` requests for which `when` is true."""
         left = iter(range(times, 0, -1))
         self.fault = lambda request: when(request) and next(left, 0) and name
 
     def sent(self, name=".parquet"):
+        """The bytes sent in all, for the paths that contain `name`."""
         return sum(request.sent for request in self.requests if name in request.path)
 
     def content(self, request):
@@ -125,7 +132,7 @@ class Handler(BaseHTTPRequestHandler):
         with contextlib.suppress(OSError):
             self.answer(request, fault)
 
-    do_CONNECT = do_GET  # as a proxy, it opens no tunnel
+    do_CONNECT = do_GET  # Used as a proxy, it answers CONNECT itself and opens no tunnel.
 
     def answer(self, request, fault):
         server, content = self.server, self.server.content(request)

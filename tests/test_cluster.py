@@ -7,7 +7,7 @@ from distributed import LocalCluster
 
 from analysis.runs import monte_carlo
 from pipeline import PipelineError, build_tensor
-from tests.support import assert_same
+from tests.support import assert_same, run_in_process
 
 
 def test_a_two_worker_cluster_gives_the_same_results(shared, server, tmp_path):
@@ -49,3 +49,24 @@ def test_workers_meet_a_troubled_server_as_one_machine_does(shared, server, tmp_
     said = "".join(capfd.readouterr())
     assert "keeps trying" in said
     assert "s3cr3t" not in said
+
+
+def test_advice_from_a_worker_is_worded_for_its_caller(server, tmp_path, capfd):
+    keywords, flags = "as source=, with first= and last=.", "as --source, with --from and --to."
+    server.fault = lambda request: "html"
+    source = f"{server.url}/trips.parquet"
+    with LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        address = cluster.scheduler_address
+        with pytest.raises(PipelineError, match=keywords):
+            build_tensor(source, data_dir=tmp_path, scheduler=address, patience=0.1)
+        from_function = capfd.readouterr().err
+        options = ["--data-dir", tmp_path, "--scheduler", address, "--patience", 0.1]
+        assert run_in_process("pipeline", ["build", "--source", source, *options]) == 1
+        from_command = capfd.readouterr().err
+    assert f"{keywords} Meanwhile" in from_function
+    assert flags not in from_function
+    assert f"{flags} Meanwhile" in from_command
+    assert f"{flags}\n" in from_command
+    assert keywords not in from_command
