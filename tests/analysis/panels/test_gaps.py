@@ -113,3 +113,13 @@ def test_shape_folds_before_or_after_series_are_dropped(read):
     extra = SMALL.assign(late=[None] + [1.5] * 39).to_csv()
     after = read(extra, shape=(3, 2), missing="drop-series")
     assert_array_equal(after.values, VALUES.reshape(40, 3, 2))
+
+
+def test_a_matrix_loses_the_row_or_column_that_is_emptiest(read):
+    cube = VALUES.reshape(40, 3, 2).copy()
+    cube[5, 0, :] = np.nan
+    by_row = read(lambda path: np.save(path, cube), "p.npy", missing="drop-series")
+    assert_array_equal(by_row.values, cube[:, 1:])
+    swapped = cube.swapaxes(1, 2)
+    by_column = read(lambda path: np.save(path, swapped), "p.npy", missing="drop-series")
+    assert_array_equal(by_column.values, swapped[:, :, 1:])
