@@ -227,6 +227,17 @@ def test_a_few_bad_rows_are_counted_and_shown(tmp_path, capsys):
     assert "'garbage'; lpep_pickup_datetime '2022-02-30 10:00:00'" in capsys.readouterr().err
 
 
+def test_a_short_row_is_counted_only_if_its_last_value_is_not_needed(tmp_path):
+    """The drop-off 14 may be 148 cut short, while a fare that was cut does no harm."""
+    short = [ROW[:20] + "79,14\n", ROW[:20] + "79,148,9\n"]
+    rows = [ROW.replace("\n", ",1\n")] * 300
+    content = HEADER.replace("fare", "fare,tip") + "".join(rows + short + rows)
+    (tmp_path / "trips.csv").write_text(content)
+    tensor = every_hour(tmp_path / "trips.csv", tmp_path, zones="4,14,79,148")
+    assert tensor.counts[0, 2, :, 22].tolist() == [600, 0, 0, 1]
+    assert ledger_of(tensor)["unreadable"] == 1
+
+
 def test_twelve_o_clock_and_grouped_counts(tmp_path):
     rows = [
         '3/25/2022 12:05 AM,4,4,"1,200"',
