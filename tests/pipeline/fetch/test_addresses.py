@@ -212,3 +212,15 @@ def test_the_address_of_a_zip(green_file, tmp_path):
     server.replaced = {"/trips.zip": packed.getvalue()}
     assert_same(build_tensor(signed(f"{server.url}/trips.zip"), data_dir=tmp_path), expected)
     assert_no_secret_in(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "headers", [{"Last-Modified": "Mon, 02 Jan 2023 00:00:00 GMT"}, {"ETag": 'W/"same"'}]
+)
+def test_one_size_and_a_weak_mark_do_not_make_two_queries_one_file(server, tmp_path, headers):
+    server.etags, server.headers = False, headers
+    for day in ("2022-03-05", "2022-03-06"):
+        content = f"pickup_datetime,PULocationID,DOLocationID\n{day} 22:15:00,79,148\n"
+        server.replaced[f"/trips.csv?day={day}"] = content.encode()
+        tensor = build_tensor(f"{server.url}/trips.csv?day={day}", data_dir=tmp_path)
+        assert trips_by_day(tensor) == {day: 1}

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from pipeline import PipelineError
+from pipeline.ingest import scheduler
 from tests.pipeline.read.layouts import as_parquet, by_arrow, tarred, zipped
 from tests.support import every_hour, trips_by_day, write_files
 
@@ -226,3 +227,19 @@ def test_the_logs_of_spark_jobs(count, log):
     assert count({"t/part-0.parquet": parquet(1, 5), "t/part-1.parquet": parquet(1, 3)} | log) == {
         1: 3
     }
+
+
+def test_a_file_that_changes_while_it_is_counted_is_not_stored(count, tmp_path, monkeypatch):
+    count_file = scheduler.count
+
+    def count_then_change(source, *arguments):
+        counted = count_file(source, *arguments)
+        source.files[0].write_bytes(csv(1, 2))
+        return counted
+
+    with monkeypatch.context() as patch:
+        patch.setattr(scheduler, "count", count_then_change)
+        with pytest.raises(PipelineError, match=r"a\.csv changed while it was read"):
+            count({"a.csv": csv(1)})
+    assert not list(tmp_path.glob("data/store/*/record.json"))
+    assert count({}) == {1: 2}
