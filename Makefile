@@ -23,11 +23,12 @@ test: .venv/installed-test
 test-slow: .venv/installed-test  ## Full-size months
 	$(BIN)/python -m pytest -m slow
 
-lint: .venv/installed-test
+lint: .venv/installed-test node_modules/.installed  ## The only target that needs Node
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm run --silent lint
 
 notebooks: .venv/installed-test  ## Run the notebooks, and keep their outputs
 	$(BIN)/python -m tests.notebooks
@@ -50,3 +51,9 @@ venv:
 .venv/installed-test: pyproject.toml $(VENV_IF_UNUSABLE)
 	$(BIN)/python -m pip install --quiet --editable '.[test]'
 	@touch $@ .venv/installed
+
+node_modules/.installed: package.json package-lock.json
+	@command -v npm >/dev/null || \
+		{ echo "Checking the pages' JavaScript needs Node 18 or later, and npm. Try: apt-get install nodejs npm"; exit 1; }
+	npm ci --ignore-scripts --no-audit --no-fund
+	@touch $@

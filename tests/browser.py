@@ -1,4 +1,4 @@
-"""Finds a Chromium for the explorer's tests. Run as a module, it gets one or says how to."""
+"""Find a Chromium for the pages' tests. Run as a module, this installs one if none is found."""
 
 import os
 import shutil

@@ -1,10 +1,16 @@
-"""Assemble a page: folium makes its maps, and Leaflet and our own files are inlined."""
+"""Write the explorer or the atlas as one HTML file that needs no other.
+
+Folium writes the script that creates the maps. Leaflet, the styles, the data and the JavaScript
+modules in static/ are all put inside the file.
+"""
 
 import re
+import string
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import folium
 import jinja2
@@ -17,37 +23,51 @@ from analysis.studies.study import MODES
 from pipeline import Tensor
 from pipeline.places import Place
 
-DEGREE_DECIMALS = 5  # about a metre
-# OpenStreetMap's own tiles refuse pages that are opened from disk.
+DEGREE_DECIMALS = 5  # This is about a metre.
+# OpenStreetMap's own server refuses tiles to pages that are opened from disk.
 STREET_TILES = "Esri.WorldStreetMap"
+STATIC = files("analysis.explorer") / "static"
+# In a data: URL, "%" starts an escape and "#" ends the data. Other punctuation can stay as it is.
+URL_SAFE = " " + "".join(mark for mark in string.punctuation if mark not in "%#")
 
 
 def render(
-    name: str,
+    folder: str,
     panes: Sequence[str],
     tensor: Tensor,
     geography: Geography,
     data: dict[str, Any],
     **values: Any,
 ) -> str:
-    """The page in static/`name`, whose scripts get `data` and whose template gets `values`."""
+    """Return the HTML of a page.
+
+    Args:
+        folder: The folder in static/ that holds the page's page.html, style.css and main.js.
+        panes: The names of the page's maps.
+        tensor: The tensor whose zones are drawn.
+        geography: The shapes of those zones.
+        data: What the page's JavaScript reads, besides the zones. Its type is declared in the
+            folder's data.js.
+        **values: Variables for the page's template.
+    """
     figure = folium.Figure()
-    maps = {pane: _map(figure) for pane in panes}
+    maps = {pane: _add_map(figure) for pane in panes}
     figure.render()
 
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(_static),
+        loader=jinja2.FunctionLoader(_read_static),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.globals["static"] = _static
-    environment.filters |= {"percent": percent, "figure": _figure}
+    environment.globals |= {"static": _read_static, "import_map": _import_map}
+    environment.filters |= {"percent": percent, "figure": _two_decimals}
     leaflet_js = Path(leaflet.BASE_DIR, "leaflet.js").read_text("utf-8")
-    # Users' text enters only as values of these templates, so it is never read as one.
-    return environment.get_template(f"{name}/page.html").render(
+    # Text from users is only ever a variable of a template, so Jinja never runs it as code.
+    return environment.get_template(f"{folder}/page.html").render(
+        folder=folder,
         leaflet_css=Path(leaflet.BASE_DIR, "leaflet.css").read_text("utf-8"),
         leaflet_js=re.sub(r"//# sourceMappingURL=.*", "", leaflet_js),
         folium_js=figure.script.render(),
@@ -57,19 +77,41 @@ def render(
         synthetic=tensor.synthetic,
         geography=geography,
         undrawn=[zone for zone in tensor.zone_ids.tolist() if not geography.centre(zone)],
-        data=_places(tensor, geography) | data,
+        data=_shared_data(tensor, geography) | data,
         **values,
     )
 
 
+def _import_map(folder: str, **generated: str) -> dict[str, dict[str, str]]:
+    """Return an import map that holds the source of each of a page's modules as a data: URL.
+
+    This lets the browser link the modules itself, with no bundler and no request. A file's module
+    is named by its path in static/, and `generated` gives the source of those that have no file.
+    """
+    paths = sorted(
+        f"{parent}/{file.name}"
+        for parent in ("shared", folder)
+        for file in (STATIC / parent).iterdir()
+        if file.name.endswith(".js")
+    )
+    sources = generated | {path: _read_static(path) for path in paths}
+    return {"imports": {name: _module_url(name, source) for name, source in sources.items()}}
+
+
+def _module_url(name: str, source: str) -> str:
+    # The last line makes the browser's debugger and stack traces show the name, and not the URL.
+    return "data:text/javascript," + quote(f"{source}\n//# sourceURL={name}", safe=URL_SAFE)
+
+
 def _subject(place: Place) -> str:
+    """Return the words for the trips in a page's title."""
     if place.about is None:
         return "taxi trips"
     return f"trips in {place.time.city}" if place.time.city else "trips"
 
 
-def _map(figure: folium.Figure) -> dict[str, str]:
-    """The names of a map and its street layer in folium's script."""
+def _add_map(figure: folium.Figure) -> dict[str, str]:
+    """Add a map and its hidden street layer. Return their variables' names in folium's script."""
     pane = folium.Map(
         tiles=None,
         zoom_snap=0,
@@ -83,8 +125,10 @@ def _map(figure: folium.Figure) -> dict[str, str]:
     return {"map": pane.get_name(), "streets": streets.get_name()}
 
 
-def _places(tensor: Tensor, geography: Geography) -> dict[str, Any]:
-    def place(zone: Any) -> dict[str, Any]:
+def _shared_data(tensor: Tensor, geography: Geography) -> dict[str, Any]:
+    """Return the data that both pages have, which is `SharedData` in static/shared/data.js."""
+
+    def location(zone: Any) -> dict[str, Any]:
         if not (centre := geography.centre(zone)):
             return {"geometry": None, "centre": None}
         position = [round(degrees, DEGREE_DECIMALS) for degrees in reversed(centre)]
@@ -92,7 +136,7 @@ def _places(tensor: Tensor, geography: Geography) -> dict[str, Any]:
 
     zones = zip(tensor.zone_ids.tolist(), tensor.zone_names, strict=True)
     return {
-        "zones": [{"id": zone, "name": name, **place(zone)} for zone, name in zones],
+        "zones": [{"id": zone, "name": name, **location(zone)} for zone, name in zones],
         "backdrop": [_geojson(shape) for shape in geography.backdrop if not shape.is_empty],
         "synthetic": tensor.synthetic,
         "schematic": geography.schematic,
@@ -100,14 +144,14 @@ def _places(tensor: Tensor, geography: Geography) -> dict[str, Any]:
 
 
 def _geojson(shape: Any) -> dict[str, Any]:
-    # Normalised rings run clockwise, and GeoJSON's the other way.
+    # Shapely's normalised outer rings run clockwise, and GeoJSON wants them anticlockwise.
     oriented = shapely.reverse(shapely.normalize(shape))
     return shapely.transform(oriented, lambda xy: xy.round(DEGREE_DECIMALS)).__geo_interface__
 
 
-def _figure(value: float) -> str:
+def _two_decimals(value: float) -> str:
     return f"{value:z.2f}".replace("-", "−").replace("nan", "none")
 
 
-def _static(name: str) -> str:
-    return files("analysis.explorer").joinpath("static", *name.split("/")).read_text("utf-8")
+def _read_static(path: str) -> str:
+    return STATIC.joinpath(*path.split("/")).read_text("utf-8")

@@ -12,7 +12,7 @@ SIZES = {"desk": (1440, 900), "phone": (390, 844)}
 
 
 class Tab:
-    """Any console error, or any request that a test does not take, is a problem."""
+    """A browser tab that records errors and requests. Any that a test does not clear fail it."""
 
     def __init__(self, browser, size):
         width, height = SIZES[size]
@@ -26,7 +26,7 @@ class Tab:
         context.route(re.compile("^(?!file:|blob:|data:)"), self._intercept)
         self.page = context.new_page()
 
-    def _intercept(self, route):  # nothing leaves the browser
+    def _intercept(self, route):  # No request leaves the browser.
         self.requests.append(route.request.url)
         blank = '<svg xmlns="http://www.w3.org/2000/svg"/>'
         route.fulfill(content_type="image/svg+xml", body=blank)

@@ -1,4 +1,4 @@
-"""What a reader does on a page, and sees there."""
+"""Functions that operate a page and read what it shows."""
 
 import csv
 import re
@@ -6,6 +6,21 @@ from pathlib import Path
 
 import numpy as np
 from axe_playwright_python.sync_playwright import Axe
+
+
+def evaluate(page, expression, *modules):
+    """Evaluate a JavaScript expression that can use whatever these modules export."""
+    script = """async ([expression, modules]) => {
+      const names = Object.assign({}, ...(await Promise.all(modules.map((name) => import(name)))));
+      return new Function(...Object.keys(names), `return ${expression}`)(...Object.values(names));
+    }"""
+    return page.evaluate(script, [expression, modules])
+
+
+def wait_for_panes(page, condition):
+    """Wait until a JavaScript function of the maps' panes returns true."""
+    panes = page.evaluate_handle("async () => (await import('shared/maps.js')).panes")
+    page.wait_for_function(condition, arg=panes)
 
 
 def on_phone(page):
@@ -39,7 +54,7 @@ def darkest(page, pane):
 
 
 def labels(page, pane):
-    """Without spaces, as a name may be broken into lines."""
+    """The names on a map. Spaces are removed, because a name may be broken into lines."""
     return [
         text.replace(" ", "") for text in page.locator(f"#pane-{pane} .label").all_text_contents()
     ]
@@ -60,7 +75,7 @@ def shown(value, decimals=3):
 
 
 def tab_stops(page):
-    """Each control that Tab reaches, by its id or else its parent's or its tag."""
+    """Name each control that Tab reaches: by its id, or else by its container or its tag."""
     name = """() => { const e = document.activeElement;
       if (e.seen || e === document.body) return null;
       e.seen = true;
@@ -87,5 +102,6 @@ def overflows(page):
     """Whether the page scrolls sideways, or any button is too narrow for its words."""
     return page.evaluate(
         """() => document.documentElement.scrollWidth > innerWidth
-        || all('.side, #chooser, button').some(e => e.scrollWidth > e.clientWidth + 1)"""
+        || [...document.querySelectorAll('.side, #chooser, button')]
+          .some(e => e.scrollWidth > e.clientWidth + 1)"""
     )

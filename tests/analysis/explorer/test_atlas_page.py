@@ -12,6 +12,7 @@ from pipeline import build_tensor
 from .reading import (
     darkest,
     downloaded_rows,
+    evaluate,
     fills,
     on_phone,
     open_chooser,
@@ -74,7 +75,7 @@ def test_play_runs_through_the_day_and_the_frame_holds_still(visit, atlas_page, 
     before, frame = fills(page, "pickup"), zone(page, "pickup", 79).bounding_box()
     expect(page.locator("#title-pickup")).to_have_text(re.compile(r"at 0\d:00"))
     page.get_by_role("button", name="Pause").click()
-    assert page.evaluate("playing") is None
+    assert evaluate(page, "isPlaying()", "atlas/state.js") is False
     assert fills(page, "pickup") != before
     assert zone(page, "pickup", 79).bounding_box() == pytest.approx(frame, abs=1)
     page.press("#hour", "End")
@@ -121,12 +122,14 @@ def test_a_sparse_borough_with_unequal_ranks(visit, shared, tmp_path):
     options = {"first": "2022-01", "last": "2022-01", "zones": "bronx"}
     tensor = build_tensor(shared / "tlc", data_dir=tmp_path, **options)
     page = visit(analysis.atlas(tensor, rank=(3, 2)).save(tmp_path / "atlas.html"))
-    every_view = """() => FACTORS.flatMap((factor) => MODES.flatMap((map) =>
+    every_view = """FACTORS.flatMap((factor) => MODES.flatMap((map) =>
     [3, 4, 15].map((hour) => {
       changeView({ factor, map, hour, days: "non-business", zone: ZONES[0] });
       return document.body.innerText + all('.marks, .lines, .heat').map((e) => e.innerHTML).join();
     }))).join()"""
-    seen = page.evaluate(every_view)
+    seen = evaluate(
+        page, every_view, "atlas/data.js", "atlas/state.js", "shared/data.js", "shared/dom.js"
+    )
     assert "too few to fit" in seen
     assert "The fit has no drop-off factor 3" in seen
     assert not re.findall(r"\b(NaN|nan|undefined|null|Infinity)\b", seen)

@@ -15,6 +15,7 @@ from .reading import (
     darkest,
     downloaded,
     downloaded_rows,
+    evaluate,
     fills,
     labels,
     on_phone,
@@ -24,6 +25,7 @@ from .reading import (
     show_map,
     shown,
     tab_stops,
+    wait_for_panes,
     zone,
 )
 
@@ -61,9 +63,8 @@ def pair(page, pickup, dropoff):
 
 
 def places(page):
-    return page.evaluate(
-        "Object.values(panes).map(({map}) => [map.getCenter().lat, map.getZoom()])"
-    )
+    script = "Object.values(panes).map(({map}) => [map.getCenter().lat, map.getZoom()])"
+    return evaluate(page, script, "shared/maps.js")
 
 
 def test_it_opens_on_the_story_with_the_figures_and_doubts_in_view(page, nights):
@@ -261,7 +262,7 @@ def test_tab_reaches_every_control(page):
     assert wanted <= set(tab_stops(page))
     before = places(page)[0][0]
     page.press("#pane-pickup .map", "ArrowUp")
-    page.wait_for_function(f"panes.dropoff.map.getCenter().lat > {before + 0.005}")
+    wait_for_panes(page, f"(panes) => panes.dropoff.map.getCenter().lat > {before + 0.005}")
 
 
 def test_the_maps_move_together_and_the_view_lives_in_the_url(page, visit, nights_page, size):
@@ -301,6 +302,8 @@ def test_the_url_is_written_less_often_than_safari_allows(visit, nights_page):
     page = visit(nights_page)
     writes, seconds = page.evaluate(
         """async () => {
+          const { panes } = await import("shared/maps.js");
+          const { changeView } = await import("maps/state.js");
           const write = history.replaceState.bind(history), began = performance.now();
           let writes = 0;
           history.replaceState = (...parts) => { writes++; write(...parts); };
@@ -319,7 +322,7 @@ def test_the_url_is_written_less_often_than_safari_allows(visit, nights_page):
 def test_the_street_map_is_fetched_only_when_asked_for_and_keeps_its_credits(page, visit):
     assert not visit.requests
     page.check("#streets")
-    page.wait_for_function("Object.values(panes).every((pane) => !pane.streets.isLoading())")
+    wait_for_panes(page, "(panes) => Object.values(panes).every((p) => !p.streets.isLoading())")
     expect(page.locator("#pane-pickup .leaflet-control-attribution")).to_contain_text(
         "Source: Esri, "
     )

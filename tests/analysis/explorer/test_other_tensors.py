@@ -1,6 +1,7 @@
 """The page on tensors unlike the paper's, and the files that `maps` writes."""
 
 import csv
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -11,14 +12,15 @@ import analysis
 from analysis.explorer.packing import packed
 from pipeline import build_tensor, load_tensor
 
-from .reading import downloaded_rows, labels, open_chooser, overflows, zone
+from .reading import downloaded_rows, evaluate, labels, open_chooser, overflows, zone
 
 NAMES = {74: "</script><img src=x onerror=alert(1)>", 75: "=1+1", 7: """{{ 7*7 }} "a" 'b' <!--"""}
-EVERY_VIEW = """() => DATA.fits.flatMap(({ method, pairs }) => pairs.flatMap((row, a) =>
+EVERY_VIEW = """DATA.fits.flatMap(({ method, pairs }) => pairs.flatMap((row, a) =>
   row.flatMap((_, b) => [null, 0].map((day) => {
     changeView({ method, pickup: a + 1, dropoff: b + 1, day, zone: ZONES[b] });
     return document.body.innerText + all('.marks, .chart').map((e) => e.innerHTML).join();
   })))).join().match(/.{0,30}\\b(NaN|nan|undefined|null|Infinity)\\b.{0,30}/g)"""
+MODULES = ("maps/data.js", "maps/state.js", "shared/data.js", "shared/dom.js")
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +74,7 @@ def test_empty_factors_and_negative_strengths_on_a_phone(visit, green, tmp_path)
     assert not overflows(page)
     page.locator(".strengths tr:visible", has_text="only noise").first.locator("button").click()
     expect(page.locator("h1")).to_contain_text("Too few trips")
-    assert page.evaluate(EVERY_VIEW) is None
+    assert evaluate(page, EVERY_VIEW, *MODULES) is None
 
 
 @pytest.mark.parametrize(
@@ -85,10 +87,11 @@ def test_few_days_and_many_factors(visit, nights_dir, tmp_path, days, options):
     expect(page.locator(".doubts:visible")).to_be_in_viewport(ratio=0.99)
     assert not overflows(page)
     if days == 4:
-        assert page.evaluate(EVERY_VIEW) is None
+        assert evaluate(page, EVERY_VIEW, *MODULES) is None
         expect(page.locator("#unusual-days")).to_be_hidden()
         numbers = np.array([[0, 63, 64], [-1, -8192, 2**40]])
-        assert page.evaluate("unpack", packed(numbers)) == numbers.tolist()
+        unpacked = evaluate(page, f"unpack({json.dumps(packed(numbers))})", "shared/data.js")
+        assert unpacked == numbers.tolist()
     else:
         expect(page.locator("#methods button")).to_have_text(["PCA", "The paper’s", "Subspace"])
 

@@ -5,7 +5,7 @@ import pytest
 
 import analysis
 from pipeline import build_tensor, cut_again, load_tensor
-from tests.analysis.explorer.reading import darkest, labels, serious_findings, zone
+from tests.analysis.explorer.reading import darkest, evaluate, labels, serious_findings, zone
 from tests.pipeline.places.made_up import ALL_DAY, write_place, write_rows
 from tests.pipeline.places.test_cities import bikes
 
@@ -17,7 +17,7 @@ def test_chicago_is_drawn_with_its_areas_and_holidays(chicago, visit, tmp_path):
     assert page.locator("#pane-pickup path.zone").count() == 77
     assert darkest(page, "pickup") == 8
     assert "NEARNORTHSIDE" in labels(page, "pickup")
-    assert "Columbus Day" in page.evaluate("Object.values(DATA.holidays)")
+    assert "Columbus Day" in evaluate(page, "Object.values(DATA.holidays)", "maps/data.js")
     assert "Zone shapes: chicago_community_areas" in page.text_content("footer")
     assert not NEW_YORK.search(page.inner_text("body") + page.title())
     assert serious_findings(page) == []
@@ -59,7 +59,7 @@ def test_zones_without_coordinates_are_tiles_and_their_text_stays_text(visit, tm
     tensor = build_tensor(source, place=place, data_dir=tmp_path, **ALL_DAY)
     page = visit(analysis.maps(tensor, rank=1, data_dir=tmp_path)[0])
     assert name in page.title()
-    assert page.evaluate("ZONES.map(zone => zone.name)") == [*map(str, ids)]
+    assert evaluate(page, "ZONES.map(zone => zone.name)", "shared/data.js") == [*map(str, ids)]
     assert page.locator("#pane-pickup path.zone").count() == 4
     assert "a tile for each zone" in page.text_content("footer")
     assert not page.is_visible("#streets")

@@ -1,32 +1,81 @@
-// The details of the chosen zone and day, and the lists of the heaviest zones.
-"use strict";
+// The cards of the chosen zone and day, and the lists of each factor's heaviest zones.
 
-const RANKED = 7;
-const TOTALS = DAYS.map((day) => sum(DATA.trips.pickup.map((series) => series[day])));
+import { drawChart } from "maps/chart.js";
+import {
+  changesOn,
+  DATA,
+  DAYS,
+  dayName,
+  describeRun,
+  describeUsual,
+  formatDay,
+  RANK,
+  unusualRunsOn,
+  usual,
+} from "maps/data.js";
+import { factorOf, formatLoading, view } from "maps/state.js";
+import { divergingScale } from "shared/colours.js";
+import { MODE_NAMES, MODES, ZONES } from "shared/data.js";
+import { byId, element, fillList, listItem, tableRow } from "shared/dom.js";
+import { chooseZone } from "shared/maps.js";
+import {
+  countTo,
+  formatChange,
+  formatCompact,
+  formatCount,
+  formatValue,
+  indicesBySize,
+  maxAbs,
+  plural,
+  sum,
+} from "shared/numbers.js";
 
-function drawRankings() {
+/** @import { Zone } from "shared/data.js" */
+
+const ZONES_PER_FACTOR = 7;
+const ZONES_PER_DAY = 4;
+const DAILY_TOTALS = DAYS.map((day) => sum(DATA.trips.pickup.map((series) => series[day])));
+
+/** @type {(zone: Zone, value: string, colour?: string) => HTMLElement} */
+const zoneItem = (zone, value, colour) => listItem([zone.name], value, () => chooseZone(zone), colour);
+
+/**
+ * Make list items for the zones with the largest absolute values, coloured as on the map.
+ * @param {number[]} values
+ * @param {number} count
+ * @param {(value: number) => string} format
+ */
+function topZoneItems(values, count, format) {
+  const colourOf = divergingScale(maxAbs(values));
+  const top = indicesBySize(values).slice(0, count);
+  return top.map((i) => zoneItem(ZONES[i], format(values[i]), colourOf(values[i])));
+}
+
+export function drawRankings() {
   for (const mode of MODES) {
-    const { loadings } = sideOf(mode);
-    const colourOf = divergingScale(largest(loadings));
-    const items = bySize(loadings).slice(0, RANKED).map((i) => zoneItem(ZONES[i], formatValue(loadings[i]), colourOf(loadings[i])));
+    const items = topZoneItems(factorOf(mode).loadings, ZONES_PER_FACTOR, formatValue);
     byId(`ranking-title-${mode}`).textContent = `Heaviest in ${MODE_NAMES[mode].toLowerCase()} factor ${view[mode]}`;
     fillList(`ranking-${mode}`, items, "No zone has a loading.");
   }
 }
 
-function drawZone(zone) {
-  const loadings = (factor) => MODES.map((mode) => (factor <= RANK[mode] ? loadingText(zone, mode, factor) : ""));
-  byId("zone-loadings").replaceChildren(
-    tableRow("Loadings", "th", Object.values(MODE_NAMES)),
-    ...countTo(Math.max(RANK.pickup, RANK.dropoff)).map((factor) => tableRow(`Factor ${factor}`, "td", loadings(factor))),
-  );
-  const trips = (mode) => DATA.trips[mode][zone.index];
-  const tell = (day) => [MODES.map((mode) => plural(trips(mode)[day], MODE_NAMES[mode].toLowerCase())).join(", ")];
+/** @param {Zone} zone */
+export function drawZoneCard(zone) {
+  const rows = countTo(Math.max(RANK.pickup, RANK.dropoff)).map((factor) => {
+    const loadings = MODES.map((mode) => (factor <= RANK[mode] ? formatLoading(zone, mode, factor) : ""));
+    return tableRow(`Factor ${factor}`, "td", loadings);
+  });
+  byId("zone-loadings").replaceChildren(tableRow("Loadings", "th", Object.values(MODE_NAMES)), ...rows);
+  /** @param {number} day */
+  const tripsOn = (day) =>
+    MODES.map((mode) => plural(DATA.trips[mode][zone.index][day], MODE_NAMES[mode].toLowerCase())).join(", ");
   drawChart(byId("zone-chart"), {
-    dots: MODES.map((mode) => ({ name: mode, days: DAYS, values: trips(mode) })),
-    format: formatBriefly,
-    tell,
-    hint: [view.day === null ? "Point at a day, or use the arrow keys." : `${formatDay(view.day)}: ${tell(view.day)}`],
+    dots: MODES.map((mode) => ({ name: mode, days: DAYS, values: DATA.trips[mode][zone.index] })),
+    format: formatCompact,
+    describe: (day) => [tripsOn(day)],
+    hint: [
+      view.day === null ? "Point at a day, or use the arrow keys." : `${formatDay(view.day)}: ${tripsOn(view.day)}`,
+    ],
   });
   for (const mode of MODES) {
     const items = DATA.partners[mode][zone.index].map(([i, count]) => zoneItem(ZONES[i], formatCount(count)));
@@ -34,18 +83,17 @@ function drawZone(zone) {
   }
 }
 
-function drawDay(day) {
-  const expected = usual(TOTALS, day);
-  const change = expected ? Math.round(100 * (TOTALS[day] / expected - 1)) : 0;
+/** @param {number} day */
+export function drawDayCard(day) {
+  const expected = usual(DAILY_TOTALS, day);
+  const change = expected ? Math.round(100 * (DAILY_TOTALS[day] / expected - 1)) : 0;
   const against = change ? `${formatCount(Math.abs(change))}% ${change > 0 ? "more" : "fewer"} than` : "against";
-  byId("day-name").textContent = namedDay(day, "long");
+  byId("day-name").textContent = dayName(day, "long");
   byId("day-total").replaceChildren(
-    element("b", {}, plural(TOTALS[day], "trip")),
-    `, ${against} the usual ${formatCount(expected)}: ${peersText(day)}.`,
+    element("b", {}, plural(DAILY_TOTALS[day], "trip")),
+    `, ${against} the usual ${formatCount(expected)}: ${describeUsual(day)}.`,
   );
-  byId("day-unusual").replaceChildren(...unusualOn(day).map((run) => element("p", {}, `${unusualText(run)}.`)));
-  const changes = changesOn(day, "pickup");
-  const colourOf = divergingScale(largest(changes));
-  const items = bySize(changes).slice(0, 4).map((i) => zoneItem(ZONES[i], formatChange(changes[i]), colourOf(changes[i])));
+  byId("day-unusual").replaceChildren(...unusualRunsOn(day).map((run) => element("p", {}, `${describeRun(run)}.`)));
+  const items = topZoneItems(changesOn(day, "pickup"), ZONES_PER_DAY, formatChange);
   fillList("day-zones", items, "Every zone was as usual.");
 }

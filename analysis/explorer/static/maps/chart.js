@@ -1,101 +1,175 @@
-// A dot for each day, read by pointer or by keys. No line joins them, as the days need not be neighbours.
-"use strict";
+// A chart with a dot for each day. No line joins the dots, because the days need not be consecutive.
+
+import { DATA, DAYS, dayName, formatDay } from "maps/data.js";
+import { changeView, view } from "maps/state.js";
+import { element, setAttributes, svgElement } from "shared/dom.js";
+import { axisTicks, clamp, countTo, extent } from "shared/numbers.js";
+
+/** @import { UnusualRun } from "maps/data.js" */
+
+/**
+ * @typedef {object} DayChart
+ * @property {{ name: string, days: number[], values: number[] }[]} dots Sets of dots. The name is their CSS class.
+ * @property {(value: number) => string} format Formats the ticks of the vertical axis.
+ * @property {(day: number) => string[]} describe What is said under the chart while the reader points at a day.
+ * @property {import("shared/dom.js").Child[]} hint What is said there otherwise.
+ * @property {UnusualRun[]} [unusual] Runs to mark in a strip above the dots.
+ */
+
+/**
+ * @typedef {object} DrawnChart
+ * @property {SVGElement} svg
+ * @property {HTMLElement} readout The text under the chart.
+ * @property {SVGElement} cursor The line that marks the day pointed at.
+ * @property {(day: number) => number} x
+ * @property {{ day: number, y: number }[]} targets The dots and marks that can be pointed at.
+ */
 
 const TIMES = DATA.dates.map(Date.parse);
 const MARGIN = { left: 34, right: 6, top: 6, bottom: 18 };
-const RAIL = 22; // the height of the strip of unusual days
+const STRIP_HEIGHT = 22;
+const STRIP_Y = { volume: 5, pattern: 16 };
 
-/** The firsts of months, quarters or years, as many as fit; for a few days, the days. */
-function timeTicks(most) {
-  const monthOf = (date) => Number(date.slice(0, 4)) * 12 + Number(date.slice(5, 7)) - 1;
-  const [first, last] = [DATA.dates[0], DATA.dates.at(-1)].map(monthOf);
-  if (last - first < 2) {
-    const days = DAYS.filter((day) => day % Math.ceil(DAYS.length / most) === 0);
-    return days.map((day) => [TIMES[day], formatDay(day).split(" ").slice(1, 3).join(" ")]);
-  }
-  const step = [1, 2, 3, 6, 12, 24, 60].find((months) => (last - first + 1) / months <= most) ?? 120;
-  const months = countTo(last - first + 1).map((i) => first + i - 1).filter((month) => month % step === 0);
-  return months.map((month, i) => {
-    const time = Date.UTC(0, month - 1900 * 12);
-    const [, , name, year] = new Date(time).toUTCString().split(" ");
-    return [Math.max(time, TIMES[0]), month % 12 === 0 ? year : i ? name : `${name} ${year}`];
-  });
-}
+/** @type {Record<string, number>} */
+const KEY_STEPS = {
+  ArrowLeft: -1,
+  ArrowDown: -1,
+  ArrowRight: 1,
+  ArrowUp: 1,
+  PageDown: -20,
+  PageUp: 20,
+  Home: -Infinity,
+  End: Infinity,
+};
 
 /**
- * Each of `dots` is { name, days, values }, where the name is its class.
- * `tell(day)` gives a day's lines, and `hint` stands in for them at first.
+ * @param {HTMLElement} container
+ * @param {DayChart} chart
  */
-function drawChart(container, { dots, format, tell, hint, unusual = [] }) {
+export function drawChart(container, chart) {
+  const { dots, format, hint, unusual = [] } = chart;
   const svg = svgElement("svg", { "aria-hidden": "true" });
   const readout = element("div", { class: "readout" }, ...hint);
   container.replaceChildren(svg, readout);
   const { width, height } = svg.getBoundingClientRect();
   const [left, right] = [MARGIN.left, width - MARGIN.right];
-  const [top, bottom] = [MARGIN.top + (unusual.length ? RAIL : 0), height - MARGIN.bottom];
+  const [top, bottom] = [MARGIN.top + (unusual.length ? STRIP_HEIGHT : 0), height - MARGIN.bottom];
   const values = dots.flatMap((set) => set.days.map((day) => set.values[day]));
-  const [low, high] = [Math.min, Math.max].map((end) => values.reduce((a, b) => end(a, b), 0));
-  const xAt = (time) => left + 4 + ((time - TIMES[0]) / (TIMES.at(-1) - TIMES[0] || 1)) * (right - left - 4);
+  const [low, high] = extent([0, ...values]);
+  const [firstTime, lastTime] = extent(TIMES);
+  /** @param {number} time */
+  const xAt = (time) => left + 4 + ((time - firstTime) / (lastTime - firstTime || 1)) * (right - left - 4);
+  /** @param {number} day */
   const x = (day) => xAt(TIMES[day]);
+  /** @param {number} value */
   const y = (value) => bottom - 4 - ((value - low) / (high - low || 1)) * (bottom - top - 4);
-  const upright = (name, at) => svgElement("line", { class: name, x1: at, x2: at, y1: 0, y2: bottom });
+  /** @type {(name: string, at: number) => SVGElement} */
+  const verticalLine = (name, at) => svgElement("line", { class: name, x1: at, x2: at, y1: 0, y2: bottom });
 
-  for (const value of roundValues(low, high, (bottom - top) / 24)) {
+  for (const value of axisTicks(low, high, (bottom - top) / 24)) {
     svg.append(svgElement("line", { class: value ? "grid" : "zero", x1: left, x2: right, y1: y(value), y2: y(value) }));
     svg.append(svgElement("text", { x: left - 5, y: y(value) + 4, "text-anchor": "end" }, format(value)));
   }
-  for (const [time, label] of timeTicks(Math.max(Math.floor(width / 58), 1))) {
+  for (const { time, label } of timeTicks(Math.max(Math.floor(width / 58), 1))) {
     svg.append(svgElement("line", { class: "zero", x1: xAt(time), x2: xAt(time), y1: bottom, y2: bottom + 4 }));
-    svg.append(svgElement("text", { x: Math.min(xAt(time), width - 18), y: height - 2, "text-anchor": "middle" }, label));
+    svg.append(
+      svgElement("text", { x: Math.min(xAt(time), width - 18), y: height - 2, "text-anchor": "middle" }, label),
+    );
   }
-  if (view.day !== null) svg.append(upright("cursor", x(view.day)));
+  if (view.day !== null) svg.append(verticalLine("cursor", x(view.day)));
   const size = clamp(Math.sqrt((width * height) / values.length) / 4.5, 2.2, 7);
   for (const set of dots) {
     const d = set.days.map((day) => `M${x(day).toFixed(1)},${y(set.values[day]).toFixed(1)}h0`).join("");
-    svg.append(svgElement("path", { class: `dots ${set.name}`, d, "stroke-width": size * (set.name === "holiday" ? 1.25 : 1) }));
+    svg.append(
+      svgElement("path", { class: `dots ${set.name}`, d, "stroke-width": size * (set.name === "holiday" ? 1.25 : 1) }),
+    );
   }
-  const railY = ({ kind }) => (kind === "volume" ? 5 : 16);
-  for (const run of unusual) {
-    svg.append(svgElement("line", { class: "run", x1: x(run.first), x2: x(run.last), y1: railY(run), y2: railY(run) }));
-    svg.append(unusualMark(run.kind, x(run.day), railY(run)));
+  for (const { kind, day, first, last } of unusual) {
+    svg.append(svgElement("line", { class: "run", x1: x(first), x2: x(last), y1: STRIP_Y[kind], y2: STRIP_Y[kind] }));
+    svg.append(unusualMark(kind, x(day), STRIP_Y[kind]));
   }
   const targets = [
-    ...dots.flatMap((set) => set.days.map((day) => [day, y(set.values[day])])),
-    ...unusual.map((run) => [run.day, railY(run)]),
+    ...dots.flatMap((set) => set.days.map((day) => ({ day, y: y(set.values[day]) }))),
+    ...unusual.map(({ day, kind }) => ({ day, y: STRIP_Y[kind] })),
   ];
-  readChart(container, { svg, readout, hint, tell, targets, x, cursor: upright("cursor pointed", 0) });
+  makeInteractive(container, chart, { svg, readout, cursor: verticalLine("cursor pointed", 0), x, targets });
 }
 
-function unusualMark(kind, x, y) {
+/**
+ * Ticks at the starts of months, quarters or years. A span of one or two months gets ticks at days.
+ * @param {number} most How many ticks there is room for.
+ */
+function timeTicks(most) {
+  /** @param {string} date */
+  const monthOf = (date) => Number(date.slice(0, 4)) * 12 + Number(date.slice(5, 7)) - 1;
+  const [first, last] = extent(DATA.dates.map(monthOf));
+  if (last - first < 2) {
+    const days = DAYS.filter((day) => day % Math.ceil(DAYS.length / most) === 0);
+    return days.map((day) => ({ time: TIMES[day], label: formatDay(day).split(" ").slice(1, 3).join(" ") }));
+  }
+  const step = [1, 2, 3, 6, 12, 24, 60].find((months) => (last - first + 1) / months <= most) ?? 120;
+  const months = countTo(last - first + 1)
+    .map((i) => first + i - 1)
+    .filter((month) => month % step === 0);
+  return months.map((month, i) => {
+    const time = Date.UTC(Math.floor(month / 12), month % 12);
+    const [, , name, year] = new Date(time).toUTCString().split(" ");
+    return { time: Math.max(time, TIMES[0]), label: month % 12 === 0 ? year : i ? name : `${name} ${year}` };
+  });
+}
+
+/**
+ * Draw a triangle for unusual volume, or a diamond for an unusual pattern.
+ * @param {UnusualRun["kind"]} kind
+ * @param {number} x
+ * @param {number} y
+ */
+export function unusualMark(kind, x, y) {
   const shape = kind === "volume" ? "m-4,-3h8l-4,7z" : "m0,-4l4,4l-4,4l-4,-4z";
   return svgElement("path", { class: `unusual ${kind}`, d: `M${x},${y}${shape}` });
 }
 
-function readChart(container, { svg, readout, hint, tell, targets, x, cursor }) {
-  let current = clamp(view.day ?? Number(container.getAttribute("aria-valuenow")), 0, DAYS.length - 1);
-  const text = (day) => `${namedDay(day)}: ${tell(day).join(". ")}`;
-  const announce = () => filled(container, { "aria-valuemin": 0, "aria-valuemax": DAYS.length - 1, "aria-valuenow": current, "aria-valuetext": text(current) }, []);
-  function point(day) {
-    current = clamp(day, 0, DAYS.length - 1);
-    svg.append(filled(cursor, { x1: x(current), x2: x(current) }, []));
-    readout.textContent = text(current);
+/**
+ * Let the reader point at a day and choose it, by pointer or by keys. To a screen reader, the chart is a slider.
+ * @param {HTMLElement} container
+ * @param {DayChart} chart
+ * @param {DrawnChart} drawn
+ */
+function makeInteractive(container, { hint, describe }, { svg, readout, cursor, x, targets }) {
+  const lastDay = DAYS.length - 1;
+  let current = clamp(view.day ?? Number(container.getAttribute("aria-valuenow")), 0, lastDay);
+  const text = () => `${dayName(current)}: ${describe(current).join(". ")}`;
+  function announce() {
+    setAttributes(container, {
+      "aria-valuemin": 0,
+      "aria-valuemax": lastDay,
+      "aria-valuenow": current,
+      "aria-valuetext": text(),
+    });
+  }
+  /** @param {number} day */
+  function pointAt(day) {
+    current = clamp(day, 0, lastDay);
+    svg.append(setAttributes(cursor, { x1: x(current), x2: x(current) }));
+    readout.textContent = text();
     announce();
   }
-  function nearest(event) {
+  /** @param {MouseEvent} event */
+  function nearestDay(event) {
     const box = svg.getBoundingClientRect();
-    const gap = ([day, y]) => Math.hypot(x(day) + box.left - event.clientX, (y + box.top - event.clientY) / 2);
-    return targets.reduce((best, target) => (gap(target) < gap(best) ? target : best))[0];
+    /** @param {DrawnChart["targets"][number]} target */
+    const distance = ({ day, y }) => Math.hypot(x(day) + box.left - event.clientX, (y + box.top - event.clientY) / 2);
+    return targets.reduce((best, target) => (distance(target) < distance(best) ? target : best)).day;
   }
-  svg.onpointermove = (event) => point(nearest(event));
-  svg.onclick = (event) => chooseDay(nearest(event));
+  svg.onpointermove = (event) => pointAt(nearestDay(event));
+  svg.onclick = (event) => changeView({ day: nearestDay(event) });
   svg.onpointerleave = container.onblur = () => {
     cursor.remove();
     readout.replaceChildren(...hint);
   };
   container.onkeydown = (event) => {
-    const moves = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1, PageDown: -20, PageUp: 20, Home: -Infinity, End: Infinity };
-    if (event.key in moves) point(current + moves[event.key]);
-    else if (["Enter", " "].includes(event.key)) chooseDay(current);
+    if (event.key in KEY_STEPS) pointAt(current + KEY_STEPS[event.key]);
+    else if (["Enter", " "].includes(event.key)) changeView({ day: current });
     else return;
     event.preventDefault();
   };

@@ -1,21 +1,30 @@
-// When the chosen pair is high: its timeline, its mean on each kind of day, and its extremes.
-"use strict";
+// The chosen pair over time: its chart, its mean on each kind of day, and the lists of notable days.
 
-const EXTREMES = 4;
+import { drawChart, unusualMark } from "maps/chart.js";
+import { DATA, DAYS, dayName, describeRun, kindClass, unusualRunsOn, zoneNames } from "maps/data.js";
+import { changeView, currentPair, view } from "maps/state.js";
+import { markKey } from "shared/colours.js";
+import { byId, element, fillList, listItem, PHONE, setAttributes } from "shared/dom.js";
+import { formatChange, formatValue, indicesBySize, maxAbs, sum } from "shared/numbers.js";
 
-/** In standard deviations from the mean. */
-function standardised(series) {
+const EXTREMES_LISTED = 4;
+
+/**
+ * Express a series in standard deviations from its mean.
+ * @param {number[]} series
+ */
+function standardise(series) {
   const mean = sum(series) / series.length;
-  const spread = Math.sqrt(sum(series.map((value) => (value - mean) ** 2)) / series.length);
-  return series.map((value) => (value - mean) / (spread || 1));
+  const deviation = Math.sqrt(sum(series.map((value) => (value - mean) ** 2)) / series.length);
+  return series.map((value) => (value - mean) / (deviation || 1));
 }
 
+/** @param {number} score */
 const formatScore = (score) => `${score >= 0.05 ? "+" : ""}${formatValue(score, 1)}`;
-const dayColour = (day) => `var(--${kindClass(DATA.kinds[day])})`;
 
-function drawTime() {
-  const scores = standardised(thePair().series);
-  drawProfile(thePair().profile);
+export function drawTime() {
+  const scores = standardise(currentPair().series);
+  drawProfile();
   drawExtremes(scores);
   byId("factor-title").textContent = `pickup ${view.pickup} with drop-off ${view.dropoff}, in standard deviations`;
   const kinds = [...new Set(DATA.unusual.map(({ kind }) => kind))];
@@ -26,17 +35,21 @@ function drawTime() {
       values: scores,
     })),
     format: formatChange,
-    tell: (day) => [formatScore(scores[day]), ...unusualOn(day).map(unusualText)],
-    hint: ["Choose a day to map its trips.", ...kinds.map((kind) => markKey(unusualMark(kind, 5, 7), `unusual ${kind}`, 10))],
+    describe: (day) => [formatScore(scores[day]), ...unusualRunsOn(day).map(describeRun)],
+    hint: [
+      "Choose a day to map its trips.",
+      ...kinds.map((kind) => markKey(unusualMark(kind, 5, 7), `unusual ${kind}`, 10)),
+    ],
     unusual: DATA.unusual,
   });
 }
 
-/** It is also the key to the timeline's colours. */
-function drawProfile(profile) {
-  const reach = Math.max(largest(profile.map(([, mean]) => mean)), 1);
+/** Draw a bar for the pair's mean on each kind of day. The bars are also the legend of the chart's colours. */
+function drawProfile() {
+  const { profile } = currentPair();
+  const limit = Math.max(maxAbs(profile.map(([, mean]) => mean)), 1);
   const rows = profile.map(([kind, mean]) => {
-    const width = (50 * Math.abs(mean)) / reach;
+    const width = (50 * Math.abs(mean)) / limit;
     const colour = `background: var(--${kindClass(kind)})`;
     const bar = element("i", { style: `left: ${mean < 0 ? 50 - width : 50}%; width: ${width}%; ${colour}` });
     return element(
@@ -51,28 +64,40 @@ function drawProfile(profile) {
   byId("profile").replaceChildren(...rows);
 }
 
+/** @param {number[]} scores */
 function drawExtremes(scores) {
-  for (const [id, sign] of [["highest", 1], ["lowest", -1]]) {
-    const days = bySize(scores).filter((day) => sign * scores[day] > 0).slice(0, EXTREMES);
-    fillList(id, days.map((day) => dayItem(day, namedDay(day), formatScore(scores[day]))), "None.");
+  for (const [id, sign] of Object.entries({ highest: 1, lowest: -1 })) {
+    const days = indicesBySize(scores)
+      .filter((day) => sign * scores[day] > 0)
+      .slice(0, EXTREMES_LISTED);
+    const items = days.map((day) => dayItem(day, dayName(day), formatScore(scores[day])));
+    fillList(id, items, "None.");
   }
 }
 
-function dayItem(day, name, value) {
+export function drawUnusualDays() {
+  byId("unusual-days").hidden = !DATA.unusual.length;
+  const runs = [...DATA.unusual].sort((a, b) => a.day - b.day);
+  const items = runs.map(({ day, first, last, kind, zones }) => {
+    const name = dayName(day) + (last > first ? `, in a run of ${last - first + 1}` : "");
+    return dayItem(day, name, kind, element("small", {}, zoneNames(zones)));
+  });
+  fillList("unusual", items, "");
+}
+
+/**
+ * Make an item of a list that opens a day's card.
+ * @param {number} day
+ * @param {string} name
+ * @param {string} value
+ * @param {HTMLElement[]} details These follow the name.
+ */
+function dayItem(day, name, value, ...details) {
   function choose() {
-    chooseDay(day);
+    changeView({ day });
     byId("day").focus({ preventScroll: true });
     if (!PHONE.matches) scrollTo(0, 0);
   }
-  return filled(listItem(name, value, choose, dayColour(day)), { title: name }, []);
-}
-
-function drawUnusual() {
-  byId("unusual-days").hidden = !DATA.unusual.length;
-  const items = [...DATA.unusual].sort((a, b) => a.day - b.day).map(({ day, first, last, kind, zones }) => {
-    const item = dayItem(day, namedDay(day) + (last > first ? `, in a run of ${last - first + 1}` : ""), kind);
-    item.querySelector(".name").append(element("small", {}, zones.map((i) => ZONES[i].name).join(", ")));
-    return item;
-  });
-  fillList("unusual", items, "");
+  const colour = `var(--${kindClass(DATA.kinds[day])})`;
+  return setAttributes(listItem([name, ...details], value, choose, colour), { title: name });
 }

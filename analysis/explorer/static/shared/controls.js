@@ -1,122 +1,107 @@
-// The controls that both pages have, and the start of a page.
-"use strict";
+// The controls that both pages have, and the function that starts a page.
+//
+// A card shows the details of a chosen zone or day. Its id is the name of that field of the view.
+// On a phone, the cards and the choosers are in a sheet that slides up from the bottom.
 
-const PHONE = matchMedia("(max-width: 759px)");
+import { all, attribute, byId, hideTooltip, inputById, PHONE, setAttributes } from "shared/dom.js";
+import { forgetFrame, panes, scrollToMap, setUpMaps } from "shared/maps.js";
+import { setUpSearch } from "shared/search.js";
+import { changeField, changeView, fieldValue, readUrl, view } from "shared/view.js";
 
-function chooseZone(zone) {
-  changeView({ zone });
-  bringIntoView(zone);
-  byId("zone").focus({ preventScroll: true });
-}
+const SYSTEM_DARK = matchMedia("(prefers-color-scheme: dark)");
+const CARDS = all(".card");
+// Each of these buttons sets the field that its `data-set` names to its `value`.
+const SWITCHES = all("[data-set]");
 
-/** A row of a list: a button with a name, a value and perhaps a colour. */
-function listItem(name, value, onclick, colour) {
-  const swatch = colour ? [element("span", { class: "swatch", style: `background: ${colour}` })] : [];
-  const parts = [element("span", { class: "name" }, name), element("span", { class: "value" }, value)];
-  return element("li", {}, element("button", { type: "button", onclick }, ...swatch, ...parts));
-}
-
-const zoneItem = (zone, value, colour) => listItem(zone.name, value, () => chooseZone(zone), colour);
-
-function fillList(id, items, otherwise) {
-  byId(id).replaceChildren(...(items.length ? items : [element("li", { class: "quiet" }, otherwise)]));
-}
-
-function tableRow(heading, tag, cells) {
-  return element("tr", {}, element("th", {}, heading), ...cells.map((cell) => element(tag, {}, cell)));
-}
-
-/** A table of buttons is one stop for Tab, and the arrow keys choose within it. */
-function steerByArrows(table) {
-  table.onkeydown = (event) => {
-    const rows = all("tr", table).map((row) => all("td button", row)).filter((row) => row.length);
-    const row = rows.findIndex((buttons) => buttons.includes(event.target));
-    const moves = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowUp: [-1, 0], ArrowDown: [1, 0], Home: [0, -99], End: [0, 99] };
-    if (row < 0 || !(event.key in moves)) return;
-    event.preventDefault();
-    const [down, right] = moves[event.key];
-    const buttons = rows[clamp(row + down, 0, rows.length - 1)];
-    const next = buttons[clamp(rows[row].indexOf(event.target) + right, 0, buttons.length - 1)];
-    next.focus();
-    next.click();
-  };
-}
-
-function markChosen(button, chosen) {
-  button.setAttribute("aria-pressed", chosen);
-  button.tabIndex = chosen ? 0 : -1;
-}
-
-/** Each card has the id of the part of the view that it shows. */
-function closeCard(card) {
-  const hadFocus = card.contains(document.activeElement);
-  changeView({ [card.id]: null });
-  // On a phone the search field would bring up the keyboard.
-  const next = card.id === "zone" && PHONE.matches ? panes[view.map].map.getContainer() : byId(card.dataset.back ?? "search");
-  if (hadFocus) next.focus({ preventScroll: true });
-}
-
-function openSheet(open) {
-  byId("handle").setAttribute("aria-expanded", open);
-  byId("sheet").classList.toggle("open", open);
-  if (open) showMap();
-}
-
-/** On a phone, the map goes to the top, where the sheet leaves it in sight. */
-function showMap() {
-  if (PHONE.matches) byId("pane-switch").scrollIntoView();
-}
-
-function onEscape(event) {
-  if (event.key !== "Escape" || !byId("found").hidden) return;
-  const card = all(".card").find((card) => !card.hidden);
-  if (card) closeCard(card);
-  else openSheet(false);
-}
-
-function drawControls() {
-  byId("streets").checked = view.streets;
-  byId("streets-failed").hidden ||= !view.streets;
-  document.body.classList.toggle("streets", view.streets);
-  for (const button of all("[data-set]")) button.setAttribute("aria-pressed", `${view[button.dataset.set]}` === button.value);
-  for (const card of all(".card")) card.hidden = view[card.id] === null;
-  byId("sheet").classList.toggle("carded", all(".card").some((card) => !card.hidden));
-  if (view.zone) byId("zone-name").textContent = `${view.zone.name} (${view.zone.id})`;
-}
-
-function start(drawPage) {
+/**
+ * Connect the controls and draw the view in the URL. Draw it again whenever the view or the window changes.
+ * @param {() => void} drawPage Draws the parts that only this page has.
+ */
+export function start(drawPage) {
   function draw() {
-    const opening = all(".card").some((card) => card.hidden && view[card.id] !== null);
-    drawTheme();
+    const cardOpens = CARDS.some((card) => card.hidden && fieldValue(card.id) !== null);
     drawControls();
     drawPage();
-    if (opening) showMap();
+    if (cardOpens) scrollToMap();
   }
-  for (const button of all("[data-set]")) {
-    const name = button.dataset.set;
-    button.onclick = () => changeView({ [name]: FIELDS[name].read(button.value) });
-  }
-  for (const card of all(".card")) byId(`close-${card.id}`).onclick = () => closeCard(card);
-  byId("handle").onclick = () => openSheet(!byId("sheet").classList.contains("open"));
-  byId("streets").onchange = (event) => changeView({ streets: event.target.checked });
-  byId("dark").onchange = (event) => changeView({ theme: event.target.checked ? "dark" : "light" });
-  byId("reset").onclick = () => {
-    home = null;
-    changeView({ at: null, ...Object.fromEntries(all(".card").map((card) => [card.id, null])) });
-  };
-  // Captured, because a focused Leaflet map keeps Escape to itself.
-  addEventListener("keydown", onEscape, true);
-  addEventListener("scroll", hideTip);
   addEventListener("resize", draw);
-  DARK.addEventListener("change", draw);
+  SYSTEM_DARK.addEventListener("change", draw);
   document.addEventListener("viewchange", draw);
   addEventListener("hashchange", () => {
-    readView();
-    home = null;
+    readUrl();
+    forgetFrame();
     draw();
   });
-  readView();
+  readUrl();
+  setUpControls();
   setUpMaps();
   setUpSearch();
   draw();
+}
+
+function setUpControls() {
+  for (const button of SWITCHES) {
+    button.onclick = () => changeField(attribute(button, "data-set"), attribute(button, "value"));
+  }
+  for (const card of CARDS) byId(`close-${card.id}`).onclick = () => closeCard(card);
+  byId("handle").onclick = () => setSheetOpen(!byId("sheet").classList.contains("open"));
+  byId("streets").onchange = () => changeView({ streets: inputById("streets").checked });
+  byId("dark").onchange = () => changeView({ theme: inputById("dark").checked ? "dark" : "light" });
+  byId("reset").onclick = () => {
+    forgetFrame();
+    changeView({ at: null, ...Object.fromEntries(CARDS.map((card) => [card.id, null])) });
+  };
+  // This listens in the capture phase, because a Leaflet map that has the focus stops Escape from bubbling.
+  addEventListener("keydown", closeOnEscape, true);
+  addEventListener("scroll", hideTooltip);
+}
+
+function drawControls() {
+  const theme = view.theme ?? (SYSTEM_DARK.matches ? "dark" : "light");
+  document.documentElement.dataset.theme = theme;
+  inputById("dark").checked = theme === "dark";
+  inputById("streets").checked = view.streets;
+  byId("streets-failed").hidden ||= !view.streets;
+  document.body.classList.toggle("streets", view.streets);
+  for (const button of SWITCHES) {
+    const pressed = `${fieldValue(attribute(button, "data-set"))}` === attribute(button, "value");
+    setAttributes(button, { "aria-pressed": pressed });
+  }
+  for (const card of CARDS) card.hidden = fieldValue(card.id) === null;
+  byId("sheet").classList.toggle(
+    "has-card",
+    CARDS.some((card) => !card.hidden),
+  );
+  if (view.zone) byId("zone-name").textContent = `${view.zone.name} (${view.zone.id})`;
+}
+
+/**
+ * Close a card. If it had the focus, the focus goes to the element that its `data-back` names, or to the search field.
+ * @param {HTMLElement} card
+ */
+function closeCard(card) {
+  const hadFocus = card.contains(document.activeElement);
+  changeField(card.id, null);
+  // On a phone the map gets the focus instead, because the search field would bring up the keyboard.
+  const next =
+    card.id === "zone" && PHONE.matches ? panes[view.map].map.getContainer() : byId(card.dataset.back ?? "search");
+  if (hadFocus) next.focus({ preventScroll: true });
+}
+
+/** @param {boolean} open */
+function setSheetOpen(open) {
+  setAttributes(byId("handle"), { "aria-expanded": open });
+  byId("sheet").classList.toggle("open", open);
+  if (open) scrollToMap();
+}
+
+/**
+ * Escape closes the first open card, or else the sheet. While matches are listed, it is left to the search field.
+ * @param {KeyboardEvent} event
+ */
+function closeOnEscape(event) {
+  if (event.key !== "Escape" || !byId("found").hidden) return;
+  const card = CARDS.find((card) => !card.hidden);
+  if (card) closeCard(card);
+  else setSheetOpen(false);
 }

@@ -1,64 +1,152 @@
-// What is on show. It lives in the URL's fragment, so that a link brings back the same view.
-"use strict";
+// The view is all that the reader has chosen. It is kept in the URL's fragment, so that a link restores it.
 
-const view = {};
-const WRITE_EVERY = 400; // ms; Safari throws after 100 writes in 30 s
+import { MAPS } from "folium";
+import { ZONES } from "shared/data.js";
 
-/** One of `options`, which is the first unless the URL says otherwise. */
-function oneOf(options, { always = false, usual = options[0] } = {}) {
+/**
+ * @template T
+ * @typedef {object} Field How one value of the view is read from the URL and written to it.
+ * @property {(text: string | null) => T} read Gives the default if the text is missing or not valid.
+ * @property {(value: T) => string | null} write Gives null to leave the value out of the URL.
+ */
+
+/**
+ * @template T
+ * @typedef {{ [Name in keyof T]: Field<T[Name]> }} Fields
+ */
+
+/**
+ * @typedef {object} SharedView
+ * @property {import("shared/data.js").Zone | null} zone
+ * @property {string} map The name of the map that a narrow screen shows.
+ * @property {"light" | "dark" | null} theme Null follows the system's theme.
+ * @property {boolean} streets
+ * @property {number[] | null} at The maps' latitude, longitude and zoom, once the reader has moved them.
+ */
+
+// Safari throws an error after 100 changes of the URL in 30 seconds.
+const WRITE_INTERVAL_MS = 400;
+
+/**
+ * Make a field whose value is one of `options`.
+ * @template T
+ * @param {T[]} options
+ * @param {{ initial?: T, always?: boolean }} settings The default value, and whether even that is written to the URL.
+ * @returns {Field<T>}
+ */
+export function oneOf(options, { initial = options[0], always = false } = {}) {
   return {
-    read: (text) => options.find((option) => `${option}` === text) ?? usual,
-    write: (value) => (always || value !== usual ? value : null),
+    read: (text) => options.find((option) => `${option}` === text) ?? initial,
+    write: (value) => (always || value !== initial ? `${value}` : null),
   };
 }
 
-const countTo = (last) => Array.from({ length: last }, (_, i) => i + 1);
+/**
+ * For each field's name, the functions that set its value from text and give its value as text.
+ * @type {Map<string, { read: (text: string | null) => void, write: () => string | null }>}
+ */
+const fields = new Map();
+/** @type {Record<string, unknown>} */
+const values = {};
 
-/** How each part of the view is read from the URL and written to it. A page adds its own. */
-const FIELDS = {
+/**
+ * Add fields to the view. There is only one view, but the result has the type of the fields that were added.
+ * @template T
+ * @param {Fields<T>} added
+ */
+function addFields(added) {
+  const typed = /** @type {T} */ (values);
+  for (const name in added) {
+    fields.set(name, {
+      read(text) {
+        typed[name] = added[name].read(text);
+      },
+      write: () => added[name].write(typed[name]),
+    });
+  }
+  return typed;
+}
+
+/** @type {Fields<SharedView>} */
+const SHARED_FIELDS = {
   zone: {
     read: (text) => ZONES.find((zone) => `${zone.id}` === text) ?? null,
     write: (zone) => zone && encodeURIComponent(zone.id),
   },
-  map: oneOf(Object.keys(FOLIUM)),
+  map: oneOf(Object.keys(MAPS)),
   theme: oneOf([null, "light", "dark"]),
-  streets: { read: (text) => text === "1", write: (on) => (on ? 1 : null) },
+  streets: { read: (text) => text === "1", write: (on) => (on ? "1" : null) },
   at: {
     read(text) {
       const at = (text ?? "").split(",").map(parseFloat);
       const onEarth = Math.abs(at[0]) < 85 && Math.abs(at[1]) <= 180 && Number.isFinite(at[2]);
       return at.length === 3 && onEarth ? at : null;
     },
-    write: (at) => at && at.map((value) => Number(value.toFixed(5))).join(","),
+    write: (at) => at?.map((value) => Number(value.toFixed(5))).join(",") ?? null,
   },
 };
 
-let resting = null;
-let unwritten = false;
+export const view = addFields(SHARED_FIELDS);
 
-function readView() {
-  const given = new URLSearchParams(location.hash.slice(1));
-  for (const [name, field] of Object.entries(FIELDS)) view[name] = field.read(given.get(name));
-  unwritten = false;
+/**
+ * Add a page's own fields. Returns `view` and `changeView`, with types that include those fields.
+ * @template T
+ * @param {Fields<T>} added
+ * @returns {{ view: SharedView & T, changeView: (changes: Partial<SharedView & T>) => void }}
+ */
+export function extendView(added) {
+  return { view: /** @type {SharedView & T} */ (addFields(added)), changeView };
 }
 
-function writeView() {
-  unwritten = resting !== null;
-  if (unwritten) return;
-  resting = setTimeout(() => {
-    resting = null;
-    if (unwritten) writeView();
-  }, WRITE_EVERY);
-  const parts = Object.entries(FIELDS).map(([name, field]) => [name, field.write(view[name])]);
-  try {
-    history.replaceState(null, "", `#${parts.filter(([, text]) => text !== null).map((part) => part.join("=")).join("&")}`);
-  } catch {
-    // A notebook's frame has no URL of its own.
-  }
-}
-
-function changeView(changes) {
+/**
+ * Change some values of the view, and have the page drawn again.
+ * @param {Partial<SharedView>} changes
+ */
+export function changeView(changes) {
   Object.assign(view, changes);
-  writeView();
+  writeUrl();
   document.dispatchEvent(new Event("viewchange"));
+}
+
+/**
+ * The value of a field that the template names.
+ * @param {string} name
+ */
+export const fieldValue = (name) => values[name];
+
+/**
+ * Change a field that the template names, to the value that `text` would give in the URL.
+ * @param {string} name
+ * @param {string | null} text
+ */
+export function changeField(name, text) {
+  fields.get(name)?.read(text);
+  changeView({});
+}
+
+let throttled = false;
+let writePending = false;
+
+/** Set the whole view from the URL. */
+export function readUrl() {
+  const given = new URLSearchParams(location.hash.slice(1));
+  for (const [name, field] of fields) field.read(given.get(name));
+  writePending = false;
+}
+
+/** Write the view to the URL: now, or when the interval since the last write has passed. */
+export function writeUrl() {
+  writePending = throttled;
+  if (throttled) return;
+  throttled = true;
+  setTimeout(() => {
+    throttled = false;
+    if (writePending) writeUrl();
+  }, WRITE_INTERVAL_MS);
+  const parts = [...fields].map(([name, field]) => [name, field.write()]).filter(([, text]) => text !== null);
+  try {
+    history.replaceState(null, "", `#${parts.map((part) => part.join("=")).join("&")}`);
+  } catch {
+    // A notebook's frame has no URL of its own to change.
+  }
 }
