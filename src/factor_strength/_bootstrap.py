@@ -107,13 +107,12 @@ def confidence_intervals(
     # small, which the square root corrects.
     quantile = student_quantile(level, length / block - 1) * np.sqrt(length / (length - block))
     intervals = []
-    for norm, denoised_norm, size, sample in zip(
-        norms, denoised, sizes, resampled_strengths, strict=True
-    ):
+    for mode, size in enumerate(sizes):
+        norm, sample = norms[mode], resampled_strengths[mode]
         margin = quantile * np.sqrt(np.mean((sample[1:] - sample[0]) ** 2, axis=0))
         overlap = min(normal_quantile(level) ** 2 / size, 0.5)
         plain, oblique, noiseless = as_strengths(
-            [norm, _norms_if_oblique(norm, overlap), denoised_norm], [size] * 3
+            [norm, _norms_if_oblique(norm, overlap), denoised[mode]], [size] * 3
         )
         oblique_shift, ends = oblique - plain, np.sort([plain, noiseless], axis=0)
         lower = ends[0] - np.hypot(margin, np.minimum(oblique_shift, 0))

@@ -173,7 +173,7 @@ def smaller_gram(data: Array) -> Array:
 def principal_components(data: Array, count: int) -> Eigenpairs:
     """Return the top eigenvalues and eigenvectors of (1/T) Σ x_t x_tᵀ, for T × d data."""
     values, vectors = top_eigenpairs(smaller_gram(data), count)
-    if len(vectors) < data.shape[1]:
+    if len(vectors) < data.shape[1]:  # These are eigenvectors of XXᵀ, so map them to XᵀX's.
         vectors = np.linalg.qr(data.T @ vectors)[0]
     return Eigenpairs(values, vectors)
 

@@ -3,6 +3,7 @@ import pytest
 
 from factor_strength import unusualness
 from factor_strength._anomalies import peers_of
+from tests.factor_strength import literal_counts
 
 
 def test_peers_are_the_last_of_the_same_point_and_then_the_next():
@@ -16,6 +17,15 @@ def test_a_rare_point_borrows_the_one_nearest_in_volume():
     totals = np.where(clock % 7 == 0, 100.0, 60.0)
     peers = peers_of(clock.tolist().index(37), clock, 7, totals)
     assert clock[peers].tolist() == [36, 29, 22, 15]
+
+
+def test_both_scores_equal_the_manual_s_equations(expected_nights):
+    counts = expected_nights["counts"][:120, 30:46, 30:42]
+    totals = counts.sum(axis=(1, 2))
+    peers = [peers_of(t, np.arange(120), 2, totals) for t in range(120)]
+    found = unusualness(counts, period=2)
+    np.testing.assert_allclose(found.volume, literal_counts.volume_scores(counts, peers)[0])
+    np.testing.assert_allclose(found.pattern, literal_counts.pattern_scores(counts, peers), 1e-5)
 
 
 @pytest.mark.parametrize("sizes", [(30,), (9, 8), (6, 5, 4)])

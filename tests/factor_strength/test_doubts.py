@@ -136,6 +136,22 @@ def test_too_few_rounds(method):
     assert "in 1 round" in doubts(data, max_iter=1, method=method)["not-converged"].message
 
 
+def test_advice_is_kept_as_data_and_following_it_ends_the_doubt():
+    mixed = simulate((200, 20)).data * np.r_[1000, np.ones(19)]
+    for kind, data, options, advice in [
+        ("one-series", mixed, {}, ("standardize", True)),
+        ("not-converged", simulate((100, 15, 15)).data, {"max_iter": 1}, ("max_iter", 100)),
+    ]:
+        doubt = doubts(data, **options)[kind]
+        assert [part for part in doubt.parts if not isinstance(part, str)] == [advice]
+        assert "{}={}".format(*advice) in doubt.message
+        assert kind not in doubts(data, **dict([advice]))
+    counted = doubts(designs.departure("Poisson counts, mean 0.5", (200, 100), [0]).data)["counts"]
+    assert ("noise", "poisson") in counted.parts
+    assert 'noise="poisson"' in counted.message
+    assert doubts(np.random.default_rng(1).normal(size=(200, 100)))["no-factor"].parts == ()
+
+
 def test_the_real_nights(expected_nights):
     counts, names = (
         expected_nights["counts"],

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from factor_strength import backtest, forecast
+from factor_strength import Backtest, backtest, forecast
+from tests.factor_strength import literal_counts
 
 CYCLE = np.array([1.0, 1.1, 1.3, 0.8, 0.9, 0.9, 0.5])
 
@@ -30,6 +31,32 @@ def test_a_cycle_is_continued_at_any_order(sizes):
     assert np.sqrt(np.mean((found.counts - rates[240:]) ** 2)) < 0.07 * rates.mean()
     assert (found.lower >= 0).all()
     assert ((found.lower <= found.counts) & (found.counts <= found.upper)).all()
+
+
+def test_a_forecast_equals_the_manual_s_equations():
+    X, holidays = with_a_weak_factor(400), dict.fromkeys(range(39, 440, 40), "fair")
+    holidays |= dict.fromkeys(range(60, 440, 80), "parade")
+    X = X * np.resize(CYCLE, 400)[:, None, None]
+    X[[t for t in holidays if t < 400], :4] *= 0.3
+    X[300] *= 0.1  # a storm
+    names = [holidays.get(t) for t in range(440)]
+    for length in (399, 400):  # The next day is a holiday, and then the day after one.
+        found = forecast(X[:length], holidays=names, rest=6)
+        assert 2 <= found.rank <= 5
+        expected = (
+            literal_counts.forecast(X[:length], holidays, 6, found.rank, prior)
+            for prior in (30, 300, 3000)
+        )
+        assert min(np.abs(found.counts[0] / counts - 1).max() for counts in expected) < 1e-4
+
+
+def test_a_gain_s_interval_holds_the_true_gain_though_bad_days_come_in_runs():
+    rng, held = np.random.default_rng(0), []
+    for _ in range(400):
+        runs = (np.convolve(rng.exponential(size=369), np.ones(5), "valid") for _ in range(2))
+        gain = Backtest({1: 0.81 * next(runs), 0: next(runs)}, (1, 0), ()).gain(1, over=0)
+        held.append(gain.lower <= 0.1 <= gain.upper)
+    assert np.mean(held) == pytest.approx(0.95, abs=0.03)
 
 
 @pytest.mark.parametrize("changed_from", [200, 215])

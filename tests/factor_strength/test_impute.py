@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from factor_strength import FactorStrengthWarning, fit, impute, simulate
+from factor_strength import FactorStrengthWarning, _impute, fit, impute, simulate
 
 pytestmark = pytest.mark.filterwarnings("error:The filled", "error::RuntimeWarning")
 
@@ -85,6 +85,36 @@ def test_series_that_wander_alone_are_filled_from_their_neighbours_in_time():
     truth = np.random.default_rng(2).normal(size=(300, 8)).cumsum(axis=0)
     gaps = scattered(truth.shape, 0.1)
     assert over_means(truth, gaps, impute(hide(truth, gaps))) < 0.2
+
+
+def test_a_missing_block_borrows_from_like_times_what_few_factors_cannot_give():
+    """Each day is one of six patterns, none of which is a product of loadings."""
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(6, 14, 14))[np.arange(60) % 6] + rng.normal(0, 0.1, (60, 14, 14))
+    gaps = np.zeros(truth.shape, bool)
+    gaps[20:30, 0] = True
+    assert over_means(truth, gaps, impute(hide(truth, gaps))) < 0.4
+
+
+def test_each_factor_is_shrunk_by_its_share_of_noise():
+    series = simulate((200, 12), signal_to_noise=1).data
+    centred = series - series.mean(axis=0)
+    values, vectors = np.linalg.eigh(centred.T @ centred / 200)
+    top, noise = vectors[:, -2:], values[:-2].mean() / (1 - 0.2)
+    fitted, _ = _impute._low_rank_step(series, [top], gap_share=0.2)
+    expected = series.mean(axis=0) + centred @ top * (1 - noise / values[-2:]) @ top.T
+    assert_allclose(fitted, expected, atol=1e-10)
+
+
+def test_a_residual_is_carried_as_its_gaussian_expectation():
+    values = np.random.default_rng(0).normal(size=(80, 1)).cumsum(axis=0)
+    gaps = np.isin(np.arange(80), [0, 1, 30, 31, 32, 50, 79])
+    (rho,) = _impute._autocorrelation(values, gaps[:, None])
+    covariance = rho ** np.abs(np.subtract.outer(np.arange(80), np.arange(80)))
+    weights = np.linalg.solve(covariance[~gaps][:, ~gaps], covariance[~gaps][:, gaps])
+    carried = _impute._with_residuals(np.zeros_like(values), values, gaps[:, None])
+    assert rho > 0.5
+    assert_allclose(carried[gaps], weights.T @ values[~gaps])
 
 
 def test_a_constant_series_and_one_seen_once_keep_their_value(panel):

@@ -2,9 +2,17 @@
 
 import numpy as np
 import pytest
+import scipy.stats
 from numpy.testing import assert_allclose, assert_array_equal
 
-from factor_strength import _simulate, confidence_intervals, estimate_rank, fit, simulate
+from factor_strength import (
+    _bootstrap,
+    _simulate,
+    confidence_intervals,
+    estimate_rank,
+    fit,
+    simulate,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
 
@@ -51,6 +59,39 @@ def test_intervals_cover_the_realised_strength_and_are_not_idle(strengths):
         errors.append(result.strengths[0] - truth.strengths[0])
     assert np.mean(covered) >= 0.9
     assert np.mean(widths) < 1.3 * 2 * 1.96 * np.std(errors)
+
+
+def test_intervals_allow_for_loadings_that_are_not_orthogonal():
+    """With this many times, the bias from a squared cosine of 0.15 dwarfs the sampling error."""
+    rng, cosine = np.random.default_rng(0), 0.15**0.5
+    plane = np.linalg.qr(rng.standard_normal((20, 2)))[0]
+    loadings = plane @ [[1, cosine], [0, (1 - cosine**2) ** 0.5]] * np.sqrt([20, 8])
+    data = rng.standard_normal((20_000, 2)) @ loadings.T + rng.normal(0, 0.1, (20_000, 20))
+    result, truth = fit(data, 2), np.log([20, 8]) / np.log(20)
+    lower, upper = confidence_intervals(data, result)[0].T
+    assert (np.abs(result.strengths[0] - truth) > 0.025).all()
+    assert ((lower < truth) & (truth < upper)).all()
+    # The bias drives the two apart, so each interval is stretched only toward the other.
+    assert_allclose([upper[0], lower[1]], result.strengths[0], atol=0.015)
+
+
+def test_the_correction_for_oblique_loadings_undoes_their_orthogonalising():
+    loadings = np.array([[1, 0.6], [0, 0.8]]) * np.sqrt([9, 4])
+    orthogonalised = np.linalg.eigvalsh(loadings @ loadings.T)[::-1]
+    assert_allclose(_bootstrap._norms_if_oblique(orthogonalised, 0.6**2), [9, 4])
+
+
+def test_an_interval_equals_the_manual_s_formula():
+    data, direction = simulate((60, 10)).data, np.full(10, 10**-0.5)
+    result, along = fit(data, directions=direction), data @ direction
+    weights = _bootstrap.block_weights(60, 12, 200, np.random.default_rng(0))[1:]
+    resampled = np.log10([np.cov(along, aweights=row, ddof=0) for row in weights])
+    deviation = np.sqrt(np.mean((resampled - np.log10(along.var())) ** 2))
+    margin = scipy.stats.t.ppf(0.975, 60 / 12 - 1) * np.sqrt(60 / (60 - 12)) * deviation
+    noise = (data.var(axis=0).sum() - along.var()) / 9
+    ends = np.log10([max(along.var() - noise, along.var() / 10), along.var()])
+    (bounds,) = confidence_intervals(data, result, block_length=12)
+    assert_allclose(bounds[0], ends + np.array([-margin, margin]))
 
 
 def test_intervals_are_repeatable_nested_and_hold_the_estimate():

@@ -71,6 +71,18 @@ assert threadpoolctl.threadpool_info() == before
     subprocess.run([sys.executable, "-W", "ignore", "-c", script], check=True, env=two_threads)
 
 
+def test_the_defaults_load_no_numpy_and_every_public_name_is_found():
+    script = """
+import sys, factor_strength.defaults
+assert set(factor_strength.__all__) <= set(dir(factor_strength))
+assert "numpy" not in sys.modules
+for name in factor_strength.__all__:
+    assert "Example:" in getattr(factor_strength, name).__doc__, name
+assert not hasattr(factor_strength, "no_such_name")
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_scipys_own_blas_is_held_too_though_it_loads_late():
     script = """
 import sys, numpy, threadpoolctl, factor_strength
