@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 import factor_strength
-from analysis.runs import monte_carlo
-from analysis.studies import paper
-from analysis.studies.simulation import TABLES, Design
+from analysis.defaults import SIMULATION_TABLES as TABLES
+from analysis.studies import monte_carlo, paper
+from analysis.studies.monte_carlo import Design
 from benchmarks.measure import show
 
 SEED = 1  # not the seed of `simulate`, nor of the draws that the interval was developed on

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 import factor_strength
-from analysis.runs import monte_carlo
+from analysis.studies import monte_carlo
 from benchmarks.measure import show
 from tests.factor_strength import designs
 

@@ -7,9 +7,8 @@ from functools import cache
 import numpy as np
 import pyarrow.parquet as pq
 
-from analysis.runs.demo import as_published
-from analysis.runs.made_up_city import Trips, everyday_trips
 from analysis.studies import paper
+from analysis.studies.demo import Trips, as_published, everyday_trips
 from tests.server import Server
 
 

@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 from distributed import LocalCluster
 
-from analysis.runs import monte_carlo
+from analysis.studies import monte_carlo
 from pipeline import PipelineError, build_tensor
 from tests.support import assert_same, run_in_process
 

@@ -1,11 +1,65 @@
-"""The commands as functions. Each opens its input, runs a study, and returns it ready to show."""
+"""The public functions. Each opens its input, runs a study, and returns it ready to show.
 
-# The flags need these too, and --help must not wait for NumPy.
-PICTURES = (".png", ".pdf", ".svg")
-ARRAYS = ".npz"
-SAVED_PARTS = ("strengths.csv", "loadings.csv", "factors.csv")
-READING_CHOICES = {
-    "missing": ("drop-series", "drop-times", "impute"),
-    "header": ("yes", "no"),
-    "decimal": ("point", "comma"),
-}
+This module interprets the arguments that they share.
+"""
+
+import os
+from collections.abc import Sequence
+from typing import TypedDict
+
+from analysis.defaults import AUTO_RANK
+from analysis.results import PathLike
+from analysis.studies.paper import usual_rank
+from analysis.studies.study import Choices
+from pipeline import PipelineError, Tensor, load_tensor
+from pipeline.runtime import TENSOR_NAME, Option, expanded
+
+Rank = int | Sequence[int] | str | None
+
+
+class FitKeywords(TypedDict, total=False):
+    """The keywords that are passed on to `factor_strength.fit`."""
+
+    center: bool
+    seed: int
+    max_iter: int
+    method: str
+    standardize: bool
+    noise: str | None
+
+
+def open_tensor(tensor: Tensor | PathLike | None, data_dir: PathLike) -> Tensor:
+    """Return the tensor itself, the one in the named file, or else the data folder's."""
+    if tensor is None:
+        tensor = expanded(data_dir) / TENSOR_NAME
+    if isinstance(tensor, str | os.PathLike):
+        tensor = load_tensor(expanded(tensor))
+    if not isinstance(tensor, Tensor):
+        raise PipelineError(
+            f"expected a tensor of trips or its file, not {type(tensor).__name__}. "
+            "For other data, use `analysis.fit`."
+        )
+    if len(tensor.zone_ids) < 2:
+        raise PipelineError(
+            "the tensor has one zone; a strength needs two. Build with more ", Option("zones"), "."
+        )
+    return tensor
+
+
+def fit_choices(rank: Rank, options: FitKeywords, tensor: Tensor | None = None) -> Choices:
+    """Check a fit's keywords, and gather them.
+
+    With no rank, a tensor of trips gets the paper's, and other data have theirs estimated.
+    """
+    if unknown := sorted(options.keys() - FitKeywords.__optional_keys__):
+        raise TypeError(
+            f"unexpected keyword {unknown[0]!r}; those of a fit are rank, "
+            f"{', '.join(FitKeywords.__annotations__)}."
+        )
+    if rank is None and tensor is not None:
+        rank = usual_rank(tensor)
+    if not isinstance(rank, str):
+        return Choices(rank, **options)
+    if rank != AUTO_RANK:
+        raise PipelineError(f'rank is {rank!r}; give a number, one per mode, or "{AUTO_RANK}".')
+    return Choices(None, **options)

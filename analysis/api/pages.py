@@ -1,128 +1,67 @@
-"""`explore`, `maps` and `atlas`."""
+"""The functions that make pages: `explore`, `maps` and `atlas`."""
 
-from functools import cached_property
-from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
-from analysis.api.inputs import Fitting, PathLike, Rank, choices, opened
-from analysis.api.result import Result
-from analysis.studies.other_directions import other_directions
-from analysis.studies.place import place
-from analysis.studies.study import Choices, Study, matrices, study, trip_names
+from analysis.api import FitKeywords, Rank, fit_choices, open_tensor
+from analysis.defaults import ATLAS_METHOD, ATLAS_NOISE, MAPS_FILE
+from analysis.results import Atlas, Explorer, PathLike
+from analysis.show.wording import doubt_line
+from analysis.studies.atlas import fit_every_hour
+from analysis.studies.study import study
+from analysis.studies.trips import matrices, place, trip_names
 from pipeline import Tensor
-from pipeline.files import write
 from pipeline.places import KeptZones
-from pipeline.runtime import UsageError, expanded, warn, with_progress
-
-if TYPE_CHECKING:
-    from analysis.show.geography import Geography
-    from analysis.studies import atlas as hourly
-
-PAGES = (".html", ".htm")
-
-
-class Page:
-    """One HTML file that needs no network. A notebook shows it inline."""
-
-    def __init__(self, tensor: Tensor, kept: KeptZones) -> None:
-        self._tensor, self._kept = tensor, kept
-
-    def save(self, path: PathLike) -> Path:
-        if expanded(path).suffix.lower() not in PAGES:
-            raise UsageError(f"{path} must end in one of {', '.join(PAGES)}.")
-        write(expanded(path), self._html)
-        return expanded(path)
-
-    def _repr_html_(self) -> str:
-        return (
-            f'<iframe title="{type(self).__name__}" sandbox="allow-scripts allow-downloads" '
-            f'style="width: 100%; height: 860px; border: 0" srcdoc="{escape(self._html)}"></iframe>'
-        )
-
-    @cached_property
-    def _html(self) -> str:
-        raise NotImplementedError
-
-    @cached_property
-    def _geography(self) -> "Geography":
-        from analysis.show.geography import Geography
-
-        geography = Geography.of(self._tensor.zone_ids.tolist(), self._kept)
-        if geography.lacks_polygons:
-            remedy = "build with --zone-file taxi_zones.zip, or from a server with --refresh"
-            if geography.place.about:
-                remedy = "give the --data-dir that the tensor was built with"
-            warn(
-                f"{self._kept.data_dir} keeps no polygons for these zones, so the maps are a "
-                f"schematic. For real ones, {remedy}."
-            )
-        return geography
-
-
-class Explorer(Page):
-    """What each factor of one tensor is, in words, on maps and through time."""
-
-    def __init__(
-        self, tensor: Tensor, found: Study, kept: KeptZones, asked: Choices | None = None
-    ) -> None:
-        super().__init__(tensor, kept)
-        self._found, self._asked = found, asked or Choices()
-
-    def save_with_figures(self, path: PathLike) -> list[Path]:
-        """The page first, then Figures 1 and 2. Nothing is written until all are drawn."""
-        from analysis.explorer.maps import figure_files
-
-        page = expanded(path)
-        figures = figure_files(self._tensor, self._found, self._geography)
-        beside = {page.with_name(page.stem + ending): file for ending, file in figures.items()}
-        self.save(page)
-        for figure, content in beside.items():
-            write(figure, content)
-        return [page, *beside]
-
-    @cached_property
-    def _html(self) -> str:
-        from analysis.explorer.maps import maps_page
-
-        studies = [self._found, *other_directions(self._tensor, self._found, self._asked)]
-        return maps_page(self._tensor, studies, self._geography)
-
-
-class Atlas(Page, Result):
-    """The page of every hour, and its strengths as a table."""
-
-    def __init__(self, found: "hourly.Atlas", kept: KeptZones) -> None:
-        from analysis.show.atlas import atlas_report
-
-        Page.__init__(self, found.tensor, kept)
-        Result.__init__(self, atlas_report(found))
-        self._found = found
-
-    def save(self, path: PathLike) -> Path:
-        """Write the page, or the table in the format that the suffix names."""
-        is_page = expanded(path).suffix.lower() in PAGES
-        return Page.save(self, path) if is_page else Result.save(self, path)
-
-    @cached_property
-    def _html(self) -> str:
-        from analysis.explorer.atlas import atlas_page
-
-        return atlas_page(self._found, self._geography)
+from pipeline.runtime import DATA_DIR, expanded, warn, with_progress
 
 
 def explore(
     tensor: Tensor | PathLike | None = None,
     *,
     rank: Rank = None,
-    data_dir: PathLike = "data",
-    **options: Unpack[Fitting],
+    data_dir: PathLike = DATA_DIR,
+    **options: Unpack[FitKeywords],
 ) -> Explorer:
-    """The loadings on a map. Arguments are as for `table5`; the shapes are the data folder's."""
-    tensor = opened(tensor, data_dir)
-    asked = choices(rank, options, tensor)
-    found = study(matrices(tensor), asked, trip_names(tensor))
-    return Explorer(tensor, found, _kept(tensor, data_dir), asked)
+    """Fit a tensor of trips, and make the page that tells what each factor is.
+
+    The page describes each factor in words, on maps and through time. It writes no file until you
+    save it.
+
+    Args:
+        tensor: A `pipeline.Tensor` or its file. By default, tensor.npz in `data_dir`.
+        rank: The number of factors: one for both modes, one for each, or "auto" to estimate it.
+            By default the paper's (3, 3), or less if the tensor has too few days or busy zones.
+        data_dir: The data folder, in which the zones' shapes are sought first. Without shapes the
+            maps are a schematic, and say so.
+        **options: How to fit, as for `factor_strength.fit`.
+            `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
+            `noise="poisson"` takes counting noise out of the strengths.
+            `standardize=True` divides each series by its standard deviation.
+            `center=False` uses uncentred moments.
+            `max_iter` limits the rounds of "projection" and "subspace".
+            `seed` fixes the random draws.
+
+    Returns:
+        An `Explorer`, which a notebook shows inline and `save(path)` writes as one HTML file.
+
+    Raises:
+        PipelineError: If the tensor cannot be read, or cannot be fitted with these options.
+        TypeError: If a keyword is unknown.
+
+    Example:
+        >>> import analysis, numpy as np, pipeline
+        >>> counts = np.random.default_rng(0).poisson(20, (84, 6, 6))
+        >>> days = np.datetime64("2041-01-01") + np.arange(84)
+        >>> tensor = pipeline.Tensor(counts, days, np.arange(1, 7), {"synthetic": True})
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     analysis.explore(tensor, rank=1).save(f"{folder}/trips.html").name
+        'trips.html'
+    """
+    tensor = open_tensor(tensor, data_dir)
+    choices = fit_choices(rank, options, tensor)
+    found = study(matrices(tensor), choices, trip_names(tensor))
+    return Explorer(tensor, found, _zone_files(tensor, data_dir), choices)
 
 
 def maps(
@@ -130,14 +69,50 @@ def maps(
     *,
     out: PathLike | None = None,
     rank: Rank = None,
-    data_dir: PathLike = "data",
-    **options: Unpack[Fitting],
+    data_dir: PathLike = DATA_DIR,
+    **options: Unpack[FitKeywords],
 ) -> list[Path]:
-    """Write the explorer to `out`, and Figures 1 and 2 beside it. Returns the page's path first."""
+    """Write the page of `explore`, and beside it the paper's Figures 1 and 2 for this tensor.
+
+    The figures map the loadings of the pickup and the drop-off factors. Doubts go to stderr.
+
+    Args:
+        tensor: A `pipeline.Tensor` or its file. By default, tensor.npz in `data_dir`.
+        out: The page's .html or .htm file. By default, maps.html in `data_dir`.
+        rank: The number of factors: one for both modes, one for each, or "auto" to estimate it.
+            By default the paper's (3, 3), or less if the tensor has too few days or busy zones.
+        data_dir: The data folder, in which the zones' shapes are sought first. Without shapes the
+            maps are a schematic, and say so.
+        **options: How to fit, as for `factor_strength.fit`.
+            `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
+            `noise="poisson"` takes counting noise out of the strengths.
+            `standardize=True` divides each series by its standard deviation.
+            `center=False` uses uncentred moments.
+            `max_iter` limits the rounds of "projection" and "subspace".
+            `seed` fixes the random draws.
+
+    Returns:
+        The page's path, and then those of the two figures, each as .png and as .pdf.
+
+    Raises:
+        PipelineError: If the tensor cannot be read or fitted, or if `out` has another suffix.
+        TypeError: If a keyword is unknown.
+
+    Example:
+        >>> import analysis, numpy as np, pipeline
+        >>> counts = np.random.default_rng(0).poisson(20, (84, 6, 6))
+        >>> days = np.datetime64("2041-01-01") + np.arange(84)
+        >>> tensor = pipeline.Tensor(counts, days, np.arange(1, 7), {"synthetic": True})
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     files = analysis.maps(tensor, rank=1, data_dir=folder)
+        >>> [file.name for file in files[:3]]
+        ['maps.html', 'maps-figure1.png', 'maps-figure1.pdf']
+    """
     explorer = explore(tensor, rank=rank, data_dir=data_dir, **options)
     for doubt in explorer._found.doubts:
-        warn(str(doubt))
-    return explorer.save_with_figures(out or expanded(data_dir) / "maps.html")
+        warn(doubt_line(doubt))
+    return explorer.save_with_figures(out or expanded(data_dir) / MAPS_FILE)
 
 
 def atlas(
@@ -145,26 +120,51 @@ def atlas(
     *,
     out: PathLike | None = None,
     rank: Rank = None,
-    method: str = "subspace",
-    noise: str | None = "poisson",
-    data_dir: PathLike = "data",
+    method: str = ATLAS_METHOD,
+    noise: str | None = ATLAS_NOISE,
+    data_dir: PathLike = DATA_DIR,
 ) -> Atlas:
-    """Fit every hour of business days and of the others, year by year, from the store.
+    """Fit every hour of business days and of the other days, year by year.
 
-    The tensor gives the service, months, calendar and zones. The page is written if `out` is given.
+    The tensor gives the service, months, calendar and zones. The counts of all 24 hours are cut
+    again from the store that it was built from, with no network.
+
+    Args:
+        tensor: A `pipeline.Tensor` that `build` made, or its file. By default, tensor.npz in
+            `data_dir`.
+        out: A file to save the result in: .html for the page, or a table's suffix. By default,
+            nothing is written.
+        rank: The number of factors: one for both modes, one for each, or "auto" to estimate it.
+            By default the paper's (3, 3), or less if the tensor has too few days or busy zones.
+        method: How to find the directions: "projection" (the paper's), "subspace", "pca" or
+            "lagged".
+        noise: "poisson" takes counting noise out of the strengths, and None leaves it in.
+        data_dir: The data folder, in which the store and the zones' shapes are sought first.
+
+    Returns:
+        An `Atlas`, which is both a page and a table. An hour with no fit has no strengths.
+
+    Raises:
+        PipelineError: If the tensor or its store cannot be read, if the store holds counts by day
+            and not by hour, or if no hour can be fitted.
+
+    Example:
+        This needs a store, such as the one that `python -m analysis demo` leaves.
+
+        >>> import analysis
+        >>> result = analysis.atlas(data_dir="data/demo", out="atlas.html")  # doctest: +SKIP
+        >>> result.to_frame().groupby("hour")["strength"].max()  # doctest: +SKIP
     """
-    from analysis.studies import atlas as hourly
-
-    tensor = opened(tensor, data_dir)
-    asked = choices(rank, {"method": method, "noise": noise}, tensor)
-    found = hourly.atlas(tensor, expanded(data_dir), asked, with_progress)
-    result = Atlas(found, _kept(tensor, data_dir))
+    tensor = open_tensor(tensor, data_dir)
+    choices = fit_choices(rank, {"method": method, "noise": noise}, tensor)
+    found = fit_every_hour(tensor, expanded(data_dir), choices, with_progress)
+    result = Atlas(found, _zone_files(tensor, data_dir))
     if out:
         result.save(out)
     return result
 
 
-def _kept(tensor: Tensor, data_dir: PathLike) -> KeptZones:
-    """The data folder's, or else those where the tensor was cut or lies."""
+def _zone_files(tensor: Tensor, data_dir: PathLike) -> KeptZones:
+    """Find the zones' shapes in the data folder, in the tensor's own, or beside its file."""
     folders = expanded(data_dir), tensor.data_dir, tensor.path and tensor.path.parent
     return KeptZones.first_with_shapes([*filter(None, folders)], place(tensor))

@@ -1,52 +1,20 @@
-"""`table5`, `fit`, `rolling` and `hours`."""
+"""The functions that measure strengths: `table5`, `fit`, `rolling` and `hours`."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from importlib import import_module
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from collections.abc import Iterable, Mapping
+from typing import Any, Unpack
 
-from numpy.typing import NDArray
-
-from analysis.api import READING_CHOICES, SAVED_PARTS
-from analysis.api.inputs import Fitting, PathLike, Rank, choices, opened
-from analysis.api.result import Result, with_keywords
-from analysis.show.own_data import fit_report, part_table
-from analysis.show.table5 import sensitivity_report, table5_report
-from analysis.show.tables import Report
+from analysis.api import FitKeywords, Rank, fit_choices, open_tensor
+from analysis.defaults import READING_CHOICES
+from analysis.results import PathLike, Result, Strengths, figures
+from analysis.show.strengths import fit_report, sensitivity_report, table5_report
 from analysis.show.trends import trend_report
 from analysis.studies import trends
-from analysis.studies.study import Study, study
+from analysis.studies.study import study
 from analysis.studies.table5 import Sensitivity, Table5
-from factor_strength import Doubt, Fit, Names
+from factor_strength import Names
 from pipeline import Tensor
-from pipeline.files import write
-from pipeline.runtime import UsageError, expanded, with_progress
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-MANY_WINDOWS = 30
-
-
-class Strengths(Result):
-    """One fit, with its intervals and all its doubts. Tuples hold one entry per mode."""
-
-    def __init__(self, report: Report, found: Study) -> None:
-        doubts = tuple(replace(d, message=with_keywords(d.message)) for d in found.doubts)
-        self.fit: Fit = replace(found.fit, doubts=doubts)
-        self.strengths: tuple[NDArray, ...] = found.fit.strengths
-        self.intervals: tuple[NDArray, ...] = found.intervals
-        self.doubts: tuple[Doubt, ...] = doubts
-        super().__init__(report, self.fit.plot)
-
-    def save_fit(self, folder: PathLike) -> list[Path]:
-        """Write strengths.csv, loadings.csv and factors.csv in the folder."""
-        strengths, *others = (expanded(folder) / name for name in SAVED_PARTS)
-        for path in others:
-            write(path, part_table(self.fit, path.stem).csv())
-        return [self.save(strengths), *others]
+from pipeline.runtime import DATA_DIR, Option, UsageError, expanded, with_progress
 
 
 def table5(
@@ -54,48 +22,115 @@ def table5(
     *,
     rank: Rank = None,
     sensitivity: bool = False,
-    data_dir: PathLike = "data",
-    **options: Unpack[Fitting],
+    data_dir: PathLike = DATA_DIR,
+    **options: Unpack[FitKeywords],
 ) -> Strengths:
-    """The paper's Table 5 on a tensor of trips, with any hours summed.
+    """Measure the strengths of a tensor of trips, as in Table 5 of Chen and Lam (arXiv 2405.07294).
+
+    A factor has strength α when its squared loadings add up to d^α over the d zones. The paper's
+    figures stand beside ours only if the tensor has the paper's service, days, hours and zones.
+    A tensor that keeps its hours apart has them summed.
 
     Args:
-        tensor: A tensor or its file; by default the data folder's.
-        rank: Factors per mode, or "auto"; by default the paper's (3, 3).
-        sensitivity: Show the strengths under each choice that the paper leaves open.
-        options: `method`, `noise`, `standardize`, `center`, `seed` and `max_iter`, as for
-            `factor_strength.fit`.
+        tensor: A `pipeline.Tensor` or its file. By default, tensor.npz in `data_dir`.
+        rank: The number of factors: one for both modes, one for each, or "auto" to estimate it.
+            By default the paper's (3, 3), or less if the tensor has too few days or busy zones.
+        sensitivity: Print the strengths under each choice that the paper leaves open instead:
+            the centring, method, rounds, seed, rank, counting noise and near-empty zones.
+        data_dir: The data folder.
+        **options: How to fit, as for `factor_strength.fit`.
+            `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
+            `noise="poisson"` takes counting noise out of the strengths.
+            `standardize=True` divides each series by its standard deviation.
+            `center=False` uses uncentred moments.
+            `max_iter` limits the rounds of "projection" and "subspace".
+            `seed` fixes the random draws.
+
+    Returns:
+        A `Strengths`, whose modes are the pickups and then the drop-offs.
+
+    Raises:
+        PipelineError: If the tensor cannot be read, or cannot be fitted with these options.
+        TypeError: If a keyword is unknown.
+
+    Example:
+        >>> import analysis, numpy as np, pipeline
+        >>> counts = np.random.default_rng(0).poisson(20, (84, 6, 6))
+        >>> days = np.datetime64("2041-01-01") + np.arange(84)
+        >>> tensor = pipeline.Tensor(counts, days, np.arange(1, 7), {"synthetic": True})
+        >>> result = analysis.table5(tensor, rank=1, method="subspace")
+        >>> result.to_frame()[["mode", "factor", "strength"]].round(1)
+               mode  factor  strength
+        0    pickup       1       1.4
+        1  drop-off       1       1.4
     """
-    tensor = opened(tensor, data_dir)
-    chosen = choices(rank, options, tensor)
+    tensor = open_tensor(tensor, data_dir)
+    choices = fit_choices(rank, options, tensor)
     if sensitivity:
-        varied = Sensitivity.of(tensor, chosen, with_progress)
+        varied = Sensitivity.of(tensor, choices, with_progress)
         return Strengths(sensitivity_report(varied), varied.base.study)
-    result = Table5.of(tensor, chosen)
+    result = Table5.of(tensor, choices)
     return Strengths(table5_report(result), result.study)
 
 
 def fit(data: Any, *, rank: Rank = None, **options: Any) -> Strengths:
-    """The strengths of your own series, with intervals and doubts.
+    """Measure the strengths of your own series, with intervals and doubts.
+
+    A factor has strength α when its squared loadings add up to d^α over the d series of its mode
+    (Chen and Lam, arXiv 2405.07294). For a file, a line on stderr says how it was read.
 
     Args:
-        data: A file, or anything that `factor_strength.fit` takes.
-        rank: Factors per mode; by default it is estimated.
-        options: Those of `factor_strength.fit`. For a file, also the flags that say how to read
-            it, such as `time="year"`, `by=["firm", "item"]` or `missing="drop-series"`.
+        data: An array with time first, a pandas or Polars frame, an xarray `DataArray`, or the path
+            of a CSV, Excel, Parquet, NumPy, MATLAB, Stata, R or NetCDF file, or of a zip of one.
+        rank: The number of factors: one for all modes, or one for each. By default it is estimated.
+        **options: How to fit, as for `factor_strength.fit`.
+            `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
+            `noise="poisson"` takes counting noise out of the strengths.
+            `standardize=True` divides each series by its standard deviation.
+            `center=False` uses uncentred moments.
+            `max_iter` limits the rounds of "projection" and "subspace".
+            `seed` fixes the random draws.
+
+            For a file, these overrule the reader's guesses (see docs/panels.md).
+            `table` picks one of several tables or sheets, by number or name.
+            `array` picks an array of an .npz file, by name.
+            `time` is the column, columns or axis of time, or "across" the top, or "down" the rows.
+            `by` is the column or columns that tell the series of a long table apart.
+            `value` is the column or columns of values; "FIRST:LAST" is a run of them.
+            `missing` says what to do with gaps: "drop-series", "drop-times" or "impute".
+            `missing_value` is a code for a gap, or a list of codes, or "none" to guess no code.
+            `shape`, such as (5, 5), folds each row into a matrix, row by row.
+            `header` is True if a first row of numbers names the columns, and False if it is data.
+            `decimal` is "point" or "comma", for files in which 1,234 is ambiguous.
+
+    Returns:
+        A `Strengths`, with a mode for each axis of the data after time.
+
+    Raises:
+        PipelineError: If the file cannot be read in one clear way, if the data cannot be fitted, or
+            if a keyword for reading comes with data that are not a file.
+        TypeError: If a keyword is unknown.
+
+    Example:
+        >>> import analysis, factor_strength
+        >>> synthetic = factor_strength.simulate((200, 100), strengths=(1.0, 0.6)).data
+        >>> analysis.fit(synthetic, rank=2).strengths[0].round(2)
+        array([0.98, 0.64])
     """
-    from analysis.panels import Hints, load
+    from analysis.panels import Hints, load  # the readers load slowly, and only `fit` needs them
 
     hints = {name: options.pop(name) for name in vars(Hints()) if name in options}
-    chosen = choices(rank, Fitting(**options))  # type: ignore[typeddict-item]
+    choices = fit_choices(rank, FitKeywords(**options))  # type: ignore[typeddict-item]
     if not isinstance(data, str | os.PathLike):
         if hints:
-            raise UsageError(f"{next(iter(hints))}= says how to read a file, and this is none.")
-        found = study(data, chosen)
+            raise UsageError(
+                Option(next(iter(hints))), " says how to read a file, and this is none."
+            )
+        found = study(data, choices)
         return Strengths(fit_report(f"the {type(data).__name__}", found), found)
-    read = load(expanded(data), Hints(**_as_flags(hints)))
+    read = load(expanded(data), Hints(**_normalised_hints(hints)))
     names = Names(series=read.labels, times=read.times, synthetic=read.synthetic)
-    found = study(read.values, chosen, names)
+    found = study(read.values, choices, names)
     return Strengths(fit_report(read.name, found, read.notes), found)
 
 
@@ -105,62 +140,133 @@ def rolling(
     window: int | None = None,
     step: int | None = None,
     rank: Rank = None,
-    data_dir: PathLike = "data",
-    **options: Unpack[Fitting],
+    data_dir: PathLike = DATA_DIR,
+    **options: Unpack[FitKeywords],
 ) -> Result:
-    """Strengths through time, in windows of `window` days (40) that start `step` days apart.
+    """Measure strengths through time, by fitting windows of a tensor's days one by one.
 
-    The step is by default a quarter of the window. The other arguments are as for `table5`.
+    Multiplying all counts by c adds log c / log d to every strength, for d zones. So each strength
+    is also given adjusted, as if its window had the tensor's mean trips a day. Many windows are
+    fitted in several processes, for which a script needs no `__main__` guard.
+
+    Args:
+        tensor: A `pipeline.Tensor` or its file. By default, tensor.npz in `data_dir`.
+        window: The days of the tensor in each window, at least 4. By default 40, or half of a
+            shorter tensor.
+        step: The days between the starts of windows, by default a quarter of the window. The last
+            window always ends on the last day.
+        rank: The number of factors: one for both modes, one for each, or "auto" to estimate it.
+            By default the paper's (3, 3), or less if the tensor has too few days or busy zones.
+        data_dir: The data folder.
+        **options: How to fit, as for `factor_strength.fit`.
+            `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
+            `noise="poisson"` takes counting noise out of the strengths.
+            `standardize=True` divides each series by its standard deviation.
+            `center=False` uses uncentred moments.
+            `max_iter` limits the rounds of "projection" and "subspace".
+            `seed` fixes the random draws.
+
+    Returns:
+        A `Result`, whose frame has a row for each window, mode and factor, and whose figure draws
+        the strengths as lines. Its notes name any window that could not be fitted.
+
+    Raises:
+        PipelineError: If the tensor cannot be read, if the window or step is out of range, or if no
+            window can be fitted.
+        TypeError: If a keyword is unknown.
+
+    Example:
+        >>> import analysis, numpy as np, pipeline
+        >>> counts = np.random.default_rng(0).poisson(20, (84, 6, 6))
+        >>> days = np.datetime64("2041-01-01") + np.arange(84)
+        >>> tensor = pipeline.Tensor(counts, days, np.arange(1, 7), {"synthetic": True})
+        >>> result = analysis.rolling(tensor, window=42, step=42, rank=1)
+        >>> [(window["from"], window["to"]) for window in result.to_dict()["windows"]]
+        [('2041-01-01', '2041-02-11'), ('2041-02-12', '2041-03-25')]
     """
-    tensor = opened(tensor, data_dir)
-    chosen = choices(rank, options, tensor)
-    return _plotted(trends.rolling(tensor, chosen, window, step, _watched_for_a_plot))
+    tensor = open_tensor(tensor, data_dir)
+    choices = fit_choices(rank, options, tensor)
+    return _trend_result(trends.rolling(tensor, choices, window, step, with_progress))
 
 
 def hours(
     tensor: Tensor | PathLike | None = None,
     *,
     rank: Rank = None,
-    data_dir: PathLike = "data",
-    **options: Unpack[Fitting],
+    data_dir: PathLike = DATA_DIR,
+    **options: Unpack[FitKeywords],
 ) -> Result:
-    """Strengths by hour of day, of a tensor built with `by_hour`. Arguments are as for `table5`."""
-    tensor = opened(tensor, data_dir)
-    return _plotted(trends.by_hour(tensor, choices(rank, options, tensor), with_progress))
+    """Measure strengths by hour of day, by fitting each hour of a tensor apart.
+
+    Multiplying all counts by c adds log c / log d to every strength, for d zones. So each strength
+    is also given adjusted, as if its hour had the mean trips of all the hours.
+
+    Args:
+        tensor: A `pipeline.Tensor` that was built with `by_hour=True`, or its file. By default,
+            tensor.npz in `data_dir`.
+        rank: The number of factors: one for both modes, one for each, or "auto" to estimate it.
+            By default the paper's (3, 3), or less if the tensor has too few days or busy zones.
+        data_dir: The data folder.
+        **options: How to fit, as for `factor_strength.fit`.
+            `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
+            `noise="poisson"` takes counting noise out of the strengths.
+            `standardize=True` divides each series by its standard deviation.
+            `center=False` uses uncentred moments.
+            `max_iter` limits the rounds of "projection" and "subspace".
+            `seed` fixes the random draws.
+
+    Returns:
+        A `Result`, whose frame has a row for each hour, mode and factor, and whose figure draws the
+        strengths as lines. Its notes name any hour that could not be fitted.
+
+    Raises:
+        PipelineError: If the tensor cannot be read or has no axis of hours, or if no hour can be
+            fitted.
+        TypeError: If a keyword is unknown.
+
+    Example:
+        >>> import analysis, numpy as np, pipeline
+        >>> counts = np.random.default_rng(0).poisson(20, (84, 6, 6, 2))
+        >>> days = np.datetime64("2041-01-01") + np.arange(84)
+        >>> tensor = pipeline.Tensor(counts, days, np.arange(1, 7), {"synthetic": True})
+        >>> result = analysis.hours(tensor, rank=1)
+        >>> [hour["hour"] for hour in result.to_dict()["hours"]]
+        [0, 1]
+    """
+    tensor = open_tensor(tensor, data_dir)
+    return _trend_result(trends.by_hour(tensor, fit_choices(rank, options, tensor), with_progress))
 
 
-def _watched_for_a_plot(items: Iterable[Any], total: int, noun: str) -> Iterator[Any]:
-    """A long run loads matplotlib on the way, as afterwards the other cores would stand idle."""
-    for done, item in enumerate(with_progress(items, total, noun)):
-        if done == MANY_WINDOWS:
-            import_module("analysis.show.figures")
-        yield item
+def _trend_result(trend: trends.Trend) -> Result:
+    return Result(trend_report(trend), lambda: figures().trend_figure(trend))
 
 
-def _plotted(trend: trends.Trend) -> Result:
-    def draw() -> "Figure":
-        from analysis.show.figures import trend_figure
+def _normalised_hints(hints: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn Python's spellings, such as a list of columns or `header=False`, into the reader's."""
 
-        return trend_figure(trend)
-
-    return Result(trend_report(trend), draw)
-
-
-def _as_flags(hints: Mapping[str, Any]) -> dict[str, Any]:
-    """Python's spellings, such as a list of columns or `header=False`, as the reader takes them."""
-
-    def spelled(name: str, value: Any) -> Any:
-        several = value if isinstance(value, Sequence) and not isinstance(value, str) else [value]
+    def normalised(name: str, value: Any) -> Any:
+        is_several = isinstance(value, Iterable) and not isinstance(value, str)
+        several = list(value) if is_several else [value]
         if name == "missing_value":
             return [*map(str, several)]
         if name == "shape":
-            return tuple(several)
+            return _shape(value.split(",") if isinstance(value, str) else several)
         if isinstance(value, bool):
             return "yes" if value else "no"
         return ",".join(map(str, several))
 
-    flags = {name: spelled(name, value) for name, value in hints.items() if value is not None}
+    given = {name: normalised(name, value) for name, value in hints.items() if value is not None}
     for name, allowed in READING_CHOICES.items():
-        if flags.get(name, allowed[0]) not in allowed:
-            raise UsageError(f"{name} is {hints[name]!r}; choose one of {', '.join(allowed)}.")
-    return flags
+        if given.get(name, allowed[0]) not in allowed:
+            raise UsageError(
+                Option(name, hints[name]), f" is not known; choose one of {', '.join(allowed)}."
+            )
+    return given
+
+
+def _shape(sizes: list[Any]) -> tuple[int, ...]:
+    try:
+        return tuple(int(size) if isinstance(size, str) else size for size in sizes)
+    except ValueError:
+        example = Option("shape", (5, 5))
+        raise UsageError("a shape is whole numbers, as in ", example, ".") from None

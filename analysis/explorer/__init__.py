@@ -1,1 +1,1 @@
-"""The explorer: one HTML file that needs no network."""
+"""The interactive pages of `maps` and `atlas`. Each is one HTML file that needs no network."""

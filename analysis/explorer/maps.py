@@ -1,18 +1,28 @@
-"""The page of one tensor, and the figures that go beside it."""
+"""The page of `maps` and `explore`, and the data that its scripts read.
+
+In those data, a zone or a day is given by its position in the tensor.
+"""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.explorer.packing import number, packed
 from analysis.explorer.page import render
-from analysis.explorer.payload import days_data, fit_data, zones_data
 from analysis.show.geography import Geography
-from analysis.show.stories import Teller
-from analysis.show.wording import INTERVALS, LOCALITY, MEANING, describe, how_fitted
-from analysis.studies.place import holiday_names
-from analysis.studies.rhythm import kinds_of
+from analysis.show.stories import Narrator
+from analysis.show.tables import Cell, ReportTable
+from analysis.show.wording import INTERVALS, LOCALITY, MEANING, describe, doubt_message, how_fitted
 from analysis.studies.stories import stories
-from analysis.studies.study import MODES, Study, matrices
-from pipeline import Tensor
+from analysis.studies.study import MODES, Study
+from analysis.studies.trips import KINDS, day_kinds, holiday_names, matrices
+from analysis.studies.unusual import DAY_FLOWS, PEERS, compare_with_peers, unusual
+from pipeline import PipelineError, Tensor
 
+# A kind of doubt that has no title here is headed by its own name.
 DOUBT_TITLES = {
     "no-factor": "There may be no factor at all",
     "counts": "Counting noise matters here",
@@ -28,17 +38,24 @@ DOUBT_TITLES = {
     "weak": "Some factors are too weak to trust",
 }
 
+MAIN_FLOWS = 6  # the busiest partners to list for each zone
+UNUSUAL_MARKED = 8  # the episodes of each kind to mark on the chart
+FACTOR_STEP = 1e-4  # the precision to which the factors' series are packed
 
-def maps_page(tensor: Tensor, studies: Sequence[Study], geography: Geography) -> str:
-    """It opens on the first study, and can switch to the others."""
+
+def maps_page(tensor: Tensor, studies: Sequence[Study], geography: Geography, flags: bool) -> str:
+    """Return the page's HTML. It opens on the first study, and can switch to the others.
+
+    With `flags`, the doubts name a command's flags instead of Python's keywords.
+    """
     counts, holidays = matrices(tensor), holiday_names(tensor, tensor.dates)
-    kinds, dates = kinds_of(tensor.dates, holidays), tensor.dates.tolist()
+    kinds, dates = day_kinds(tensor.dates, holidays), tensor.dates.tolist()
     told = [stories(found.fit, counts, tensor.dates, kinds) for found in studies]
     fits = [
-        fit_data(tensor, found, Teller(story, tensor.zone_names, dates, holidays))
+        _fit_data(tensor, found, Narrator(story, tensor.zone_names, dates, holidays))
         for found, story in zip(studies, told, strict=True)
     ]
-    data = {"fits": fits, **zones_data(counts), **days_data(tensor, counts, kinds, holidays)}
+    data = {"fits": fits, **_zones_data(counts), **_days_data(tensor, counts, kinds, holidays)}
     return render(
         "maps",
         [*MODES, "flows"],
@@ -46,21 +63,131 @@ def maps_page(tensor: Tensor, studies: Sequence[Study], geography: Geography) ->
         geography,
         data,
         description=describe(tensor),
-        studies=list(zip(studies, told, strict=True)),
+        studies=list(zip(map(_with_flags, studies) if flags else studies, told, strict=True)),
         doubt_titles=DOUBT_TITLES,
         how_fitted=how_fitted,
         notes=[MEANING, LOCALITY, INTERVALS],
     )
 
 
-def figure_files(tensor: Tensor, found: Study, geography: Geography) -> dict[str, bytes]:
-    """Figures 1 and 2, by the endings of their files' names."""
-    from analysis.show.figures import rendered
-    from analysis.show.loading_figure import loading_figure
+def _with_flags(found: Study) -> Study:
+    """Return the study with its doubts worded as a command prints them."""
+    doubts = [replace(doubt, message=doubt_message(doubt).shell) for doubt in found.doubts]
+    return replace(found, doubts=doubts)
 
-    figures = [loading_figure(tensor, found, geography, mode) for mode in range(len(MODES))]
+
+def _fit_data(tensor: Tensor, found: Study, narrator: Narrator) -> dict[str, Any]:
+    """Return one fit's loadings, series and sentences, and the CSV files to download."""
+    fit = found.fit
+
+    def side(mode: int, factor: int) -> dict[str, Any]:
+        strength, _, _, locality = found.figures(mode, factor)
+        return {
+            "figures": [*map(number, (strength, found.scale_free(mode, factor), locality))],
+            "loadings": fit.loadings[mode][:, factor].tolist(),
+            "sentence": narrator.factor(mode, factor),
+        }
+
+    def pair(pickup: int, dropoff: int) -> dict[str, Any]:
+        story = narrator.told.pairs[pickup][dropoff]
+        return {
+            "share": number(story.share),
+            "headline": narrator.headline(pickup, dropoff),
+            "sentence": narrator.pair(pickup, dropoff),
+            "series": packed(fit.factors[:, pickup, dropoff], FACTOR_STEP),
+            "profile": [[kind, round(mean, 3)] for kind, mean in story.rhythm.profile.items()],
+            "flows": [[start, end, float(f"{trips:.6g}")] for start, end, trips in story.flows],
+        }
+
     return {
-        f"-figure{number}{suffix}": rendered(figure, suffix)
-        for number, figure in enumerate(figures, start=1)
-        for suffix in (".png", ".pdf")
+        "method": fit.method,
+        **{key: [side(k, j) for j in range(fit.rank[k])] for k, key in enumerate(MODES)},
+        "pairs": [[pair(a, b) for b in range(fit.rank[1])] for a in range(fit.rank[0])],
+        "csv": {
+            "loadings": _loadings_table(tensor, found).csv(),
+            "strengths": _strengths_table(tensor, found, narrator).csv(),
+        },
     }
+
+
+def _zones_data(counts: NDArray) -> dict[str, Any]:
+    """Return each zone's daily trips and busiest partners, as whole matrices are too large."""
+
+    def busiest(trips: NDArray) -> list[list[int]]:
+        order = np.argsort(-trips, kind="stable")[:MAIN_FLOWS].tolist()
+        return [[zone, round(float(trips[zone]))] for zone in order if trips[zone]]
+
+    pairs = counts.sum(axis=0)
+    return {
+        "trips": {key: packed(counts.sum(axis=2 - mode).T) for mode, key in enumerate(MODES)},
+        "partners": {"pickup": [*map(busiest, pairs)], "dropoff": [*map(busiest, pairs.T)]},
+    }
+
+
+def _days_data(
+    tensor: Tensor, counts: NDArray, kinds: NDArray, holidays: Sequence[str | None]
+) -> dict[str, Any]:
+    """Return the days' labels, each day's comparison with its peers, and the unusual days."""
+    compared = compare_with_peers(counts, tensor.dates, kinds)
+    # A peer is stored as its offset from the day, which packs smaller. Unused places stay 0.
+    peers = np.zeros((len(compared), PEERS))
+    flows = np.zeros((len(compared), DAY_FLOWS, 3))
+    for day, usual in enumerate(compared):
+        peers[day, : len(usual.peers)] = np.subtract(usual.peers, day)
+        flows[day, : len(usual.flows)] = np.reshape(usual.flows, (-1, 3))
+    return {
+        "dates": tensor.dates.astype(str).tolist(),
+        "kindNames": KINDS,
+        "kinds": kinds.tolist(),
+        "holidays": {day: name for day, name in enumerate(holidays) if name},
+        "peers": packed(peers),
+        "dayFlows": packed(flows, step=0.5),
+        "unusual": _unusual_data(tensor),
+    }
+
+
+def _unusual_data(tensor: Tensor) -> list[dict[str, Any]]:
+    """Return the episodes that stand out clearly, to mark on the chart."""
+    try:
+        found = unusual(tensor, UNUSUAL_MARKED)
+    except PipelineError:  # too few days to say what is usual
+        return []
+    day_of = {date: day for day, date in enumerate(tensor.dates.astype(str).tolist())}
+    return [
+        {
+            "kind": kind,
+            "day": day_of[episode.date],
+            "first": day_of[episode.first],
+            "last": day_of[episode.last],
+            "zones": episode.zones,
+        }
+        for kind, ranking in (("volume", found.volume), ("pattern", found.pattern))
+        for episode in ranking.episodes
+        if episode.clear
+    ]
+
+
+def _loadings_table(tensor: Tensor, found: Study) -> ReportTable:
+    values = np.hstack(found.fit.loadings).tolist()
+    zones = zip(tensor.zone_ids.tolist(), tensor.zone_names, values, strict=True)
+    rows: list[list[Cell]] = [[zone, name, *loadings] for zone, name, loadings in zones]
+    columns = [f"{list(MODES)[mode]}_{factor + 1}" for mode, factor in found.factors()]
+    return ReportTable("Loadings", ["zone_id", "zone", *columns], rows, synthetic=tensor.synthetic)
+
+
+def _strengths_table(tensor: Tensor, found: Study, narrator: Narrator) -> ReportTable:
+    rows: list[list[Cell]] = [
+        [
+            found.fit.method,
+            list(MODES)[mode],
+            factor + 1,
+            *found.figures(mode, factor),
+            found.scale_free(mode, factor),
+            narrator.told.sides[mode][factor].share,
+        ]
+        for mode, factor in found.factors()
+    ]
+    columns = ["method", "mode", "factor", "strength", "lower", "upper", "locality", "scale_free"]
+    return ReportTable(
+        "Strengths", [*columns, "explained_variance"], rows, synthetic=tensor.synthetic
+    )

@@ -1,4 +1,4 @@
-"""Numbers and arrays, small enough for a page. static/shared/base.js unpacks them."""
+"""Numbers and arrays in a form that is small enough for a page. The page's scripts unpack them."""
 
 from base64 import b64encode
 from typing import Any
@@ -8,14 +8,16 @@ from numpy.typing import ArrayLike
 
 
 def number(value: float) -> float | None:
-    """To more decimals than a page shows. JSON has no NaN."""
+    """Round a number to more decimals than a page shows. NaN becomes None, as JSON has no NaN."""
     return round(float(value), 6) if np.isfinite(value) else None
 
 
 def packed(values: ArrayLike, step: float = 1) -> dict[str, Any]:
-    """Multiples of `step` in base 128, so that most counts take one byte.
+    """Encode an array as variable-length integers in base64, so that most counts take one byte.
 
-    The lowest bit is the sign, and a byte's highest says that another follows.
+    Each value is rounded to a multiple of `step` and written seven bits to a byte. The number's
+    lowest
+    bit is its sign, and a byte's highest bit says that another byte follows.
     """
     whole = np.rint(np.asarray(values) / step).astype(np.int64)
     folded = (2 * np.abs(whole) + (whole < 0)).reshape(-1, 1)

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from analysis.show.stories import percent
-from analysis.show.tables import Cell as Entry
-from analysis.show.tables import Report, Table
+from analysis.show.tables import Cell, Report, ReportTable
 from analysis.show.wording import among_zones
-from analysis.studies.atlas import HOURS, THIN, Atlas, Cell, Row
+from analysis.studies.atlas import HOURS, THIN, AtlasCell, AtlasRow, HourlyFits
 from analysis.studies.study import MODES
 from pipeline.runtime import plural, some
 
@@ -17,7 +16,8 @@ MEASURES = ("strengths", "scale_free")
 EVEN = 0.01  # strengths that lie closer than this look the same
 
 
-def described(atlas: Atlas) -> str:
+def describe_atlas(atlas: HourlyFits) -> str:
+    """Describe the atlas in one phrase: its trips, zones and days."""
     tensor, rows = atlas.tensor, atlas.rows
     trips = sum(cell.trips for row in rows for cell in row.cells)
     first, last = min(row.dates[0] for row in rows), max(row.dates[-1] for row in rows)
@@ -27,7 +27,8 @@ def described(atlas: Atlas) -> str:
     )
 
 
-def notes(atlas: Atlas) -> list[str]:
+def notes(atlas: HourlyFits) -> list[str]:
+    """Return the notes on how the atlas was fitted, and on any days that it lacks."""
     noise = "less counting noise" if atlas.choices.noise else "with counting noise left in"
     left_out = sorted(day for row in atlas.rows for day in row.left_out)
     gaps = (
@@ -42,15 +43,15 @@ def notes(atlas: Atlas) -> list[str]:
     ]
 
 
-def figures(atlas: Atlas, cell: Cell, name: str) -> list[list[float]]:
-    """One of a summary's figures, by mode and factor; NaN for a cell with no fit."""
+def _cell_values(atlas: HourlyFits, cell: AtlasCell, name: str) -> list[list[float]]:
+    """Return one field of a cell's fit by mode and factor, or NaN if the cell has no fit."""
     if not cell.fit:
         return [[np.nan] * rank for rank in atlas.rank]
     return [values.tolist() for values in getattr(cell.fit, name)]
 
 
-def headline(row: Row, mode: int, factor: int, measure: str) -> str:
-    """The hours of a row at which a factor is strongest and weakest."""
+def headline(row: AtlasRow, mode: int, factor: int, measure: str) -> str:
+    """Say at which hours of a row a factor is strongest and weakest."""
     subject = f"On {row.days} days in {row.year}, {list(MODES.values())[mode]} factor {factor + 1}"
     values = np.full(HOURS, np.nan)
     for cell in row.cells:
@@ -59,14 +60,15 @@ def headline(row: Row, mode: int, factor: int, measure: str) -> str:
     sound = np.array([not cell.is_thin(mode, factor) for cell in row.cells]) & np.isfinite(values)
     if sound.sum() < 2 or not sound[strongest := np.nanargmax(values)]:
         return f"{subject} has too few trips at {HOURS - sound.sum()} of the {HOURS} hours"
-    if not sound.all():  # the weakest hour may be among those that cannot be told
+    if not sound.all():  # the weakest hour may be one of those with too few trips
         return f"{subject} is strongest at {strongest:02}:00"
     if np.ptp(values) < EVEN:
         return f"{subject} keeps much the same strength all day"
     return f"{subject} is strongest at {strongest:02}:00 and weakest at {values.argmin():02}:00"
 
 
-def cell_sentence(row: Row, cell: Cell) -> str:
+def cell_sentence(row: AtlasRow, cell: AtlasCell) -> str:
+    """Say how many trips a cell holds, and how much of their variance its factors explain."""
     when = f"From {cell.hour:02}:00 to {cell.hour + 1:02}:00"
     trips = f"{when}, {plural(len(row.dates), 'day')} saw {plural(cell.trips, 'trip')}"
     if not cell.fit:
@@ -77,12 +79,13 @@ def cell_sentence(row: Row, cell: Cell) -> str:
     return f"{trips}. The factors explain {percent(cell.fit.shares.sum())} of the variance.{shift}"
 
 
-def atlas_report(atlas: Atlas) -> Report:
-    title, synthetic = f"Strengths of {described(atlas)}", atlas.tensor.synthetic
+def atlas_report(atlas: HourlyFits) -> Report:
+    """Report the strengths of every cell."""
+    title, synthetic = f"Strengths of {describe_atlas(atlas)}", atlas.tensor.synthetic
     places = [(mode, factor) for mode, rank in enumerate(atlas.rank) for factor in range(rank)]
     cells = [(row, cell) for row in atlas.rows for cell in row.cells]
 
-    def start(row: Row, cell: Cell) -> list[Entry]:
+    def start(row: AtlasRow, cell: AtlasCell) -> list[Cell]:
         return [row.year, row.days, cell.hour, cell.trips]
 
     def by_mode(values: Sequence[Any]) -> dict[str, Any]:
@@ -95,14 +98,14 @@ def atlas_report(atlas: Atlas) -> Report:
         "counting_noise": "noise",
     }
     document = {
-        "data": described(atlas),
+        "data": describe_atlas(atlas),
         "synthetic": synthetic,
         "rank": atlas.rank,
         "method": atlas.choices.method,
         "noise": atlas.choices.noise,
         "cells": [
             dict(zip(keys, start(row, cell), strict=True))
-            | {key: by_mode(figures(atlas, cell, name)) for key, name in measured.items()}
+            | {key: by_mode(_cell_values(atlas, cell, name)) for key, name in measured.items()}
             | {"too_few_trips": any(cell.is_thin(*place) for place in places)}
             | {"doubt_kinds": cell.fit.doubts if cell.fit else []}
             for row, cell in cells
@@ -110,19 +113,19 @@ def atlas_report(atlas: Atlas) -> Report:
         "notes": notes(atlas),
     }
     wide = [
-        [*start(row, cell), *np.hstack(figures(atlas, cell, "strengths")).tolist()]
+        [*start(row, cell), *np.hstack(_cell_values(atlas, cell, "strengths")).tolist()]
         for row, cell in cells
     ]
     names = [f"{list(MODES.values())[mode]} {factor + 1}" for mode, factor in places]
     long = [
         [*start(row, cell), list(MODES)[mode], factor + 1]
-        + [figures(atlas, cell, name)[mode][factor] for name in measured.values()]
+        + [_cell_values(atlas, cell, name)[mode][factor] for name in measured.values()]
         for row, cell in cells
         for mode, factor in places
     ]
     columns = [*keys, "mode", "factor", "strength", "scale_free", "counting_noise"]
     return Report(
-        Table(title, [*keys, *names], wide, notes(atlas), synthetic, keys=3),
+        ReportTable(title, [*keys, *names], wide, notes(atlas), synthetic, keys=3),
         document,
-        Table(title, columns, long, notes(atlas), synthetic),
+        ReportTable(title, columns, long, notes(atlas), synthetic),
     )

@@ -11,15 +11,15 @@ import shapely
 
 from pipeline.places import LON_LAT, KeptZones, Place, ZoneId, key_of
 
-# Zones are drawn to this share of the city's width: less than a pixel when a borough fills the
-# frame. The backdrop is coarser.
+# Outlines are simplified to this share of the city's width, which is less than a pixel when a
+# borough fills the frame. The backdrop is this many times coarser.
 DETAIL, BACKDROP = 1 / 7700, 6
 MAX_CELL_RADIUS, LONE_RADIUS = 3200, 300  # feet
 TILE = 0.01  # degrees
 
 
-class Drawn(Enum):
-    """Each with what the page says of it."""
+class ZoneStyle(Enum):
+    """How the zones are drawn. Each value is the sentence that tells the reader so."""
 
     POLYGONS = "Zone shapes: {credit}."
     CELLS = "Schematic: cells around approximate zone centres, not {publisher}'s polygons."
@@ -29,27 +29,31 @@ class Drawn(Enum):
 
 @dataclass(frozen=True)
 class Geography:
-    """GeoSeries in longitude and latitude: the tensor's zones by id, and the rest of the city."""
+    """The shapes of a map, as GeoSeries in longitude and latitude.
+
+    `zones` holds the tensor's zones by id, and `backdrop` the rest of the city.
+    """
 
     zones: Any
     backdrop: Any
-    drawn: Drawn
+    drawn: ZoneStyle
     place: Place
 
     @classmethod
     def of(cls, ids: list[ZoneId], kept: KeptZones) -> "Geography":
+        """Find the best shapes that there are for these zones, and simplify them for drawing."""
         city, drawn = _shapes(ids, kept)
         own = {key_of(zone): zone for zone in ids}
         chosen = np.array([key_of(zone) in own for zone in city.index])
         width = np.ptp(city.total_bounds.reshape(2, 2), axis=0).max()
-        detail = 0 if drawn is Drawn.POINTS else max(round(DETAIL * width), 1)
+        detail = 0 if drawn is ZoneStyle.POINTS else max(round(DETAIL * width), 1)
         rest = city[~chosen].make_valid().buffer(detail).union_all()
         backdrop = geopandas.GeoSeries([rest], crs=city.crs).simplify(BACKDROP * detail)
         zones = city[chosen].simplify(detail).rename(lambda zone: own[key_of(zone)])
         return cls(zones.to_crs(LON_LAT), backdrop.to_crs(LON_LAT), drawn, kept.place)
 
     def centre(self, zone: Any) -> tuple[float, float] | None:
-        """The longitude and latitude of a point well inside the zone, if it has a shape."""
+        """Return the longitude and latitude of a point well inside the zone, if it has a shape."""
         if (shape := self.zones.get(zone)) is None or shape.is_empty:
             return None
         main = max(shapely.get_parts(shape), key=shapely.area)
@@ -58,43 +62,46 @@ class Geography:
 
     @property
     def schematic(self) -> bool:
-        return self.drawn in (Drawn.CELLS, Drawn.TILES)
+        """Whether the shapes are made up, and only suggest where the zones are."""
+        return self.drawn in (ZoneStyle.CELLS, ZoneStyle.TILES)
 
     @property
     def lacks_polygons(self) -> bool:
-        """Those that the place has."""
-        return bool(self.place.shapes.stem) and self.drawn is not Drawn.POLYGONS
+        """Whether the place has real polygons that the data folder does not hold."""
+        return bool(self.place.shapes.stem) and self.drawn is not ZoneStyle.POLYGONS
 
     @property
     def credit(self) -> str:
+        """The sentence that says where the shapes come from."""
         place = self.place
         return self.drawn.value.format(credit=place.shapes.credit, publisher=place.publisher.name)
 
 
-def _shapes(ids: list[ZoneId], kept: KeptZones) -> tuple[Any, Drawn]:
-    """In feet."""
+def _shapes(ids: list[ZoneId], kept: KeptZones) -> tuple[Any, ZoneStyle]:
+    """Return the shapes of the whole city, in feet, and what kind they are."""
     place = kept.place
     if packed := kept.shapes():
         city = place.shapes.unpack(packed)
         if {*map(key_of, city.index)} & {*map(key_of, ids)}:
-            return _in_feet(city, place), Drawn.POLYGONS
+            return _in_feet(city, place), ZoneStyle.POLYGONS
     if not (known := {i: zone.centre for i, zone in place.zones.builtin().items() if zone.centre}):
-        return _in_feet(_tiles(ids), place), Drawn.TILES
+        return _in_feet(_tiles(ids), place), ZoneStyle.TILES
     points = geopandas.GeoSeries(shapely.points([*known.values()]), [*known], LON_LAT)
     if place.about is None:
-        return _cells(_in_feet(points, place)), Drawn.CELLS
-    return _discs(_in_feet(points, place)), Drawn.POINTS
+        return _voronoi_cells(_in_feet(points, place)), ZoneStyle.CELLS
+    return _discs(_in_feet(points, place)), ZoneStyle.POINTS
 
 
 def _in_feet(shapes: Any, place: Place) -> Any:
+    """Project shapes to feet, by the place's own projection or else one centred on them."""
     if crs := place.shapes.crs_in_feet:
         return shapes.to_crs(crs)
     west, south, _, _ = np.median(shapes.to_crs(LON_LAT).bounds, axis=0)
     return shapes.to_crs(f"+proj=aeqd +lon_0={west} +lat_0={south} +datum=WGS84 +units=ft")
 
 
-def _cells(centres: Any) -> Any:
-    """Each zone as the land nearest its centre, out to about as far as its neighbours are."""
+def _voronoi_cells(centres: Any) -> Any:
+    """Draw each zone as the land nearest its centre, out to about as far as its neighbours are."""
     # Before 2.2, Shapely fails on the read-only view that pandas 3 gives.
     points = centres.to_numpy().copy()
     cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(points)))
@@ -106,7 +113,7 @@ def _cells(centres: Any) -> Any:
 
 
 def _discs(centres: Any) -> Any:
-    """Of one size, at which most stay clear of their neighbours."""
+    """Draw each zone as a disc, all of a size at which most stay clear of their neighbours."""
     points = centres.to_numpy().copy()
     _, apart = shapely.STRtree(points).query_nearest(points, exclusive=True, return_distance=True)
     # A station that was renumbered lies twice in nearly one spot.
@@ -115,6 +122,7 @@ def _discs(centres: Any) -> Any:
 
 
 def _tiles(ids: list[ZoneId]) -> Any:
+    """Draw the zones as a square grid of tiles, for a place with no coordinates."""
     row, column = TILE * np.array(np.divmod(range(len(ids)), ceil(sqrt(len(ids)))))
     boxes = shapely.box(column, -row, column + 0.9 * TILE, 0.9 * TILE - row)
     return geopandas.GeoSeries(boxes, ids, LON_LAT)

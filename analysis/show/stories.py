@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from analysis.studies.rhythm import HOLIDAY, KINDS, SATURDAY, Contrast, Rhythm
-from analysis.studies.stories import VOLUME, Side, Stories
+from analysis.studies.stories import VOLUME, Contrast, Rhythm, Side, Stories
 from analysis.studies.study import MODES
+from analysis.studies.trips import HOLIDAY, KINDS, SATURDAY
 
-# Spelled here, as strftime would follow the machine's language.
+# The names are spelled out here, because strftime would follow the machine's language.
 MONTHS = (
     "January", "February", "March", "April", "May", "June",
     "July", "August", "September", "October", "November", "December",
@@ -20,16 +20,19 @@ NOUNS = [f"{label}s" for label in MODES.values()]
 
 
 def percent(share: float) -> str:
+    """Write a share as a percentage, with a decimal only if it is under 10% or near 100%."""
     if share < 0.0005:
         return "under 0.1%"
     return f"{share:.0%}" if 0.0995 <= share < 0.995 else f"{share:.1%}"
 
 
 def listed(items: Sequence[str]) -> str:
+    """Join items as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def where_it_loads(side: Side, mode: int, names: Sequence[str]) -> str:
+    """Say in which zones a factor loads, and whether it sets some against others."""
     if side.empty:
         return NOTHING_LEFT
     up, down = (listed([names[zone] for zone in zones]) for zones in (side.up, side.down))
@@ -39,13 +42,16 @@ def where_it_loads(side: Side, mode: int, names: Sequence[str]) -> str:
 
 
 @dataclass(frozen=True)
-class Teller:
+class Narrator:
+    """Puts the findings about one fit into sentences."""
+
     told: Stories
     names: Sequence[str]  # of the zones
     dates: Sequence[date]
     holidays: Sequence[str | None]
 
     def factor(self, mode: int, factor: int) -> str:
+        """Describe one factor: where it loads, how much it explains, and when it is high."""
         side = self.told.sides[mode][factor]
         where = where_it_loads(side, mode, self.names)
         if side.empty:
@@ -60,6 +66,7 @@ class Teller:
         )
 
     def headline(self, pickup: int, dropoff: int) -> str:
+        """Sum up a pair of a pickup factor and a drop-off factor in one line."""
         start, end = self.told.sides[0][pickup], self.told.sides[1][dropoff]
         pair = self.told.pairs[pickup][dropoff]
         if not pair.flows:
@@ -67,17 +74,20 @@ class Teller:
         if self.told.is_volume(pickup, dropoff):
             return f"Plain volume explains {percent(pair.share)} of how trips vary from day to day"
         here, there = (self.names[(side.up or side.down)[0]] for side in (start, end))
-        when = _days(pair.rhythm.kinds.high) or _months(pair.rhythm.months.high)
+        when = _days_text(pair.rhythm.kinds.high) or _months_text(pair.rhythm.months.high)
         if bool(start.down) != bool(end.down):
             mode, side, zone = (0, start, here) if start.down else (1, end, there)
             if pair.tilts[mode]:
-                return _opened(f"{when}, {NOUNS[mode]} tilt toward {zone}")
+                return _capitalised(f"{when}, {NOUNS[mode]} tilt toward {zone}")
             if side.up:
-                return _opened(f"{NOUNS[mode]} swing between {zone} and {self.names[side.down[0]]}")
+                return _capitalised(
+                    f"{NOUNS[mode]} swing between {zone} and {self.names[side.down[0]]}"
+                )
         route = f"within {here}" if here == there else f"from {here} to {there}"
         return f"A pattern {f'that is high {when}, ' if when else ''}led by trips {route}"
 
     def pair(self, pickup: int, dropoff: int) -> str:
+        """Describe a pair: how much it explains, and when it is high and low."""
         pair = self.told.pairs[pickup][dropoff]
         subject, rhythm = (
             f"Pickup factor {pickup + 1} with drop-off factor {dropoff + 1}",
@@ -105,26 +115,29 @@ class Teller:
         way = "up" if rhythm.level.rises else "down"
         if rhythm.level.day is None:
             return f"drifts {way} over the period"
-        return f"steps {way} around {_spelled(self.dates[rhythm.level.day])}"
+        return f"steps {way} around {_date_text(self.dates[rhythm.level.day])}"
 
     def _peak(self, rhythm: Rhythm) -> str:
         return f"peaks on {self._day(rhythm.highest)}"
 
     def _day(self, day: int) -> str:
         holiday = self.holidays[day]
-        return _spelled(self.dates[day]) + (f" ({holiday})" if holiday else "")
+        return _date_text(self.dates[day]) + (f" ({holiday})" if holiday else "")
 
 
 def _when(rhythm: Rhythm, high: bool) -> str:
+    """Write a clause such as "is high on Sundays and in June", or nothing if none holds."""
+
     def side(contrast: Contrast) -> tuple[int, ...]:
         return contrast.high if high else contrast.low
 
-    times = filter(None, [_days(side(rhythm.kinds)), _months(side(rhythm.months))])
+    times = filter(None, [_days_text(side(rhythm.kinds)), _months_text(side(rhythm.months))])
     when = " and ".join(times)
     return when and f"is {'high' if high else 'low'} {when}"
 
 
-def _days(kinds: Sequence[int]) -> str:
+def _days_text(kinds: Sequence[int]) -> str:
+    """Name kinds of day, as in "on Mondays to Thursdays and holidays"."""
     if len(kinds) > MOST_DAYS_NAMED and not set(range(SATURDAY)) <= set(kinds):
         return "on most days of the week"
     names = [f"{KINDS[kind]}s" if kind != HOLIDAY else "holidays" for kind in kinds]
@@ -135,16 +148,17 @@ def _days(kinds: Sequence[int]) -> str:
     return listed(names) and f"on {listed(names)}"
 
 
-def _months(months: Sequence[int]) -> str:
+def _months_text(months: Sequence[int]) -> str:
+    """Name months, as in "from December to February" or "in May and July"."""
     starts = [month for month in months if (month - 1) % 12 not in months]
     if len(starts) == 1 and len(months) > 2:
         return f"from {MONTHS[starts[0]]} to {MONTHS[(starts[0] + len(months) - 1) % 12]}"
     return f"in {listed([MONTHS[month] for month in months])}" if months else ""
 
 
-def _spelled(day: date) -> str:
+def _date_text(day: date) -> str:
     return f"{day.day} {MONTHS[day.month - 1]} {day.year}"
 
 
-def _opened(sentence: str) -> str:
+def _capitalised(sentence: str) -> str:
     return sentence[0].upper() + sentence[1:]

@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from analysis.runs.demo import PLANTED, Demo
-from analysis.show.tables import Cell, Report, Table
-from analysis.show.wording import describe, study_json
+from analysis.defaults import SIMULATION_TABLES
+from analysis.show.tables import Cell, Report, ReportTable
+from analysis.show.wording import describe, doubt_line, study_json
 from analysis.studies import paper
-from analysis.studies.simulation import SETTINGS, STANDARD_ERRORS, TABLES, TOLERANCE, Result
+from analysis.studies.demo import PLANTED, Demo
+from analysis.studies.monte_carlo import SETTINGS, STANDARD_ERRORS, TOLERANCE, SimulatedCell
 from analysis.studies.study import MODES
 from pipeline.runtime import plural
 
 
-def simulation_table(table: int, results: Sequence[Result], method: str) -> Table:
+def simulation_table(table: int, results: Sequence[SimulatedCell], method: str) -> ReportTable:
+    """Lay out one of Tables 1 to 4 as the paper does, with a column for each length of series."""
     cells = [result for result in results if result.table == table]
     rows: dict[tuple, list[Cell]] = {}
     for cell in sorted(cells, key=lambda c: (c.mode, c.factor)):
@@ -22,9 +24,9 @@ def simulation_table(table: int, results: Sequence[Result], method: str) -> Tabl
             f"{cell.mean:.2f}{spread} | {cell.paper_mean:.2f} ({cell.paper_sd:.2f})"
             + ("" if cell.agrees else "*")
         )
-    model, setting = TABLES[table]
+    model, setting = SIMULATION_TABLES[table]
     worst = max(cells, key=lambda cell: abs(cell.mean - cell.paper_mean))
-    return Table(
+    return ReportTable(
         f"Table {table}: synthetic {model} series, setting {setting}, true strengths "
         f"{SETTINGS[setting]}, {plural(cells[0].reps, 'repetition')}, by {method}",
         ["mode", "factor", "d", *(f"T = {length}" for length in paper.SIMULATED_LENGTHS)],
@@ -42,20 +44,23 @@ def simulation_table(table: int, results: Sequence[Result], method: str) -> Tabl
     )
 
 
-def simulation_report(results: Sequence[Result], method: str) -> Report:
-    """A row per cell of the tables."""
+def simulation_report(results: Sequence[SimulatedCell], method: str) -> Report:
+    """Report the simulations with a row for each cell, which suits programs."""
     cells = [*map(asdict, results)]
     rows = [[" × ".join(map(str, v)) if k == "sizes" else v for k, v in c.items()] for c in cells]
-    table = Table(f"Tables on synthetic series, by {method}", list(cells[0]), rows, synthetic=True)
+    table = ReportTable(
+        f"Tables on synthetic series, by {method}", list(cells[0]), rows, synthetic=True
+    )
     return Report(table, {"synthetic": True, "method": method, "cells": cells})
 
 
 def demo_report(demo: Demo) -> Report:
+    """Report the demo's estimates beside its planted strengths."""
     document = study_json(demo.study, list(MODES)) | {"synthetic": True, "planted": PLANTED}
     return Report(_demo_table(demo), document)
 
 
-def _demo_table(demo: Demo) -> Table:
+def _demo_table(demo: Demo) -> ReportTable:
     rows: list[list[Cell]] = []
     errors = []
     for mode, factor in demo.study.factors():
@@ -63,7 +68,7 @@ def _demo_table(demo: Demo) -> Table:
         errors.append(strength - PLANTED[factor])
         label = list(MODES.values())[mode]
         rows.append([label, factor + 1, PLANTED[factor], strength, lower, upper, errors[-1]])
-    return Table(
+    return ReportTable(
         f"Demo on {describe(demo.tensor)}, by {demo.study.fit.method}",
         ["mode", "factor", "planted", "estimate", "lower", "upper", "error"],
         rows,
@@ -73,5 +78,5 @@ def _demo_table(demo: Demo) -> Table:
             "These trips are made up. For real ones, the README starts with one year of them.",
         ],
         synthetic=True,
-        doubts=[*map(str, demo.study.doubts)],
+        doubts=[*map(doubt_line, demo.study.doubts)],
     )

@@ -1,4 +1,4 @@
-"""Results as text, CSV, Markdown, LaTeX, HTML or JSON. Users' text stays text in each."""
+"""Results as text, CSV, Markdown, LaTeX, HTML or JSON. Each format escapes the users' own text."""
 
 import csv
 import io
@@ -6,17 +6,19 @@ import json
 import math
 import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from html import escape
+from itertools import groupby, zip_longest
 from typing import Any, NamedTuple
 
-from analysis.show.columns import WIDTH, in_blocks
+from pipeline.runtime import Message, aligned
 
 Cell = str | int | float | None
 
-LONG_CELL = 40
+TEXT = "text"  # the default format
+LONG_CELL = 40  # a cell of more characters than this may wrap in LaTeX and HTML
 DOUBTS = "Reasons for doubt:"
 LATEX = {
     **{mark: rf"\{mark}" for mark in "&%$#_{}"},
@@ -35,9 +37,21 @@ LATEX = {
     "α": r"$\alpha$",
 }
 
+WIDTH, GAP = 100, 2  # of a table as text, and between its columns
+# A last column of text is wrapped if it has this much room, and otherwise starts a new block.
+LEAST_ROOM = 45
+
+Grid = Sequence[Sequence[str]]
+
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
+    """A table with its title, notes and doubts, and a method for each format.
+
+    A note or doubt may be a `Message`. It names options as keywords until `Report.with_flags` is
+    called.
+    """
+
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
@@ -46,14 +60,14 @@ class Table:
     doubts: Sequence[str] = ()
     keys: int = 1  # the first columns name a row, and are repeated if the text must be split
 
-    def with_last(self, *names: str) -> "Table":
-        """With these columns moved to the end, for programs that read the others by position."""
+    def with_last(self, *names: str) -> "ReportTable":
+        """Move these columns to the end, for programs that read the others by position."""
         order = sorted(range(len(self.columns)), key=lambda i: self.columns[i] in names)
         rows = [[row[i] for i in order] for row in self.rows]
         return replace(self, columns=[self.columns[i] for i in order], rows=rows)
 
     def text(self) -> str:
-        body = in_blocks([self.columns, *self._shown()], self.keys, self._is_text)
+        body = _in_blocks([self.columns, *self._shown()], self.keys, self._is_text)
         parts = [
             textwrap.fill(self.title, WIDTH),
             body,
@@ -132,9 +146,11 @@ class Table:
         return "\n".join(lines).encode("ascii", "xmlcharrefreplace").decode()
 
     def _doubts(self) -> list[str]:
+        """Return the lines that list the doubts, under their heading."""
         return [DOUBTS, *(f"- {_shown(doubt)}" for doubt in self.doubts)] if self.doubts else []
 
     def _shown(self) -> list[list[str]]:
+        """Return the rows with every cell formatted for people."""
         return [[_shown(cell) for cell in row] for row in self.rows]
 
     def _is_text(self, column: int) -> bool:
@@ -146,13 +162,22 @@ def _wrapped(notes: Sequence[str]) -> str:
     return "\n".join(map(wrapper.fill, notes))
 
 
-def _without_nan(value: Any) -> Any:
-    """A figure that does not exist is None: null in JSON, and an empty cell in CSV."""
+def _map_leaves(change: Callable[[Any], Any], value: Any) -> Any:
+    """Copy nested dicts, lists and tuples, with `change` applied to everything else in them."""
     if isinstance(value, dict):
-        return {key: _without_nan(item) for key, item in value.items()}
+        return {key: _map_leaves(change, item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [*map(_without_nan, value)]
-    return None if isinstance(value, float) and math.isnan(value) else value
+        return [_map_leaves(change, item) for item in value]
+    return change(value)
+
+
+def _with_flags(value: Any) -> Any:
+    return _map_leaves(lambda leaf: leaf.shell if isinstance(leaf, Message) else leaf, value)
+
+
+def _without_nan(value: Any) -> Any:
+    """Replace NaN by None, which is null in JSON and an empty cell in CSV."""
+    return _map_leaves(lambda x: None if isinstance(x, float) and math.isnan(x) else x, value)
 
 
 def _shown(cell: Cell) -> str:
@@ -162,24 +187,76 @@ def _shown(cell: Cell) -> str:
 
 
 def _not_a_formula(cell: Cell) -> Cell:
-    from pipeline.files import not_a_formula  # late, as --help imports this module
+    """Guard text that a spreadsheet would otherwise run."""
+    from pipeline.files import not_a_formula  # imported late, to keep --help quick
 
     return not_a_formula(cell) if isinstance(cell, str) else cell
 
 
+def _in_blocks(grid: Grid, keys: int, is_text: Callable[[int], bool]) -> str:
+    """Lay a grid out as text, split into blocks of columns if it is too wide for a terminal.
+
+    The first row is the header. Every block repeats the first `keys` columns.
+    """
+    widths = [max(map(len, column)) + GAP for column in zip(*grid, strict=True)]
+    if is_text(len(widths) - 1):
+        widths[-1] = min(widths[-1], LEAST_ROOM)
+    room = WIDTH + GAP - sum(widths[:keys])
+    blocks: list[list[int]] = [[]]
+    for group in _column_groups(grid[0], keys, widths, room):
+        if blocks[-1] and sum(widths[i] for i in blocks[-1] + group) > room:
+            blocks.append([])
+        blocks[-1] += group
+    parts = [_block(grid, [*range(keys), *blocks[0]], is_text)]
+    for block in blocks[1:]:
+        filled = [row for row in grid if any(row[i] for i in block)]
+        parts += [_block(filled, [*range(keys), *block], is_text)] if filled[1:] else []
+    return "\n\n".join(parts)
+
+
+def _column_groups(
+    header: Sequence[str], keys: int, widths: list[int], room: int
+) -> Iterator[list[int]]:
+    """Group the columns whose names begin with the same word, where the group fits in one block."""
+    for _, run in groupby(range(keys, len(header)), lambda i: header[i].split()[:1]):
+        group = list(run)
+        yield from [group] if sum(widths[i] for i in group) <= room else ([i] for i in group)
+
+
+def _block(grid: Grid, columns: list[int], is_text: Callable[[int], bool]) -> str:
+    """Align these columns of the grid, and wrap the last one."""
+    *fixed, last = columns
+    room = WIDTH - sum(max(len(row[i]) for row in grid) + GAP for i in fixed)
+    wrapper = textwrap.TextWrapper(max(room, LEAST_ROOM - GAP), break_on_hyphens=False)
+    lines = [
+        line
+        for row in grid
+        for line in zip_longest(*([row[i]] for i in fixed), wrapper.wrap(row[last]), fillvalue="")
+    ]
+    return aligned(lines, left=lambda i: is_text(columns[i]))
+
+
 @dataclass(frozen=True)
 class Report:
-    """A result, ready for any format."""
+    """A result, ready for any format: its table, and the `document` that becomes its JSON."""
 
-    table: Table
+    table: ReportTable
     document: dict[str, Any]
-    csv_table: Table | None = None  # where programs need another layout than readers do
+    csv_table: ReportTable | None = None  # for where programs need another layout than readers do
+
+    def with_flags(self) -> "Report":
+        """Return the report as a command prints it, with every option in its advice as a flag."""
+        notes, doubts = _with_flags(self.table.notes), _with_flags(self.table.doubts)
+        table = replace(self.table, notes=notes, doubts=doubts)
+        return replace(self, table=table, document=_with_flags(self.document))
 
 
-class Format(NamedTuple):
+class ReportFormat(NamedTuple):
+    """An output format: its files' suffix, and the function that writes a report in it."""
+
     suffix: str
     render: Callable[[Report], str]
-    for_programs: bool = False  # nobody will read its doubts, so they go to stderr too
+    for_programs: bool = False  # if so, no person reads its doubts, and they go to stderr too
 
 
 def _json(report: Report) -> str:
@@ -187,13 +264,13 @@ def _json(report: Report) -> str:
 
 
 FORMATS = {
-    "text": Format(".txt", lambda report: report.table.text()),
-    "csv": Format(
+    TEXT: ReportFormat(".txt", lambda report: report.table.text()),
+    "csv": ReportFormat(
         ".csv", lambda report: (report.csv_table or report.table).csv(), for_programs=True
     ),
-    "markdown": Format(".md", lambda report: report.table.markdown()),
-    "latex": Format(".tex", lambda report: report.table.latex()),
-    "html": Format(".html", lambda report: report.table.html()),
-    "json": Format(".json", _json, for_programs=True),
+    "markdown": ReportFormat(".md", lambda report: report.table.markdown()),
+    "latex": ReportFormat(".tex", lambda report: report.table.latex()),
+    "html": ReportFormat(".html", lambda report: report.table.html()),
+    "json": ReportFormat(".json", _json, for_programs=True),
 }
-BY_SUFFIX = {form.suffix: form for form in FORMATS.values()}
+BY_SUFFIX = {form.suffix: name for name, form in FORMATS.items()}

@@ -1,16 +1,17 @@
 """Strengths through time or by hour, as tables and JSON."""
 
-from dataclasses import asdict
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 
-from analysis.show.tables import Cell, Report, Table
+from analysis.show.tables import Cell, Report, ReportTable
 from analysis.show.wording import (
     INTERVALS,
     bracketed,
     describe,
+    doubt_json,
+    doubt_message,
     how_fitted,
     options_json,
     study_json,
@@ -18,9 +19,9 @@ from analysis.show.wording import (
 from analysis.studies.study import MODES
 from analysis.studies.trends import Point, Trend, span_of
 from factor_strength import Doubt
-from pipeline.runtime import plural
+from pipeline.runtime import Either, Message, plural
 
-SPELLED_OUT = 3
+SPELLED_OUT = 3  # the kinds of doubt that a table gives in full
 VOLUME_NOTE = (
     "Multiplying all counts by c adds log c / log d to every strength, so strengths rise and fall "
     "with sheer volume. The adjusted ones scale each {part} to the mean trips a day of them all, "
@@ -50,8 +51,12 @@ def _notes(trend: Trend) -> list[str]:
     ]
 
 
-def _raised(trend: Trend) -> dict[str, list[tuple[Point, Doubt]]]:
-    """Where each kind of doubt was raised. Those that lead the parts' lists come first."""
+def _doubts_by_kind(trend: Trend) -> dict[str, list[tuple[Point, Doubt]]]:
+    """Group the doubts of all windows or hours by kind, the gravest kind first.
+
+    Each fit lists its doubts gravest first, so a kind's gravity is its mean position in those
+    lists.
+    """
     raised: dict[str, list[tuple[Point, Doubt]]] = {}
     for point in trend.points:
         for doubt in point.study.doubts:
@@ -63,29 +68,30 @@ def _raised(trend: Trend) -> dict[str, list[tuple[Point, Doubt]]]:
     return {kind: raised[kind] for kind in sorted(raised, key=gravity)}
 
 
-def _doubts(trend: Trend) -> list[tuple[Doubt, int]]:
-    """One of each kind, in the words of the first part that raised it, and how many did."""
-    of_all = f"of {plural(len(trend.points), trend.part)}, first in {trend.part}"
-    return [
-        (
-            Doubt(kind, f"In {len(cases)} {of_all} {span_of(point.labels)}. {doubt.message}"),
-            len(cases),
-        )
-        for kind, cases in _raised(trend).items()
-        for point, doubt in cases[:1]
+def _first_of_kind(trend: Trend, cases: list[tuple[Point, Doubt]]) -> Message:
+    """Say how many parts raised one kind of doubt, and quote the first that did."""
+    point, doubt = cases[0]
+    how_many = f"In {len(cases)} of {plural(len(trend.points), trend.part)}"
+    return f"{how_many}, first in {trend.part} {span_of(point.labels)}. " + doubt_message(doubt)
+
+
+def _gravest_doubts(trend: Trend) -> list[str]:
+    """Spell out the gravest kinds of doubt and count the rest, as many parts raise most kinds."""
+    kinds = list(_doubts_by_kind(trend).items())
+    lines: list[str] = [
+        f"{kind}: " + _first_of_kind(trend, cases) for kind, cases in kinds[:SPELLED_OUT]
     ]
+    if rest := ", ".join(f"{kind} in {len(cases)}" for kind, cases in kinds[SPELLED_OUT:]):
+        as_data, in_full = (
+            Either("to_dict()", "--json"),
+            f" gives each {trend.part}'s doubts in full.",
+        )
+        lines.append(Message(f"Also {rest}. ", as_data, in_full))
+    return lines
 
 
-def _few_doubts(trend: Trend) -> list[str]:
-    """Many parts raise most kinds between them, so only the gravest are spelled out."""
-    doubts = _doubts(trend)
-    rest = [f"{doubt.kind} in {count}" for doubt, count in doubts[SPELLED_OUT:]]
-    also = [f"Also {', '.join(rest)}. --json gives each {trend.part}'s doubts in full."]
-    return [str(doubt) for doubt, _ in doubts[:SPELLED_OUT]] + (also if rest else [])
-
-
-def _table(trend: Trend) -> Table:
-    """A row per point and mode, for reading."""
+def _table(trend: Trend) -> ReportTable:
+    """Return the table for people, with a row for each point and mode."""
     ranks = trend.points[0].study.fit.rank
     factors = range(max(ranks))
 
@@ -106,19 +112,19 @@ def _table(trend: Trend) -> Table:
     rows = [row(point, *mode) for point in trend.points for mode in enumerate(MODES.values())]
     keys = [*trend.points[0].labels, "mode"]
     columns = keys + [f"{kind} {j + 1}" for kind in ("factor", "adjusted") for j in factors]
-    return Table(
+    return ReportTable(
         trend_title(trend),
         [*columns, "trips a day", "doubts"],
         rows,
         _notes(trend),
         trend.tensor.synthetic,
-        _few_doubts(trend),
+        _gravest_doubts(trend),
         len(keys),
     )
 
 
-def _long_table(trend: Trend) -> Table:
-    """A number per cell, for other programs."""
+def _long_table(trend: Trend) -> ReportTable:
+    """Return the table for programs, with a row for each point, mode and factor."""
     rows: list[list[Cell]] = [
         [
             *point.labels.values(),
@@ -135,7 +141,7 @@ def _long_table(trend: Trend) -> Table:
     columns = [*trend.points[0].labels, "trips_a_day", "mode", "factor"]
     columns += ["strength", "lower", "upper", "adjusted", "adjusted_lower", "adjusted_upper"]
     columns += ["scale_free"]
-    return Table(trend_title(trend), columns, rows, _notes(trend), trend.tensor.synthetic)
+    return ReportTable(trend_title(trend), columns, rows, _notes(trend), trend.tensor.synthetic)
 
 
 def _document(trend: Trend) -> dict[str, Any]:
@@ -158,5 +164,8 @@ def _document(trend: Trend) -> dict[str, Any]:
         **options_json(trend.points[0].study.fit),
         f"{trend.part}s": [entry(point) for point in trend.points],
         "notes": _notes(trend),
-        "doubts": [asdict(doubt) for doubt, _ in _doubts(trend)],
+        "doubts": [
+            doubt_json(Doubt(kind, "")) | {"message": _first_of_kind(trend, cases)}
+            for kind, cases in _doubts_by_kind(trend).items()
+        ],
     }

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from analysis.show.tables import Cell, Report, Table
+from analysis.show.tables import Cell, Report, ReportTable
 from analysis.show.wording import describe
 from analysis.studies.unusual import Episode, Unusual
 
@@ -17,6 +17,7 @@ FAINT = "A score in brackets is within what ordinary days reach."
 
 
 def unusual_report(found: Unusual) -> Report:
+    """Report the episodes as a table. The JSON also lists the single days."""
     tensor = found.tensor
     ids, names = tensor.zone_ids.tolist(), tensor.zone_names
     rankings = {"volume": found.volume, "pattern": found.pattern}
@@ -69,7 +70,7 @@ def unusual_report(found: Unusual) -> Report:
     columns = ["in", "from", "days", "score", "trips", "usual", "holiday, and zones responsible"]
     long_columns = ["kind", "from", "to", "date", "score", "trips", "usual", "holidays", "zones"]
     return Report(
-        Table(title, columns, shown, notes, tensor.synthetic, keys=2),
+        ReportTable(title, columns, shown, notes, tensor.synthetic, keys=2),
         document,
-        Table(title, long_columns, long, notes, tensor.synthetic),
+        ReportTable(title, long_columns, long, notes, tensor.synthetic),
     )

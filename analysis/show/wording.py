@@ -1,4 +1,4 @@
-"""What every result says in the same words."""
+"""The sentences and pieces of JSON that several results share."""
 
 import math
 from collections.abc import Sequence
@@ -7,10 +7,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from analysis.studies.place import place
 from analysis.studies.study import Study
-from factor_strength import Fit
+from analysis.studies.trips import place
+from factor_strength import Doubt, Fit
 from pipeline import Tensor
+from pipeline.runtime import Message, Option
 
 MEANING = (
     "A factor has strength α when its squared loadings add up to d^α over the d series: near 1 it "
@@ -29,13 +30,14 @@ INTERVALS = (
 
 
 def how_fitted(fit: Fit) -> str:
-    """Such as "centred, by projection"."""
+    """Describe a fit's options, as in "centred, by projection"."""
     centring = "centred" if fit.center else "uncentred"
     extras = ["standardised"] * (fit.scale is not None) + ["less counting noise"] * bool(fit.noise)
     return ", ".join([centring, *extras, f"by {fit.method}"])
 
 
 def outcome(fit: Fit) -> str:
+    """Say whether the fit converged, and how much of the variance it explains."""
     explained = f"The factors explain {fit.explained_variance:.1%} of the variance."
     if fit.cycled or not fit.iterations:
         return explained
@@ -44,11 +46,12 @@ def outcome(fit: Fit) -> str:
 
 
 def bracketed(strength: float, lower: float, upper: float) -> str:
+    """Write a strength with its interval, as in "1.27 (1.13, 1.41)"."""
     return "none" if math.isnan(strength) else f"{strength:.2f} ({lower:.2f}, {upper:.2f})"
 
 
 def among_zones(tensor: Tensor, trips: int) -> str:
-    """Such as "100 yellow trips among 69 Manhattan zones"."""
+    """Describe some trips of a tensor, as in "100 yellow trips among 69 Manhattan zones"."""
     own, ids = place(tensor), tensor.zone_ids.tolist()
     service = "SYNTHETIC" if tensor.synthetic else tensor.meta.get("options", {}).get("service")
     boroughs = {zone.borough if zone else "" for zone in map(own.zones.find, ids)}
@@ -57,7 +60,7 @@ def among_zones(tensor: Tensor, trips: int) -> str:
 
 
 def describe(tensor: Tensor) -> str:
-    """One sentence on what the tensor holds."""
+    """Describe a tensor in one phrase: its trips, zones, hours and days."""
     options = tensor.meta.get("options", {})
     kind = "" if options.get("days", "all") == "all" else f"{options['days']} "
     start, _, stop = options.get("hours", "").partition("-")
@@ -66,6 +69,22 @@ def describe(tensor: Tensor) -> str:
         f"{f'picked up from {start:0>2}:00 to {stop:0>2}:00 ' if stop else ''}"
         f"on {len(tensor.dates):,} {kind}days from {tensor.dates[0]} to {tensor.dates[-1]}"
     )
+
+
+def doubt_message(doubt: Doubt) -> Message:
+    """Return a doubt's message, with its options kept as data so that a command can print flags."""
+    parts = doubt.parts or [doubt.message]
+    return Message(*(part if isinstance(part, str) else Option(*part) for part in parts))
+
+
+def doubt_line(doubt: Doubt) -> Message:
+    """Return a doubt as a table lists it: its kind, and then its message."""
+    return f"{doubt.kind}: " + doubt_message(doubt)
+
+
+def doubt_json(doubt: Doubt) -> dict[str, Any]:
+    message = doubt_message(doubt)
+    return {"kind": doubt.kind, "message": message, "mode": doubt.mode, "factor": doubt.factor}
 
 
 def options_json(fit: Fit) -> dict[str, Any]:
@@ -79,6 +98,8 @@ def options_json(fit: Fit) -> dict[str, Any]:
 
 
 def study_json(found: Study, names: Sequence[str] | None = None) -> dict[str, Any]:
+    """Return the JSON of one fit. Figures per mode are keyed by `names`, or else are a list."""
+
     def per_mode(arrays: Sequence[NDArray]) -> Any:
         lists = [array.tolist() for array in arrays]
         return dict(zip(names, lists, strict=True)) if names else lists
@@ -95,6 +116,6 @@ def study_json(found: Study, names: Sequence[str] | None = None) -> dict[str, An
         "explained_variance": found.fit.explained_variance,
         "interval_note": INTERVALS,
         "estimated_rank": asdict(found.rank_estimate),
-        "doubts": [*map(asdict, found.doubts)],
-        "warnings": [doubt.message for doubt in found.doubts],
+        "doubts": [*map(doubt_json, found.doubts)],
+        "warnings": [*map(doubt_message, found.doubts)],
     }

@@ -1,4 +1,4 @@
-"""One module per question. Each returns a frozen result, and prints and writes nothing."""
+"""One module per question. Each computes a frozen result, and knows nothing of how it is shown.
 
-# The estimator's, named here so that --help need not import it.
-METHODS = ("projection", "subspace", "pca", "lagged")
+Only `monte_carlo` and `demo` write files or print. Other long studies take a `ProgressHook`.
+"""

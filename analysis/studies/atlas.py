@@ -1,4 +1,4 @@
-"""A fit for every hour of business days and of the others, in every year of a tensor's months."""
+"""X."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,88 +6,100 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
-from analysis.studies.signs import steady_signs
-from analysis.studies.spread import side_by_side
 from analysis.studies.stories import pair_shares
 from analysis.studies.study import (
     Choices,
-    Watch,
-    estimated_rank,
+    ProgressHook,
     fitted,
-    matrices,
-    unwatched,
+    map_in_threads,
+    no_progress,
+    with_common_rank,
 )
+from analysis.studies.trips import matrices
 from pipeline import EmptySelectionError, PipelineError, Tensor, cut_again
 from pipeline.runtime import some
 
 DAY_KINDS = ("business", "non-business")
 HOURS = 24
-MOST_CUT_AT_ONCE = 60_000_000  # counts
-MOST_DAYS = 262  # of one kind in a year
-THIN = 0.5  # the share of counting noise from which a factor has too few trips
+MOST_CUT_AT_ONCE = 60_000_000  # the most counts to hold in memory at a time
+MOST_DAYS = 262  # the most days of one kind that a year can have
+THIN = 0.5  # a factor has too few trips if counting noise is more than this share of it
+
+ALIKE = 0.3  # two loadings with at least this cosine are taken for the same factor
 
 
 @dataclass(frozen=True)
-class Summary:
-    """What is kept of a cell's fit. Tuples hold an entry for each mode."""
+class CellFit:
+    """What the atlas keeps of one hour's fit. Tuples of arrays hold an entry for each mode."""
 
     strengths: tuple[NDArray, ...]
     scale_free: tuple[NDArray, ...]
     loadings: tuple[NDArray, ...]
     noise: tuple[NDArray, ...]  # each factor's share that is counting noise
-    shares: NDArray  # each pair's, of the variance
-    doubts: tuple[str, ...]
+    shares: NDArray  # the share of the variance of each pickup factor with each drop-off one
+    doubts: tuple[str, ...]  # their kinds
 
 
 @dataclass(frozen=True)
-class Cell:
+class AtlasCell:
+    """One hour of one kind of day in one year."""
+
     hour: int
     trips: int = 0
     busy: NDArray | None = None  # by mode and zone, whether it has trips
-    fit: Summary | None = None
-    fault: str = "there are no trips"  # why, if there is no fit
+    fit: CellFit | None = None
+    fault: str = "there are no trips"  # why there is no fit, if there is none
 
     def is_thin(self, mode: int, factor: int) -> bool:
+        """Say whether the hour has too few trips to measure this factor."""
         return not self.fit or bool(self.fit.noise[mode][factor] > THIN)
 
 
 @dataclass(frozen=True)
-class Row:
+class AtlasRow:
+    """The 24 hours of one kind of day in one year."""
+
     year: int
     days: str  # one of the DAY_KINDS
     dates: NDArray[np.datetime64]
     left_out: list[str]  # days that the store does not wholly cover
-    cells: list[Cell]  # by hour
+    cells: list[AtlasCell]  # by hour
 
 
 @dataclass(frozen=True)
-class Atlas:
+class HourlyFits:
+    """Every row of the atlas: the years of business days, and then those of the other days."""
+
     tensor: Tensor
     choices: Choices
     rank: tuple[int, ...]
-    rows: list[Row]
+    rows: list[AtlasRow]
 
 
-def atlas(
-    tensor: Tensor, data_dir: Path | None, choices: Choices, watch: Watch = unwatched
-) -> Atlas:
-    """One year and kind of day is cut at a time, so memory does not grow with the years."""
+def fit_every_hour(
+    tensor: Tensor, data_dir: Path | None, choices: Choices, progress: ProgressHook = no_progress
+) -> HourlyFits:
+    """Cut every hour of the tensor's months from the store, and fit each.
+
+    One year and kind of day is cut at a time, so memory does not grow with the years.
+    """
     _require_hours(tensor)
     options = tensor.meta["options"]
-    if choices.rank is None:  # one rank for all cells, so that they can be compared
-        estimate = estimated_rank(matrices(tensor), choices)
-        choices = replace(choices, rank=[max(rank, 1) for rank in estimate.rank])
+    choices = with_common_rank(matrices(tensor), choices)
     years = range(int(options["from"][:4]), int(options["to"][:4]) + 1)
     wanted = [(year, days) for days in DAY_KINDS for year in years]
-    found = (_row(tensor, data_dir, choices, *each) for each in watch(wanted, len(wanted), "cut"))
+    found = (
+        _fit_row(tensor, data_dir, choices, *each) for each in progress(wanted, len(wanted), "cut")
+    )
     rows = list(filter(None, found))
     cells = [cell for row in rows for cell in row.cells]
     if not (first := next((cell.fit for cell in cells if cell.fit), None)):
-        fault = max(cells, key=lambda cell: cell.trips, default=Cell(0)).fault
-        raise PipelineError(f"no hour could be fitted. In the busiest, {fault}")
-    return Atlas(tensor, choices, first.shares.shape, _with_steady_signs(rows))
+        fault = max(cells, key=lambda cell: cell.trips, default=AtlasCell(0)).fault
+        raise PipelineError("no hour could be fitted. In the busiest, ", fault)
+    return HourlyFits(tensor, choices, first.shares.shape, _with_steady_signs(rows))
 
 
 def _require_hours(tensor: Tensor) -> None:
@@ -103,13 +115,14 @@ def _require_hours(tensor: Tensor) -> None:
         )
 
 
-def _row(
+def _fit_row(
     tensor: Tensor, data_dir: Path | None, choices: Choices, year: int, days: str
-) -> Row | None:
+) -> AtlasRow | None:
+    """Fit the 24 hours of one kind of day in one year. Returns None if they hold no trip."""
     options, size = tensor.meta["options"], len(tensor.zone_ids)
     first, last = max(options["from"], f"{year}-01"), min(options["to"], f"{year}-12")
     step = max(MOST_CUT_AT_ONCE // (MOST_DAYS * size**2), 1)
-    cells, row = [*map(Cell, range(HOURS))], None
+    cells, row = [*map(AtlasCell, range(HOURS))], None
     for start in range(0, HOURS, step):
         hours = f"{start}-{min(start + step, HOURS)}"
         try:
@@ -119,26 +132,27 @@ def _row(
         except EmptySelectionError:
             continue
         by_hour = zip(cut.hours, np.moveaxis(cut.counts, -1, 0), strict=True)
-        cells[start : start + step] = side_by_side(partial(_cell, choices), by_hour)
-        row = Row(year, days, cut.dates, cut.meta["days_left_out"], cells)
-        del cut, by_hour  # before the next is cut
+        cells[start : start + step] = map_in_threads(partial(_fit_cell, choices), by_hour)
+        row = AtlasRow(year, days, cut.dates, cut.meta["days_left_out"], cells)
+        del cut, by_hour  # free the memory before the next hours are cut
     return row
 
 
-def _cell(choices: Choices, part: tuple[int, NDArray]) -> Cell:
+def _fit_cell(choices: Choices, part: tuple[int, NDArray]) -> AtlasCell:
+    """Fit one hour, given as its number and its counts. A failure is recorded, not raised."""
     hour, counts = part[0], np.ascontiguousarray(part[1])
     pairs = counts.sum(axis=0, dtype=np.int64)
     by_zone = np.array([pairs.sum(axis=1), pairs.sum(axis=0)])
-    cell = Cell(hour, int(pairs.sum()), by_zone > 0)
+    cell = AtlasCell(hour, int(pairs.sum()), by_zone > 0)
     if not cell.trips:
         return cell
     try:
         fit = fitted(counts, choices)
     except PipelineError as error:
-        return replace(cell, fault=str(error))
+        return replace(cell, fault=error.message)
     noise = tuple(_noise_shares(counts, pairs, fit.directions))
     doubts = tuple(doubt.kind for doubt in fit.doubts)
-    found = Summary(
+    found = CellFit(
         fit.strengths, fit.scale_free_strengths, fit.loadings, noise, pair_shares(fit), doubts
     )
     return replace(cell, fit=found, fault="")
@@ -147,15 +161,21 @@ def _cell(choices: Choices, part: tuple[int, NDArray]) -> Cell:
 def _noise_shares(
     counts: NDArray, pairs: NDArray, directions: tuple[NDArray, ...]
 ) -> Iterator[NDArray]:
-    """A count's variance is at least its mean: that part of each factor's variance."""
+    """Yield, for each mode, the share of each factor's variance that is counting noise.
+
+    A Poisson count's variance equals its mean, so the mean counts give the noise along a direction.
+    """
     along = (directions[0].T @ counts, (counts @ directions[1]).transpose(0, 2, 1))
     for mode, (q, series) in enumerate(zip(directions, along, strict=True)):
         noise = pairs.sum(axis=1 - mode) @ q**2 / len(counts)
         yield np.minimum(noise / series.var(axis=0).sum(axis=1), 1)
 
 
-def _with_steady_signs(rows: list[Row]) -> list[Row]:
-    """A loading's sign means nothing, so each is turned to agree with its neighbours'."""
+def _with_steady_signs(rows: list[AtlasRow]) -> list[AtlasRow]:
+    """Flip loadings so that a map keeps its colours from one cell to the next.
+
+    A loading's sign is arbitrary, so this changes no finding.
+    """
     fits = {
         (r, cell.hour): cell.fit for r, row in enumerate(rows) for cell in row.cells if cell.fit
     }
@@ -169,3 +189,29 @@ def _with_steady_signs(rows: list[Row]) -> list[Row]:
         replace(row, cells=[replace(cell, fit=steady.get((r, cell.hour))) for cell in row.cells])
         for r, row in enumerate(rows)
     ]
+
+
+def steady_signs(loadings: NDArray, places: NDArray) -> NDArray:
+    """Flip the loadings of many fits (fits × zones × factors) so that similar ones agree in sign.
+
+    `places` holds each fit's row and hour. Signs are passed along a spanning tree of the most
+    similar
+    pairs, so one noisy hour cannot flip the rest of a day. Successive hours are linked first,
+    because a
+    reader sees those change as the page plays.
+    """
+    rows, hours = (np.abs(place[:, None] - place) for place in places.T)
+    successive = (rows == 0) & (hours == 1)
+    turned = loadings.copy()
+    for vectors in np.moveaxis(turned, -1, 0):
+        sizes = np.linalg.norm(vectors, axis=1)
+        units = vectors / np.where(sizes, sizes, 1)[:, None]
+        cosines = units @ units.T
+        costs = 3 - np.abs(cosines) - (successive & (np.abs(cosines) >= ALIKE))
+        # The tree's root is the strongest fit. It keeps its sign, as does a fit like no other.
+        tree = scipy.sparse.csgraph.minimum_spanning_tree(costs)
+        order, parents = scipy.sparse.csgraph.breadth_first_order(tree, sizes.argmax(), False)
+        for fit in order[1:]:
+            if vectors[fit] @ vectors[parents[fit]] < -ALIKE * sizes[fit] * sizes[parents[fit]]:
+                vectors[fit] *= -1
+    return turned

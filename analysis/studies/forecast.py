@@ -8,19 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 import factor_strength
-from analysis.studies.place import holiday_names
-from analysis.studies.study import explained, matrices
+from analysis.studies.study import as_pipeline_error
+from analysis.studies.trips import WEEK, holiday_names, matrices
 from factor_strength import Backtest, Forecast
+from factor_strength.defaults import FORECAST_LEVEL
 from pipeline import PipelineError, Tensor
-from pipeline.runtime import UsageError
+from pipeline.runtime import Option, UsageError
 
-WEEK = 7
-LEVEL = 0.9
 A_SUNDAY = np.datetime64("1970-01-04")
 
 
 @dataclass(frozen=True)
-class Outlook:
+class DailyForecast:
+    """A forecast of the days that follow a tensor, with their dates and holidays."""
+
     tensor: Tensor
     dates: NDArray[np.datetime64]
     holidays: list[str | None]
@@ -28,42 +29,54 @@ class Outlook:
 
 
 @dataclass(frozen=True)
-class Trial:
+class DailyBacktest:
+    """The errors of forecasts of a tensor's last days, by models fitted to the days before them."""
+
     tensor: Tensor
-    dates: NDArray[np.datetime64]  # those that were tested
+    dates: NDArray[np.datetime64]  # the days that were tested
     found: Backtest
 
 
-def outlook(tensor: Tensor, steps: int) -> Outlook:
-    calendar = _calendar(tensor)
-    with explained("forecast these days"):
+def forecast_days(tensor: Tensor, steps: int) -> DailyForecast:
+    """Forecast the `steps` days after the tensor's last."""
+    calendar = _calendar_options(tensor)
+    with as_pipeline_error("forecast these days"):
         found = factor_strength.forecast(matrices(tensor), steps, **calendar)
     dates = tensor.dates[-1] + np.arange(1, steps + 1)
-    return Outlook(tensor, dates, holiday_names(tensor, dates), found)
+    return DailyForecast(tensor, dates, holiday_names(tensor, dates), found)
 
 
-def trial(tensor: Tensor, test_from: str | date, steps: int) -> Trial:
-    calendar, first = _calendar(tensor), _as_day(test_from)
+def backtest_days(tensor: Tensor, test_from: str | date, steps: int) -> DailyBacktest:
+    """Fit to the days before `test_from`, and score the rest up to `steps` days ahead."""
+    calendar, first = _calendar_options(tensor), _parse_day(test_from)
     if not tensor.dates[0] < first <= tensor.dates[-1]:
         raise PipelineError(
-            f"--test-from is {first}, and the tensor runs from {tensor.dates[0]} to "
-            f"{tensor.dates[-1]}. Give a day within it, with the days to fit before it."
+            Option("test_from"),
+            f" is {first}, and the tensor runs from {tensor.dates[0]} to "
+            f"{tensor.dates[-1]}. Give a day within it, with the days to fit before it.",
         )
     start = int(np.searchsorted(tensor.dates, first))
-    with explained(f"test from {first}"):
+    with as_pipeline_error(f"test from {first}"):
         found = factor_strength.backtest(matrices(tensor), start, steps, **calendar)
-    return Trial(tensor, tensor.dates[start:], found)
+    return DailyBacktest(tensor, tensor.dates[start:], found)
 
 
-def _calendar(tensor: Tensor) -> dict[str, Any]:
+def _calendar_options(tensor: Tensor) -> dict[str, Any]:
+    """Return the keywords for a weekly cycle, in which holidays start out like Sundays."""
     _require_consecutive(tensor)
     # A holiday also changes the days before it, so those of the next months count too.
     days = np.arange(tensor.dates[0], tensor.dates[-1] + 366)
     sunday = int((A_SUNDAY - days[0]).astype(int) % WEEK)
-    return {"level": LEVEL, "period": WEEK, "holidays": holiday_names(tensor, days), "rest": sunday}
+    return {
+        "level": FORECAST_LEVEL,
+        "period": WEEK,
+        "holidays": holiday_names(tensor, days),
+        "rest": sunday,
+    }
 
 
 def _require_consecutive(tensor: Tensor) -> None:
+    """Refuse a tensor that skips days, and give any command that builds a usable one."""
     dates = tensor.dates
     if not len(breaks := np.flatnonzero(np.diff(dates).astype(int) != 1) + 1):
         return
@@ -85,11 +98,13 @@ def _require_consecutive(tensor: Tensor) -> None:
     raise PipelineError(f"{cause} This cuts its longest unbroken run of months:\n{command}")
 
 
-def _as_day(given: str | date) -> np.datetime64:
-    """A year or a month stands for its first day."""
+def _parse_day(given: str | date) -> np.datetime64:
+    """Parse the first day of a test. A year or a month stands for its first day."""
     try:
         if not np.isnat(day := np.datetime64(str(given).replace("/", "-")).astype("M8[D]")):
             return day
     except ValueError:
         pass
-    raise UsageError(f"--test-from {given} is not a date. Write it as YYYY-MM-DD: 2019-01-01.")
+    raise UsageError(
+        Option("test_from", given), " is not a date. Write it as YYYY-MM-DD: 2019-01-01."
+    )

@@ -7,16 +7,17 @@ from importlib.resources import files
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.studies.place import place
+from analysis.defaults import RANK
+from analysis.studies.trips import matrices, place
 from pipeline import Tensor
 from pipeline.places import Calendar, ZoneId, new_york, spans
 from pipeline.runtime import plural
 
-HOURS, RANK = "22-24", (3, 3)
+HOURS = "22-24"
 TABLE_5 = {"pickup": (1.39, 0.65, 0.50), "dropoff": (1.40, 0.82, 0.63)}
 SIMULATED_LENGTHS = (50, 100, 200, 400, 800)
 
-# The 132 yellow files, as TLC listed them after replacing them in 2022.
+# The total size of the 132 yellow files, as TLC listed them after replacing them in 2022.
 TLC_BYTES = 17_701_101_479
 
 
@@ -27,25 +28,28 @@ def _simulation_tables() -> dict:
 
 
 def simulated_sizes(table: int) -> list[tuple[int, ...]]:
+    """Return the numbers of series, per mode, that one of Tables 1 to 4 covers."""
     return [tuple(map(int, sizes.split("x"))) for sizes in _simulation_tables()[str(table)]]
 
 
 def simulated(table: int, shape: tuple[int, ...], mode: int, factor: int) -> tuple[float, float]:
-    """The published mean and standard deviation. Modes and factors count from 1."""
+    """Return a cell's published mean and standard deviation. Modes and factors count from 1."""
     cells = _simulation_tables()[str(table)]["x".join(map(str, shape[1:]))]
     return tuple(cells[str(mode)][str(factor)][SIMULATED_LENGTHS.index(shape[0])])
 
 
 def nights(first: str, last: str) -> NDArray[np.datetime64]:
+    """Return the non-business days of these months, by the paper's calendar."""
     return Calendar("paper", new_york().calendars).days("non-business", first, last)
 
 
 def zone_ids() -> list[ZoneId]:
+    """Return the ids of the paper's zones, which are Manhattan's."""
     return new_york().zones.select("manhattan")
 
 
 def differences(tensor: Tensor) -> list[str] | None:
-    """How this tensor's definition differs from the paper's; None if it is of another place."""
+    """List how the tensor's definition differs from the paper's. None means another city."""
     if place(tensor).about is not None:
         return None
     dates, ids = nights(*new_york().publisher.usual_months), zone_ids()
@@ -70,6 +74,17 @@ def differences(tensor: Tensor) -> list[str] | None:
 
 
 def from_published_files(tensor: Tensor) -> bool:
+    """Say whether the trips came from TLC's server, or from files of the same total size."""
     sizes = (item["identity"].get("bytes") or 0 for item in tensor.meta.get("inputs", []))
     server = new_york().publisher.server
     return tensor.meta.get("sources") == [server] or sum(sizes) == TLC_BYTES
+
+
+def usual_rank(tensor: Tensor) -> tuple[int, ...]:
+    """Return the paper's rank, lowered where a tensor has too few days or busy zones for it."""
+    pairs = matrices(tensor).sum(axis=0)
+    busy = (int(np.count_nonzero(pairs.sum(axis=other))) for other in (1, 0))
+    return tuple(
+        max(min(rank, zones, len(tensor.dates) - 1), 1)
+        for rank, zones in zip(RANK, busy, strict=True)
+    )

@@ -1,131 +1,171 @@
-"""A fit with its intervals and its doubts: what every table and picture is made from."""
+"""Fitting: the options, one fit with its intervals and doubts, and many fits side by side."""
 
-import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 import factor_strength
-from analysis.studies import paper
-from factor_strength import Doubt, Fit, Names, Prepared, RankEstimate
-from pipeline import PipelineError, Tensor
+from factor_strength import Doubt, Fit, Names, Prepared, RankEstimate, defaults
+from pipeline import PipelineError
+from pipeline.runtime import Message, Option, cores, process_pool, result_of
 
+# The modes of a tensor of trips: their keys in JSON, and their names in text.
 MODES = {"pickup": "pickup", "dropoff": "drop-off"}
 
-# A long study draws its steps through one of these, so that a caller can show progress.
-Watch = Callable[[Iterable[Any], int, str], Iterable[Any]]
+# A long study passes its steps, their number and their noun through such a function, and iterates
+# over what it returns. That lets a caller show progress.
+ProgressHook = Callable[[Iterable[Any], int, str], Iterable[Any]]
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# More threads than this would only wait for Python's global lock.
+MAX_THREADS = 4
+# A process takes about as long to start as five windows take to fit.
+ITEMS_PER_PROCESS = 15
 
 
 @dataclass(frozen=True)
 class Choices:
+    """The options of one fit, as `factor_strength.fit` takes them."""
+
     rank: Sequence[int] | int | None = None
-    center: bool = True
-    seed: int = 0
-    max_iter: int = 100
-    method: str = "projection"
-    standardize: bool = False
+    center: bool = defaults.CENTER
+    seed: int = defaults.SEED
+    max_iter: int = defaults.MAX_ITER
+    method: str = defaults.METHOD
+    standardize: bool = defaults.STANDARDIZE
     noise: str | None = None
 
 
 @dataclass(frozen=True)
 class Study:
+    """A fit with its intervals, estimated rank and doubts, from which reports are made."""
+
     fit: Fit
     intervals: tuple[NDArray[np.float64], ...]
     rank_estimate: RankEstimate
     doubts: list[Doubt]
 
     def factors(self) -> Iterator[tuple[int, int]]:
-        """Each mode and factor, counted from 0."""
+        """Yield every (mode, factor), each counted from 0."""
         return ((mode, j) for mode, rank in enumerate(self.fit.rank) for j in range(rank))
 
     def heaviest(self, mode: int, factor: int) -> list[int]:
-        """Positions of the series, by falling size of loading."""
+        """Return the positions of the series, from the largest absolute loading down."""
         return np.argsort(-np.abs(self.fit.directions[mode][:, factor]), kind="stable").tolist()
 
     def band(self, mode: int, factor: int) -> list[float]:
-        """The strength, and the two ends of its interval."""
+        """Return a factor's strength, and the lower and upper ends of its interval."""
         return [float(self.fit.strengths[mode][factor]), *self.intervals[mode][factor].tolist()]
 
     def figures(self, mode: int, factor: int) -> list[float]:
-        """The band, and then the locality."""
+        """Return a factor's strength, the two ends of its interval, and its locality."""
         return [*self.band(mode, factor), float(self.fit.locality[mode][factor])]
 
     def scale_free(self, mode: int, factor: int) -> float:
         return float(self.fit.scale_free_strengths[mode][factor])
 
 
-def unwatched(items: Iterable[Any], total: int, noun: str) -> Iterable[Any]:
+def no_progress(items: Iterable[Any], total: int, noun: str) -> Iterable[Any]:
+    """Pass the steps on, and show nothing. This is the default `ProgressHook`."""
     return items
 
 
 def prepared(data: Any, names: Names | None = None) -> Prepared:
-    with explained("fit these data"):
+    """Check the data once, so that several fits of them can share their work."""
+    with as_pipeline_error("fit these data"):
         return data if isinstance(data, Prepared) else Prepared(data, names)
 
 
 def fitted(data: NDArray | Prepared, choices: Choices) -> Fit:
-    with explained("fit these data"), doubts_unspoken():
+    """Fit the data. Doubts stay in the result and are not raised as warnings."""
+    with as_pipeline_error("fit these data", Option("noise", choices.noise)), doubt_warnings_off():
         return factor_strength.fit(data, **vars(choices))
 
 
 def estimated_rank(data: NDArray | Prepared, choices: Choices) -> RankEstimate:
-    with explained("estimate the rank"):
+    with as_pipeline_error("estimate the rank"):
         return factor_strength.estimate_rank(data, choices.seed, standardize=choices.standardize)
 
 
 def study(data: Any, choices: Choices, names: Names | None = None) -> Study:
+    """Fit the data, and add the intervals, the estimated rank and every doubt."""
     data = prepared(data, names)
     fit = fitted(data, choices)
     estimate = fit.rank_estimate or estimated_rank(data, choices)
-    # Given the estimate, the doubts quote the one that the table shows, and do not make their own.
+    # Passing the estimate makes the doubts quote the rank that the table shows.
     doubts = factor_strength.diagnose(data, replace(fit, rank_estimate=estimate))
-    return Study(
-        fit,
-        factor_strength.confidence_intervals(data, fit, seed=choices.seed),
-        estimate,
-        [replace(doubt, message=_with_flags(doubt.message)) for doubt in doubts],
-    )
+    intervals = factor_strength.confidence_intervals(data, fit, seed=choices.seed)
+    return Study(fit, intervals, estimate, list(doubts))
 
 
-def doubts_unspoken() -> AbstractContextManager[object]:
-    """They are in the result. Threads share the filter, so whoever starts them sets it first."""
+def with_common_rank(data: NDArray, choices: Choices) -> Choices:
+    """Estimate a missing rank from the whole data, so that fits of its parts can be compared."""
+    if choices.rank is not None:
+        return choices
+    return replace(choices, rank=[max(rank, 1) for rank in estimated_rank(data, choices).rank])
+
+
+def doubt_warnings_off() -> AbstractContextManager[object]:
+    """Silence the estimator's warnings, which a result reports as its doubts.
+
+    Threads share one warning filter, so code that starts threads must enter this first.
+    """
     return warnings.catch_warnings(action="ignore", category=factor_strength.FactorStrengthWarning)
 
 
 @contextmanager
-def explained(task: str) -> Iterator[None]:
+def as_pipeline_error(task: str, *options: Option) -> Iterator[None]:
+    """Turn the estimator's ValueError into a PipelineError that says which task failed.
+
+    The estimator's errors are plain text. Where one opens with one of `options`, that opening is
+    kept
+    as an option, so that a command prints it as a flag.
+    """
     try:
         yield
     except ValueError as error:
-        raise PipelineError(f"cannot {task}: {_with_flags(str(error))}") from error
+        cause = str(error)
+        for option in options:
+            if cause.startswith(option.python):
+                cause = Message(option, cause[len(option.python) :])
+        raise PipelineError(f"cannot {task}: ", cause) from error
 
 
-def _with_flags(message: str) -> str:
-    """The estimator's advice, with its arguments spelled as the commands take them."""
-    message = re.sub(r'(method|noise)="(\w+)"', r"--\1 \2", message)
-    return message.replace("standardize=True", "--standardize").replace("max_iter", "--max-iter")
+def map_in_threads(work: Callable[[T], R], items: Iterable[T], threads: int = 0) -> Iterator[R]:
+    """Like `map`, on a thread per core by default.
+
+    Each fit keeps to one BLAS thread, so running fits side by side is how the cores are used.
+    """
+    with (
+        doubt_warnings_off(),
+        threadpool_limits(1),
+        ThreadPoolExecutor(threads or min(cores(), MAX_THREADS)) as pool,
+    ):
+        yield from pool.map(work, items)
 
 
-def trip_names(tensor: Tensor) -> Names:
-    zones = dict.fromkeys(range(len(MODES)), tensor.zone_names)
-    return Names(list(MODES.values()), zones, tensor.dates.tolist(), "trips", tensor.synthetic)
+def map_in_processes(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+    """Like `map`, in several processes if there are enough items to repay starting them.
 
-
-def matrices(tensor: Tensor) -> NDArray:
-    """Days × zones × zones, with any hours summed."""
-    return tensor.counts.sum(axis=3) if tensor.counts.ndim == 4 else tensor.counts
-
-
-def usual_rank(tensor: Tensor) -> tuple[int, ...]:
-    """The paper's rank, or as much of it as a tensor of few days or busy zones allows."""
-    pairs = matrices(tensor).sum(axis=0)
-    busy = (int(np.count_nonzero(pairs.sum(axis=other))) for other in (1, 0))
-    return tuple(
-        max(min(rank, zones, len(tensor.dates) - 1), 1)
-        for rank, zones in zip(paper.RANK, busy, strict=True)
-    )
+    Small fits spend their time in the interpreter, where threads would wait for each other.
+    """
+    if (count := min(cores(), len(items) // ITEMS_PER_PROCESS)) < 2:
+        yield from map_in_threads(work, items)
+        return
+    with process_pool(count) as pool:
+        done = 0
+        with suppress(BrokenExecutor):
+            for future in [pool.submit(work, item) for item in items]:
+                yield result_of(future)
+                done += 1
+    # If a process died, as one may for lack of memory, the rest is done here.
+    yield from map_in_threads(work, items[done:])

@@ -10,39 +10,45 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.studies import METHODS, paper
-from analysis.studies.spread import MAX_THREADS, side_by_side
+from analysis.defaults import RANK
+from analysis.studies import paper
 from analysis.studies.study import (
+    MAX_THREADS,
     MODES,
     Choices,
+    ProgressHook,
     Study,
-    Watch,
     estimated_rank,
     fitted,
-    matrices,
+    map_in_threads,
+    no_progress,
     prepared,
     study,
-    trip_names,
-    unwatched,
 )
+from analysis.studies.trips import matrices, trip_names
 from factor_strength import Fit, Prepared
+from factor_strength.defaults import METHODS
 from pipeline import PipelineError, Tensor
 from pipeline.runtime import cores, some
 
-OTHER_SEEDS = 3
+COMPARED = ("projection", "subspace")  # the explorer can switch between these methods
+OTHER_SEEDS = 3  # how many more seeds the sensitivity table tries
 # A zone is near-empty if it has under this share of the mean zone's trips.
 NEAR_EMPTY_SHARE = 0.01
 
 
 @dataclass(frozen=True)
 class Table5:
+    """The strengths of a tensor of trips, with what is needed to compare them with the paper's."""
+
     tensor: Tensor
     study: Study
-    second_opinion: Fit | None  # by `subspace`, unless that is the method already
-    differences: list[str] | None  # from the paper's tensor; None for another place
+    second_opinion: Fit | None  # the fit by `subspace`, unless that is the method already
+    differences: list[str] | None  # from the paper's tensor; None for another city
 
     @classmethod
     def of(cls, tensor: Tensor, choices: Choices, data: Prepared | None = None) -> "Table5":
+        """Fit the tensor. `data` are its matrices, if the caller has prepared them already."""
         data = data or prepared(matrices(tensor), trip_names(tensor))
         found, second = study(data, choices), None
         if choices.method != "subspace":
@@ -54,31 +60,38 @@ class Table5:
     def comparable(self) -> bool:
         """Whether the strengths are of the paper's tensor, at its rank and in its units."""
         fit = self.study.fit
-        return self.differences == [] and fit.rank == paper.RANK and fit.scale is None
+        return self.differences == [] and fit.rank == RANK and fit.scale is None
 
 
 @dataclass(frozen=True)
 class Variant:
+    """The strengths under one choice, such as "uncentred", keyed by mode."""
+
     choice: str
     strengths: dict[str, list[float]]
 
     @property
     def distance(self) -> float | None:
-        """The root mean square difference from the paper's six figures, if it has all six."""
+        """The root mean square difference from the paper's six figures; None if any is missing."""
         ours = [self.strengths[key][: len(figures)] for key, figures in paper.TABLE_5.items()]
-        if tuple(map(len, ours)) != paper.RANK or np.isnan(np.hstack(ours)).any():
+        if tuple(map(len, ours)) != RANK or np.isnan(np.hstack(ours)).any():
             return None
         return float(np.sqrt(np.mean(np.subtract(ours, list(paper.TABLE_5.values())) ** 2)))
 
 
 @dataclass(frozen=True)
 class Sensitivity:
+    """Table 5, and its strengths again under each choice that the paper leaves open."""
+
     base: Table5
     variants: list[Variant]
     notes: list[str]
 
     @classmethod
-    def of(cls, tensor: Tensor, choices: Choices, watch: Watch = unwatched) -> "Sensitivity":
+    def of(
+        cls, tensor: Tensor, choices: Choices, progress: ProgressHook = no_progress
+    ) -> "Sensitivity":
+        """Fit the tensor once for each choice, changing one thing at a time."""
         counts = matrices(tensor)
         data, pairs = prepared(counts, trip_names(tensor)), counts.sum(axis=0)
         totals = pairs.sum(axis=0) + pairs.sum(axis=1)
@@ -88,13 +101,18 @@ class Sensitivity:
             base = replace(base, rank=fitted(data, choices).rank)
         jobs: list[Callable[[], Any]] = [
             partial(Table5.of, tensor, choices, data),
-            lambda: _varied("without near-empty zones", _among(counts, busy), base),
-            *(partial(_varied, choice, data, options) for choice, options in _plans(base).items()),
-            lambda: [_varied(choice, data, options) for choice, options in _ranks(data, base)],
+            lambda: _fit_variant("without near-empty zones", _among_zones(counts, busy), base),
+            *(
+                partial(_fit_variant, choice, data, options)
+                for choice, options in _other_choices(base).items()
+            ),
+            lambda: [
+                _fit_variant(choice, data, options) for choice, options in _other_ranks(data, base)
+            ],
         ]
         # Jobs wait for work that they share, so a spare thread keeps the cores busy.
-        done = side_by_side(operator.call, jobs, min(cores() + 1, MAX_THREADS))
-        table, fewer_zones, *outcomes, by_rank = watch(done, len(jobs), "choice")
+        done = map_in_threads(operator.call, jobs, min(cores() + 1, MAX_THREADS))
+        table, fewer_zones, *outcomes, by_rank = progress(done, len(jobs), "choice")
         outcomes += [*by_rank, fewer_zones]
         notes = [
             f"Near-empty zones have under {NEAR_EMPTY_SHARE:.0%} of the mean zone's trips: "
@@ -105,26 +123,40 @@ class Sensitivity:
 
     @property
     def closest(self) -> str | None:
+        """The choice whose strengths are nearest the paper's, if the tensor is the paper's."""
         ranked = [(v.distance, v.choice) for v in self.variants if v.distance is not None]
         return min(ranked)[1] if ranked and self.base.comparable else None
 
 
-def _among(counts: NDArray, zones: NDArray[np.bool_]) -> NDArray:
-    """Indexing would leave time as the innermost axis, which is slower to fit."""
+def other_methods(tensor: Tensor, found: Study, choices: Choices) -> Iterator[Study]:
+    """Repeat a study at the same rank by each other method of COMPARED that can fit it."""
+    for method in COMPARED:
+        if method != found.fit.method:
+            with suppress(PipelineError):
+                again = replace(choices, method=method, rank=found.fit.rank)
+                yield study(matrices(tensor), again, trip_names(tensor))
+
+
+def _among_zones(counts: NDArray, zones: NDArray[np.bool_]) -> NDArray:
+    """Keep the trips among the chosen zones.
+
+    Plain indexing would leave time as the innermost axis in memory, which is slower to fit.
+    """
     cells = counts.reshape(len(counts), -1).take(np.flatnonzero(np.outer(zones, zones)), axis=1)
     return cells.reshape(len(counts), zones.sum(), zones.sum())
 
 
-def _varied(choice: str, data: NDArray | Prepared, options: Choices) -> Variant | str:
-    """Or why it was left out."""
+def _fit_variant(choice: str, data: NDArray | Prepared, options: Choices) -> Variant | str:
+    """Fit one variant. Returns its strengths, or the reason that it was left out."""
     try:
         strengths = [s.tolist() for s in fitted(data, options).strengths]
     except PipelineError as error:
-        return f"Left out {choice}: {error}"
+        return f"Left out {choice}: " + error.message
     return Variant(choice, dict(zip(MODES, strengths, strict=True)))
 
 
-def _plans(base: Choices) -> dict[str, Choices]:
+def _other_choices(base: Choices) -> dict[str, Choices]:
+    """Return the options of each variant that keeps the rank, by its name in the table."""
     centring = "uncentred" if base.center else "centred"
     plans = {"as in the table": base, centring: replace(base, center=not base.center)}
     plans |= {f"method {m}": replace(base, method=m) for m in METHODS if m != base.method}
@@ -140,7 +172,8 @@ def _plans(base: Choices) -> dict[str, Choices]:
     return plans
 
 
-def _ranks(data: Prepared, base: Choices) -> Iterator[tuple[str, Choices]]:
+def _other_ranks(data: Prepared, base: Choices) -> Iterator[tuple[str, Choices]]:
+    """Yield the name and options of the variants one rank lower, one higher, and as estimated."""
     given, estimate = np.full(len(MODES), base.rank).tolist(), estimated_rank(data, base)
     for step in (-1, 1):
         rank = tuple(max(r + step, 1) for r in given)

@@ -7,24 +7,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.studies.spread import in_processes
+from analysis.defaults import MIN_WINDOW_DAYS, WINDOW_DAYS
 from analysis.studies.study import (
     Choices,
+    ProgressHook,
     Study,
-    Watch,
-    estimated_rank,
-    matrices,
+    map_in_processes,
+    no_progress,
     study,
-    trip_names,
-    unwatched,
+    with_common_rank,
 )
+from analysis.studies.trips import matrices, trip_names
 from factor_strength import Names
 from pipeline import PipelineError, Tensor
+from pipeline.runtime import Option
 
-USUAL_WINDOW = 40
 
+class Subsample(NamedTuple):
+    """The counts of one window or hour. Its labels are "from" and "to", or "hour"."""
 
-class Part(NamedTuple):
     labels: dict[str, str | int]
     counts: NDArray
     names: Names
@@ -32,18 +33,22 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Point:
+    """The fit of one window or hour."""
+
     labels: dict[str, str | int]
     trips_a_day: float
     study: Study
     shift: float  # what the volume adjustment adds to each strength
 
     def band(self, mode: int, factor: int, adjusted: bool) -> list[float]:
-        """The strength, and the ends of its interval."""
+        """Return a factor's strength and the ends of its interval, adjusted for volume if asked."""
         return [x + self.shift * adjusted for x in self.study.band(mode, factor)]
 
 
 @dataclass(frozen=True)
 class Trend:
+    """The fits of every window or hour of a tensor, in order."""
+
     tensor: Tensor
     part: str  # "window" or "hour"
     days: int  # in each part
@@ -52,69 +57,78 @@ class Trend:
 
 
 def rolling(
-    tensor: Tensor, choices: Choices, window: int | None, step: int | None, watch: Watch = unwatched
+    tensor: Tensor,
+    choices: Choices,
+    window: int | None,
+    step: int | None,
+    progress: ProgressHook = no_progress,
 ) -> Trend:
+    """Fit windows of consecutive days of the tensor. The last one ends on its last day."""
     data, length = matrices(tensor), len(tensor.dates)
-    if (window is not None and window < 4) or (step is not None and step < 1):
-        raise PipelineError("a window needs at least 4 days, and a step at least 1.")
-    window = window or min(USUAL_WINDOW, max(length // 2, 4))
+    if (window is not None and window < MIN_WINDOW_DAYS) or (step is not None and step < 1):
+        raise PipelineError(
+            f"a window needs at least {MIN_WINDOW_DAYS} days, and a step at least 1."
+        )
+    window = window or min(WINDOW_DAYS, max(length // 2, MIN_WINDOW_DAYS))
     if window > length:
         raise PipelineError(
-            f"the window of {window} days is longer than the tensor's {length}. Lower --window."
+            f"the window of {window} days is longer than the tensor's {length}. Lower ",
+            Option("window"),
+            ".",
         )
     starts = sorted({*range(0, length - window, step or max(window // 4, 1)), length - window})
     names, days = trip_names(tensor), tensor.dates.tolist()
 
-    def window_from(start: int) -> Part:
+    def window_from(start: int) -> Subsample:
         times, counts = days[start : start + window], data[start : start + window]
         labels: dict[str, str | int] = {"from": str(times[0]), "to": str(times[-1])}
-        return Part(labels, counts, replace(names, times=times))
+        return Subsample(labels, counts, replace(names, times=times))
 
-    return _trend(tensor, "window", [*map(window_from, starts)], choices, watch)
+    return _trend(tensor, "window", [*map(window_from, starts)], choices, progress)
 
 
-def by_hour(tensor: Tensor, choices: Choices, watch: Watch = unwatched) -> Trend:
+def by_hour(tensor: Tensor, choices: Choices, progress: ProgressHook = no_progress) -> Trend:
+    """Fit each hour of a tensor that keeps its hours apart."""
     if tensor.counts.ndim != 4:
         raise PipelineError(
             "this tensor has no hour axis. Cut one with this command, and then name it here:\n"
             + tensor.build_command(by_hour=True, hours="0-24")
         )
     hours, names = tensor.hours or range(tensor.counts.shape[3]), trip_names(tensor)
-    parts = [Part({"hour": hour}, tensor.counts[..., i], names) for i, hour in enumerate(hours)]
-    return _trend(tensor, "hour", parts, choices, watch)
+    parts = [
+        Subsample({"hour": hour}, tensor.counts[..., i], names) for i, hour in enumerate(hours)
+    ]
+    return _trend(tensor, "hour", parts, choices, progress)
 
 
-def _with_one_rank(tensor: Tensor, choices: Choices) -> Choices:
-    if choices.rank is not None:
-        return choices
-    # One rank for all parts, so that their strengths can be compared.
-    estimate = estimated_rank(matrices(tensor), choices)
-    return replace(choices, rank=[max(rank, 1) for rank in estimate.rank])
-
-
-def _trend(tensor: Tensor, part: str, parts: list[Part], choices: Choices, watch: Watch) -> Trend:
-    choices, hours = _with_one_rank(tensor, choices), len(parts) if part == "hour" else 1
+def _trend(
+    tensor: Tensor, part: str, parts: list[Subsample], choices: Choices, progress: ProgressHook
+) -> Trend:
+    choices = with_common_rank(matrices(tensor), choices)
+    hours = len(parts) if part == "hour" else 1
     usual = float(tensor.counts.sum()) / len(tensor.dates) / hours
     fit_part = partial(_point, part, choices, usual)
-    outcomes = list(watch(in_processes(fit_part, parts), len(parts), part))
+    outcomes = list(progress(map_in_processes(fit_part, parts), len(parts), part))
     points = [outcome for outcome in outcomes if isinstance(outcome, Point)]
     left_out = [outcome for outcome in outcomes if isinstance(outcome, str)]
     if not points:
-        raise PipelineError(f"no {part} could be fitted. {left_out[0]}")
+        raise PipelineError(f"no {part} could be fitted. ", left_out[0])
     return Trend(tensor, part, len(parts[0].counts), points, left_out)
 
 
-def _point(part: str, choices: Choices, usual_volume: float, one: Part) -> Point | str:
-    """Or why it was left out."""
+def _point(part: str, choices: Choices, usual_volume: float, one: Subsample) -> Point | str:
+    """Fit one window or hour. Returns the fit, or the reason that it was left out."""
     try:
         found = study(one.counts, choices, one.names)
     except PipelineError as error:
-        return f"Left out the {part} {span_of(one.labels)}: {error}"
+        return f"Left out the {part} {span_of(one.labels)}: " + error.message
     volume = float(one.counts.sum()) / len(one.counts)
+    # Multiplying all counts by c adds log c / log d to every strength.
     shift = float(np.log(usual_volume / volume) / np.log(one.counts.shape[1]))
     # Standardising has taken the volume out already.
     return Point(one.labels, volume, found, 0.0 if choices.standardize else shift)
 
 
 def span_of(labels: dict[str, str | int]) -> str:
+    """Name a window by its first and last day, or an hour by its number."""
     return " to ".join(map(str, labels.values()))

@@ -1,4 +1,4 @@
-"""The days that stand out in volume, and those that stand out in pattern."""
+"""Days that differ from the usual: those that stand out, and each day beside similar days."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,15 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 import factor_strength
-from analysis.studies.place import holiday_names
-from analysis.studies.study import matrices
+from analysis.defaults import TOP_DAYS
+from analysis.studies.stories import FEWEST_IN_GROUP, Flow, largest_flows
+from analysis.studies.study import as_pipeline_error
+from analysis.studies.trips import HOLIDAY, SUNDAY, WEEK, day_kinds, holiday_names, matrices
 from pipeline import PipelineError, Tensor
 
-WEEK = 7
 FEWEST_DAYS = 8
-CLEAR = 4  # usual spreads, beyond which a day stands out clearly
+CLEAR = 4  # a day stands out clearly if it is this many usual spreads from the usual
 ZONES_NAMED = 3
-MINOR = 0.25  # of the first zone's part, below which a zone is not named
+MINOR = 0.25  # a zone is named only if its part is over this share of the first zone's
+
+PEERS = 8  # the explorer compares a day with this many similar days
+DAY_FLOWS = 6  # and draws this many of its routes
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Episode:
     first: str
     last: str
     days: int
-    date: str  # the most unusual day, of which the next four speak
+    date: str  # the most unusual day, which the next four fields describe
     score: float
     clear: bool  # whether it is beyond what ordinary days reach
     trips: int
@@ -35,7 +39,7 @@ class Episode:
 
 
 class Ranking(NamedTuple):
-    """Most unusual first."""
+    """The top single days and the top episodes by one score, the most unusual first."""
 
     days: list[Episode]
     episodes: list[Episode]
@@ -43,12 +47,22 @@ class Ranking(NamedTuple):
 
 @dataclass(frozen=True)
 class Unusual:
+    """The days of a tensor that stand out in volume, and those that stand out in pattern."""
+
     tensor: Tensor
     volume: Ranking
     pattern: Ranking
 
 
-def unusual(tensor: Tensor, top: int = 20) -> Unusual:
+class DayComparison(NamedTuple):
+    """One day beside its peers, the nearest other days that are like it."""
+
+    peers: list[int]  # positions of days
+    flows: tuple[Flow, ...]  # the routes that are furthest from the peers' median
+
+
+def unusual(tensor: Tensor, top: int = TOP_DAYS) -> Unusual:
+    """Score every day, and rank the `top` days and episodes by each of the two scores."""
     counts, clock = matrices(tensor), tensor.dates.astype(np.int64)
     totals = counts.sum(axis=(1, 2))
     if (busy := np.count_nonzero(totals)) < FEWEST_DAYS:
@@ -56,10 +70,8 @@ def unusual(tensor: Tensor, top: int = 20) -> Unusual:
             f"it takes {FEWEST_DAYS} days with trips to say what is usual, and the tensor has "
             f"{busy}. Build one of more months."
         )
-    try:
+    with as_pipeline_error("score these days"):
         found = factor_strength.unusualness(counts, WEEK, clock)
-    except ValueError as error:
-        raise PipelineError(f"cannot score these days: {error}") from error
     dates, holidays = tensor.dates.astype(str).tolist(), holiday_names(tensor, tensor.dates)
 
     def ranking(scores: NDArray, spreads: NDArray, by_zone: NDArray, apart: int) -> Ranking:
@@ -73,7 +85,7 @@ def unusual(tensor: Tensor, top: int = 20) -> Unusual:
                 bool(abs(spreads[peak]) >= CLEAR),
                 int(totals[peak]),
                 float(found.expected[peak]),
-                _responsible(by_zone[run].sum(axis=0)),
+                _responsible_zones(by_zone[run].sum(axis=0)),
                 tuple(dict.fromkeys(filter(None, (holidays[t] for t in run)))),
             )
 
@@ -82,30 +94,36 @@ def unusual(tensor: Tensor, top: int = 20) -> Unusual:
         runs = _runs(order, spreads, np.diff(clock) <= apart)
         return Ranking(days, [episode(*run) for run in runs[:top]])
 
-    # A zone answers for its pickups and its drop-offs alike.
+    # A zone's part in a score is that of its pickups plus that of its drop-offs.
     moved = sum(found.volume_parts) * np.sign(found.volume)[:, None]
     changed = np.sum(found.pattern_parts, axis=0)
     return Unusual(
         tensor,
-        # A slump goes on through the days that a tensor skips, where an event seldom does.
+        # A slump in volume lasts through the days that a tensor skips, so its runs may jump a week.
+        # An event that changes the pattern seldom does.
         ranking(np.abs(found.volume), found.volume, moved, apart=WEEK),
         ranking(found.pattern, _spreads_above(found.pattern), changed, apart=1),
     )
 
 
 def _spreads_above(scores: NDArray) -> NDArray:
-    """How far each is above the usual 1, where a spread is the deviation of normal scores."""
+    """Return how far each pattern score is above the usual 1, in robust standard deviations."""
     spread = 1.4826 * np.median(np.abs(scores[scores > 0] - 1)) if scores.any() else 0
     return np.maximum(scores - 1, 0) / (spread or 1)
 
 
-def _responsible(parts: NDArray) -> tuple[int, ...]:
+def _responsible_zones(parts: NDArray) -> tuple[int, ...]:
+    """Return the positions of the few zones with the largest parts in a score."""
     order = np.argsort(-parts, kind="stable")[:ZONES_NAMED]
     return tuple(order[parts[order] > MINOR * abs(parts.max())].tolist())
 
 
 def _runs(order: list[int], spreads: NDArray, close: NDArray) -> list[tuple[int, range]]:
-    """Each peak, with the days `close` to one another around it that stand out the same way."""
+    """Group days into episodes, and return each one's peak and its range of days.
+
+    Neighbouring days are joined if they are `close` and stand out clearly in the same direction.
+    `order` lists the days from the most unusual down, and the episodes come back in that order.
+    """
     way = np.sign(spreads) * (np.abs(spreads) >= CLEAR)
     joined = (way[1:] == way[:-1]) & (way[1:] != 0) & close
     runs = np.r_[0, np.cumsum(~joined)]
@@ -113,3 +131,26 @@ def _runs(order: list[int], spreads: NDArray, close: NDArray) -> list[tuple[int,
     for t in order:
         peaks.setdefault(runs[t], t)
     return [(peak, range(*np.searchsorted(runs, [run, run + 1]))) for run, peak in peaks.items()]
+
+
+def compare_with_peers(
+    counts: NDArray, dates: NDArray[np.datetime64], kinds: NDArray[np.intp]
+) -> list[DayComparison]:
+    """Compare each day with the median of the nearest other days of its weekday.
+
+    A holiday whose weekday the tensor lacks is compared with Sundays.
+    """
+    weekdays, clock = day_kinds(dates, [None] * len(dates)), dates.astype(np.int64)
+
+    def compared(day: int) -> DayComparison:
+        others = np.argsort(np.abs(clock - clock[day]), kind="stable")
+        others = others[others != day]
+        wanted = [int(weekdays[day]), *[SUNDAY] * int(kinds[day] == HOLIDAY)]
+        kind = next((k for k in wanted if (kinds[others] == k).sum() >= FEWEST_IN_GROUP), None)
+        peers = (others if kind is None else others[kinds[others] == kind])[:PEERS]
+        # Sorting so few is several times faster than numpy.median.
+        ordered = np.sort(counts[peers], axis=0)
+        usual = (ordered[len(peers) // 2] + ordered[(len(peers) - 1) // 2]) / 2
+        return DayComparison(peers.tolist(), largest_flows(counts[day] - usual, DAY_FLOWS))
+
+    return [compared(day) for day in range(len(dates))]

@@ -13,14 +13,14 @@ from pipeline.runtime.command import (
 from pipeline.runtime.console import Progress, say, warn, with_progress
 from pipeline.runtime.errors import EmptySelectionError, PipelineError, UnreadableError, UsageError
 from pipeline.runtime.lazy import require
-from pipeline.runtime.processes import interpreters
+from pipeline.runtime.processes import process_pool
 from pipeline.runtime.wording import aligned, expanded, plural, size_text, some, typed_path
 from pipeline.runtime.workers import cluster, cores, result_of, try_each, usable_workers
 
 __all__ = [
     "DATA_DIR", "TENSOR_NAME", "Either", "EmptySelectionError", "Flag", "Message", "Option",
     "Parser", "Phrase", "PipelineError", "Progress", "UnreadableError", "UsageError",
-    "add_data_dir", "aligned", "cluster", "cores", "expanded", "flags_of", "interpreters", "joined",
-    "plural", "program", "quoted", "require", "result_of", "run", "say", "size_text", "some",
+    "add_data_dir", "aligned", "cluster", "cores", "expanded", "flags_of", "joined", "plural",
+    "process_pool", "program", "quoted", "require", "result_of", "run", "say", "size_text", "some",
     "try_each", "typed_path", "usable_workers", "warn", "with_progress",
 ]  # fmt: skip

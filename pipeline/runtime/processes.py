@@ -1,92 +1,71 @@
-"""Calls in other Python processes, for work so fine-grained that threads would wait on each other.
+"""A pool of Python processes, for work so fine-grained that threads would wait on each other.
 
-`multiprocessing` would run the caller's script again in each process, or fork its threads.
+The pool is loky's, because `multiprocessing` would run the caller's script again in each process.
 """
 
-import operator
 import os
-import pickle
-import queue
-import subprocess
+import signal
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from pipeline.runtime.workers import ONE_BLAS_THREAD
+from pipeline.runtime.workers import ONE_BLAS_THREAD, usable_workers
 
-Call = Callable[[Callable[[Any], Any], Any], Any]
+WORKER_ENVIRONMENT = ONE_BLAS_THREAD | {
+    # A user's file, such as random.py, must not stand in for a module as a worker starts.
+    "PYTHONSAFEPATH": "1",
+    # glibc would give each freed array back to the system, and then fault it in again. Keeping the
+    # memory saves about a tenth of the time of many small fits.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
+}
 
 
 @contextmanager
-def interpreters(count: int) -> Iterator[Call]:
-    """A `call(work, item)` for `count` threads to share, which runs wherever there is room.
+def process_pool(workers: int) -> Iterator[Executor]:
+    """Start worker processes, which end when the block does, or if this process is killed.
 
-    This process is one of the count. It also does again any call that fails elsewhere, so `work`
-    must change nothing, and an error arrives as if there were no other process.
+    Where Python is embedded or frozen there is no interpreter to start, so threads stand in.
     """
-    free: queue.SimpleQueue[Call] = queue.SimpleQueue()
-
-    def call(work: Callable[[Any], Any], item: Any) -> Any:
-        place = free.get()
+    python = Path(sys.executable or "")
+    if not (python.name.lower().startswith("python") and python.exists()):
+        threads = ThreadPoolExecutor(workers)
         try:
-            return place(work, item)
+            yield threads
         finally:
-            free.put(place)
+            threads.shutdown(cancel_futures=True)
+        return
 
-    _keep_freed_memory()
-    with ExitStack() as stack:
-        free.put(operator.call)
-        for _ in range(count - 1):
-            free.put(_another(stack))
-        yield call
+    # These are imported here so that --help does not wait for them.
+    from multiprocessing import Pipe
 
+    from loky import ProcessPoolExecutor
 
-def _another(stack: ExitStack) -> Call:
-    # Where Python is embedded or frozen, the executable is some other program.
-    if Path(sys.executable or "").name.lower().startswith("python"):
-        path = {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-        with suppress(OSError):
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-c", f"import {__name__} as m; m.serve()"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | ONE_BLAS_THREAD | path,
-            )
-            stack.callback(_end, process)
-            return partial(_call_in, process)
-    return operator.call
+    lifeline, held_open = Pipe(duplex=False)
+    pool = ProcessPoolExecutor(
+        usable_workers(workers),
+        initializer=_start_worker,
+        initargs=(lifeline,),
+        env=WORKER_ENVIRONMENT,
+    )
+    with lifeline, held_open:
+        try:
+            yield pool
+        finally:
+            pool.shutdown(kill_workers=True)
 
 
-def _call_in(process: Any, work: Callable[[Any], Any], item: Any) -> Any:
-    try:
-        pickle.dump((work, item), process.stdin, pickle.HIGHEST_PROTOCOL)
-        process.stdin.flush()
-        return pickle.load(process.stdout)
-    except Exception:
-        _end(process)
-    return work(item)
+def _start_worker(lifeline: Any) -> None:
+    """Leave Ctrl-C to the parent, and exit when the parent's end of the pipe closes."""
 
+    def exit_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(1)
 
-def _end(process: subprocess.Popen) -> None:
-    process.kill()
-    with suppress(OSError), process:  # closes the pipes, and waits
-        pass
-
-
-def _keep_freed_memory() -> None:
-    """glibc gives back each freed array, to fault it in again, until it has freed a larger one."""
-    bytes(30_000_000)
-
-
-def serve() -> None:
-    """Until the pipe closes, as it does however the parent ends."""
-    _keep_freed_memory()
-    answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    while True:
-        work, item = pickle.load(sys.stdin.buffer)
-        pickle.dump(work(item), answers, pickle.HIGHEST_PROTOCOL)
-        answers.flush()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=exit_with_parent, daemon=True).start()

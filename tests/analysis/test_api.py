@@ -12,7 +12,7 @@ import pytest
 import analysis
 import factor_strength
 from analysis import cli
-from analysis.show.tables import Table
+from analysis.show.tables import ReportTable
 from pipeline import PipelineError, Tensor, load_tensor
 from tests.support import ROOT
 
@@ -37,7 +37,7 @@ def panel(tmp_path):
 def test_every_command_is_a_function():
     commands = cli.parser()._subparsers._group_actions[0].choices
     assert all(getattr(analysis, name).__module__.startswith("analysis.api.") for name in commands)
-    assert set(dir(analysis)) == {*commands, "explore"}
+    assert set(filter(str.islower, dir(analysis))) == {*commands, "explore"}
 
 
 def test_help_loads_no_numpy():
@@ -82,7 +82,7 @@ def test_tables_fit_100_columns(command, paper_shaped, arguments):
 def test_a_split_table_repeats_its_keys_and_loses_nothing():
     columns = ["key", *(f"part {i}" for i in range(20)), "remark"]
     rows = [[f"row{r}", *range(100 * r, 100 * r + 20), "word " * 30 + "x" * 150] for r in (1, 2)]
-    text = Table("Title", columns, rows).text()
+    text = ReportTable("Title", columns, rows).text()
     assert max(map(len, text.splitlines())) <= 100
     first = [w for line in text.splitlines() if line.startswith("row1") for w in line.split()[1:]]
     assert first[:20] == [*map(str, range(100, 120))]

@@ -8,8 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import factor_strength
-from analysis.studies import METHODS
-from factor_strength import _methods
+from factor_strength.defaults import METHODS
 from pipeline import build_tensor
 
 pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
@@ -32,8 +31,8 @@ def brooklyn(shared, tmp_path_factory):
     return folder
 
 
-def test_the_flags_offer_every_method():
-    assert METHODS == _methods.METHODS
+def test_the_flags_offer_every_method(command):
+    assert f"{{{','.join(METHODS)}}}" in command("analysis", "table5", "--help").out
 
 
 def test_table5_names_the_break_and_gives_a_second_opinion(command, nights_dir, tmp_path):

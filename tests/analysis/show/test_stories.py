@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 import factor_strength
-from analysis.show.stories import Teller
-from analysis.studies.rhythm import HOLIDAY, SUNDAY, Contrast, kinds_of, rhythm
-from analysis.studies.stories import pair_shares, stories
-from analysis.studies.usual_days import against_the_usual
+from analysis.show.stories import Narrator
+from analysis.studies.stories import Contrast, pair_shares, rhythm, stories
+from analysis.studies.trips import HOLIDAY, SUNDAY, day_kinds
+from analysis.studies.unusual import compare_with_peers
 
 pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
 DATES = np.arange("2041-01-01", "2043-01-01", dtype="M8[D]")
 HOLIDAYS = ["Founders' Day" if day % 61 == 30 else None for day in range(len(DATES))]
-KINDS = kinds_of(DATES, HOLIDAYS)
+KINDS = day_kinds(DATES, HOLIDAYS)
 MONTHS = DATES.astype("M8[M]").astype(int) % 12 + 1
 DAYS = np.arange(len(DATES))
 NAMES = ["Harbour", "Market", "Station", "Campus", *(f"Suburb {i}" for i in range(8))]
@@ -29,18 +29,18 @@ def planted(when, seed=0):
 
 def told(counts, **options):
     fit = factor_strength.fit(counts, **{"rank": (2, 1)} | options)
-    return Teller(stories(fit, counts, DATES, KINDS), NAMES, DATES.tolist(), HOLIDAYS)
+    return Narrator(stories(fit, counts, DATES, KINDS), NAMES, DATES.tolist(), HOLIDAYS)
 
 
 @pytest.mark.parametrize("method", ["projection", "subspace", "pca"])
 def test_the_planted_zones_and_days_are_named(method):
-    teller = told(planted(np.isin(KINDS, [SUNDAY, HOLIDAY])), method=method)
-    assert teller.headline(0, 0).startswith("Plain volume explains")
-    assert "high" not in teller.pair(0, 0)
-    assert teller.headline(1, 0) == "On Sundays and holidays, pickups tilt toward Station"
-    assert teller.factor(0, 1).startswith("Sets pickups in Station (red) against Market (blue).")
-    assert teller.factor(0, 1).endswith("is high on Sundays and holidays.")
-    assert {flow.pickup for flow in teller.told.pairs[1][0].flows if flow.trips > 0} == {2}
+    narrator = told(planted(np.isin(KINDS, [SUNDAY, HOLIDAY])), method=method)
+    assert narrator.headline(0, 0).startswith("Plain volume explains")
+    assert "high" not in narrator.pair(0, 0)
+    assert narrator.headline(1, 0) == "On Sundays and holidays, pickups tilt toward Station"
+    assert narrator.factor(0, 1).startswith("Sets pickups in Station (red) against Market (blue).")
+    assert narrator.factor(0, 1).endswith("is high on Sundays and holidays.")
+    assert {flow.pickup for flow in narrator.told.pairs[1][0].flows if flow.trips > 0} == {2}
 
 
 @pytest.mark.parametrize(
@@ -59,8 +59,8 @@ def test_each_planted_rhythm_is_told(when, words):
 
 
 def test_drop_offs_are_told_as_pickups_are():
-    teller = told(planted(KINDS == 4).transpose(0, 2, 1), rank=(1, 2))
-    assert teller.headline(0, 1) == "On Fridays, drop-offs tilt toward Station"
+    narrator = told(planted(KINDS == 4).transpose(0, 2, 1), rank=(1, 2))
+    assert narrator.headline(0, 1) == "On Fridays, drop-offs tilt toward Station"
 
 
 def test_no_rhythm_is_invented():
@@ -95,11 +95,11 @@ def test_a_pair_s_share_is_what_it_alone_explains(options):
 def test_the_usual_is_the_nearest_days_of_the_same_weekday():
     counts = np.broadcast_to(KINDS[:, None, None], (len(DATES), 3, 3)).copy()
     counts[60, 2, 1] += 50
-    compared = against_the_usual(counts, DATES, KINDS)
+    compared = compare_with_peers(counts, DATES, KINDS)
     assert sorted(compared[60].peers) == [60 + 7 * week for week in (-4, -3, -2, -1, 1, 2, 3, 4)]
     assert compared[60].flows == ((2, 1, 50),)
     assert set(KINDS[compared[30].peers]) == {KINDS[37]}
     off = KINDS >= 5
     holiday = KINDS[off].tolist().index(HOLIDAY)
-    peers = against_the_usual(counts[off], DATES[off], KINDS[off])[holiday].peers
+    peers = compare_with_peers(counts[off], DATES[off], KINDS[off])[holiday].peers
     assert set(KINDS[off][peers]) == {SUNDAY}

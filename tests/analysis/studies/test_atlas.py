@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import analysis
 import factor_strength
 from analysis.studies import atlas
-from analysis.studies.signs import steady_signs
+from analysis.studies.atlas import steady_signs
 from pipeline import PipelineError, build_tensor, cut_again
 from tests.support import write_trips
 

@@ -9,9 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from analysis import cli as analysis_cli
-from analysis.runs.demo import PLANTED
-from analysis.show.tables import Table
+from analysis.show.tables import ReportTable
 from analysis.studies import paper
+from analysis.studies.demo import PLANTED
 from pipeline import cli as pipeline_cli
 from pipeline import load_tensor
 from pipeline.places.nyc import tlc
@@ -46,7 +46,7 @@ def test_every_format(command, nights_dir, tmp_path):
 
 
 def test_text_stays_text_in_every_format():
-    table = Table("t", ["name", "x"], [["=1+1|<b>&_\\", -0.5]], synthetic=True)
+    table = ReportTable("t", ["name", "x"], [["=1+1|<b>&_\\", -0.5]], synthetic=True)
     assert table.csv() == "name,x,data\n'=1+1|<b>&_\\,-0.5,synthetic\n"
     assert r"| =1+1\|\<b\>\&\_\\ | -0.500 |" in table.markdown()
     assert r"=1+1\textbar{}\textless{}b\textgreater{}\&\_\textbackslash{} &" in table.latex()

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import analysis
 import factor_strength
-from analysis.studies import spread
+from analysis.studies import study
 from pipeline import Tensor
 
 pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
@@ -32,11 +32,11 @@ def test_rolling_fits_each_window(command, nights_dir, expected_nights, tmp_path
 
 def test_processes_give_the_bits_that_one_does(nights_dir, monkeypatch):
     def windows(cores):
-        monkeypatch.setattr(spread, "cores", lambda: cores)
+        monkeypatch.setattr(study, "cores", lambda: cores)
         return analysis.rolling(data_dir=nights_dir, window=12, step=7, rank=2).render("json")
 
-    started, interpreters = [], spread.interpreters
-    monkeypatch.setattr(spread, "interpreters", lambda n: started.append(n) or interpreters(n))
+    started, pool = [], study.process_pool
+    monkeypatch.setattr(study, "process_pool", lambda n: started.append(n) or pool(n))
     assert windows(1) == windows(2)
     assert started == [2]
 

@@ -1,9 +1,8 @@
 import csv
 import json
 
-from analysis.runs import monte_carlo
-from analysis.studies import paper
-from analysis.studies.simulation import Design
+from analysis.studies import monte_carlo, paper
+from analysis.studies.monte_carlo import Design
 
 
 def test_the_shipped_figures_are_the_paper_s(shared):

@@ -1,23 +1,27 @@
-"""Table 5, and its strengths under each open choice."""
+"""The reports of one fit: Table 5, its sensitivity to each open choice, and a user's own series."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from analysis.show.tables import Cell, Report, Table
+from analysis.show.tables import Cell, Report, ReportTable
 from analysis.show.wording import (
     INTERVALS,
     LOCALITY,
     MEANING,
     describe,
+    doubt_line,
     how_fitted,
     outcome,
     study_json,
 )
 from analysis.studies import paper
-from analysis.studies.study import MODES
+from analysis.studies.study import MODES, Study
 from analysis.studies.table5 import Sensitivity, Table5, Variant
+from factor_strength import Fit, RankEstimate
 from pipeline import Tensor
 
-HEAVIEST = 3
+HEAVIEST = 3  # the zones to name for each factor
 SECOND_OPINION = (
     "`subspace` is a second opinion: the strengths along the directions of this rank that explain "
     "most, here {:.1%}. Its factors need not be the same ones."
@@ -25,8 +29,8 @@ SECOND_OPINION = (
 
 
 def table5_report(result: Table5) -> Report:
-    table = _table(result)
-    return Report(table, _document(result), table.with_last("scale-free", "subspace"))
+    table = _table5_table(result)
+    return Report(table, _table5_json(result), table.with_last("scale-free", "subspace"))
 
 
 def sensitivity_report(result: Sensitivity) -> Report:
@@ -34,11 +38,26 @@ def sensitivity_report(result: Sensitivity) -> Report:
     variants = [
         vars(v) | ({"distance": v.distance} if base.comparable else {}) for v in result.variants
     ]
-    document = _document(base) | {"sensitivity": variants, "closest": result.closest}
+    document = _table5_json(base) | {"sensitivity": variants, "closest": result.closest}
     return Report(_variants_table(result), document)
 
 
-def _table(result: Table5) -> Table:
+def fit_report(name: str, found: Study, notes: Sequence[str] = ()) -> Report:
+    """Report the fit of a user's series. `notes` say what was done to the data before the fit."""
+    table = _fit_table(name, found, notes)
+    document = study_json(found) | {"synthetic": table.synthetic, "notes": list(notes)}
+    return Report(table, document, table.with_last("scale-free"))
+
+
+def part_table(fit: Fit, part: str) -> ReportTable:
+    """Return a fit's "loadings" or "factors" as a table, with one number in each cell."""
+    frame = fit.to_frame(part).drop(columns="data", errors="ignore")
+    return ReportTable(
+        part, list(frame), frame.astype(object).values.tolist(), [], fit.names.synthetic
+    )
+
+
+def _table5_table(result: Table5) -> ReportTable:
     fit, second, names = result.study.fit, result.second_opinion, result.tensor.zone_names
     rows: list[list[Cell]] = []
     for mode, factor in result.study.factors():
@@ -56,24 +75,30 @@ def _table(result: Table5) -> Table:
     columns = ["mode", "factor", "strength", "lower", "upper", "locality", "scale-free"]
     columns += ["subspace"] * bool(second)
     columns += ["paper", "difference"] * result.comparable + ["heaviest zones"]
-    ranks = (
-        str(result.study.rank_estimate).replace("mode 1", "pickup").replace("mode 2", "drop-off")
-    )
     notes = [
         *_comparison(result),
         f"Rank {fit.rank}, {how_fitted(fit)}. {outcome(fit)}",
         *([SECOND_OPINION.format(second.explained_variance)] if second else []),
-        *ranks.split("\n"),
+        *_rank_notes(result.study.rank_estimate),
         MEANING,
         INTERVALS,
         LOCALITY,
     ]
     title = f"Factor strengths of {describe(result.tensor)}"
-    doubts = [*map(str, result.study.doubts)]
-    return Table(title, columns, rows, notes, result.tensor.synthetic, doubts, keys=2)
+    doubts = [*map(doubt_line, result.study.doubts)]
+    return ReportTable(title, columns, rows, notes, result.tensor.synthetic, doubts, keys=2)
 
 
-def _document(result: Table5) -> dict[str, Any]:
+def _rank_notes(estimate: RankEstimate) -> list[str]:
+    """State the estimated rank, and the votes of the pickup and the drop-off mode."""
+    notes = [str(replace(estimate, votes=()))]
+    for label, tally in zip(MODES.values(), estimate.votes, strict=False):
+        if votes := ", ".join(f"{count} for rank {rank}" for rank, count in tally.items()):
+            notes.append(f"  {label} votes: {votes}")
+    return notes
+
+
+def _table5_json(result: Table5) -> dict[str, Any]:
     ids, names = result.tensor.zone_ids.tolist(), result.tensor.zone_names
     heaviest = {
         key: [
@@ -104,7 +129,8 @@ def _document(result: Table5) -> dict[str, Any]:
     return document
 
 
-def _variants_table(result: Sensitivity) -> Table:
+def _variants_table(result: Sensitivity) -> ReportTable:
+    """Return a row of strengths for each choice, and the paper's own row if it is comparable."""
     base, compare = result.base, result.base.comparable
     places = list(base.study.factors())
     keys, labels = list(MODES), list(MODES.values())
@@ -123,11 +149,13 @@ def _variants_table(result: Sensitivity) -> Table:
         notes.append(f"Closest to the paper, by root mean square distance: {result.closest}.")
     title = f"Strengths under each open choice, for {describe(base.tensor)}"
     columns += ["distance"] * compare
-    return Table(title, columns, rows, notes, base.tensor.synthetic, [*map(str, base.study.doubts)])
+    return ReportTable(
+        title, columns, rows, notes, base.tensor.synthetic, [*map(doubt_line, base.study.doubts)]
+    )
 
 
 def _comparison(result: Table5) -> list[str]:
-    """A note, unless the tensor is of another place."""
+    """Return the note that compares the tensor with the paper's, or none for another city."""
     differences = result.differences
     return [] if differences is None else [_comparison_note(result.tensor, differences)]
 
@@ -143,4 +171,50 @@ def _comparison_note(tensor: Tensor, differences: list[str]) -> str:
     return (
         "This is the paper's tensor, with its calendar and centring inferred. TLC has replaced its "
         "files since 2022, which may move the second decimal."
+    )
+
+
+def _heaviest_series(found: Study, mode: int, factor: int) -> str:
+    position, labels = found.heaviest(mode, factor)[0], found.fit.names.series
+    return str(labels[mode][position]) if mode in labels else f"index {position}"
+
+
+def _fit_table(name: str, found: Study, notes: Sequence[str]) -> ReportTable:
+    fit, synthetic = found.fit, found.fit.names.synthetic
+    rows: list[list[Cell]] = [
+        [
+            mode + 1,
+            j + 1,
+            *found.figures(mode, j),
+            found.scale_free(mode, j),
+            _heaviest_series(found, mode, j),
+        ]
+        for mode, j in found.factors()
+    ]
+    return ReportTable(
+        f"Factor strengths of {name}{' (SYNTHETIC)' * synthetic}: "
+        f"{' × '.join(map(str, fit.shape))} at rank {fit.rank if fit.rank[1:] else fit.rank[0]}, "
+        f"{how_fitted(fit)}",
+        [
+            "mode",
+            "factor",
+            "strength",
+            "lower",
+            "upper",
+            "locality",
+            "scale-free",
+            "heaviest series",
+        ],
+        rows,
+        [
+            *notes,
+            outcome(fit),
+            *str(found.rank_estimate).splitlines(),
+            MEANING,
+            INTERVALS,
+            LOCALITY,
+        ],
+        synthetic,
+        [*map(doubt_line, found.doubts)],
+        keys=2,
     )

@@ -1,0 +1,94 @@
+"""The functions about single days: `forecast` and `unusual`."""
+
+from datetime import date
+
+from analysis.api import open_tensor
+from analysis.defaults import FORECAST_DAYS, TOP_DAYS
+from analysis.results import NextDays, PathLike, Result, figures
+from analysis.show.forecast import backtest_report
+from analysis.show.unusual import unusual_report
+from analysis.studies import unusual as scoring
+from analysis.studies.forecast import backtest_days, forecast_days
+from pipeline import Tensor
+from pipeline.runtime import DATA_DIR, Option, UsageError
+
+
+def forecast(
+    tensor: Tensor | PathLike | None = None,
+    *,
+    steps: int = FORECAST_DAYS,
+    test_from: str | date | None = None,
+    data_dir: PathLike = DATA_DIR,
+) -> Result:
+    """Forecast every route's trips for the next days, or test how such forecasts would have done.
+
+    This is `factor_strength.forecast` with a weekly cycle and the holidays of the tensor's
+    calendar. docs/forecasts.md gives the model.
+
+    Args:
+        tensor: A `pipeline.Tensor` of consecutive days (built with `days="all"`), or its file. By
+            default, tensor.npz in `data_dir`.
+        steps: How many days ahead to forecast.
+        test_from: A day, such as "2019-01-01"; a year or a month stands for its first day. If it is
+            given, models are fitted to the days before it and scored on the rest.
+        data_dir: The data folder.
+
+    Returns:
+        A `NextDays`, with the forecast and its 90% intervals as arrays. With `test_from`, a
+        `Result` with each model's root mean square error and its gain on simpler rivals.
+
+    Raises:
+        PipelineError: If the tensor cannot be read, skips days or has too few, if `steps` is out of
+            range, or if `test_from` is not a day within the tensor.
+
+    Example:
+        >>> import analysis, numpy as np, pipeline
+        >>> counts = np.random.default_rng(0).poisson(20, (84, 6, 6))
+        >>> days = np.datetime64("2041-01-01") + np.arange(84)
+        >>> tensor = pipeline.Tensor(counts, days, np.arange(1, 7), {"synthetic": True})
+        >>> analysis.forecast(tensor, steps=2).dates.astype(str).tolist()
+        ['2041-03-26', '2041-03-27']
+    """
+    tensor = open_tensor(tensor, data_dir)
+    if test_from is None:
+        return NextDays(forecast_days(tensor, steps))
+    backtest = backtest_days(tensor, test_from, steps)
+    return Result(backtest_report(backtest), lambda: figures().backtest_figure(backtest))
+
+
+def unusual(
+    tensor: Tensor | PathLike | None = None, *, top: int = TOP_DAYS, data_dir: PathLike = DATA_DIR
+) -> Result:
+    """Find the days that stand out in volume, and those that stand out in pattern.
+
+    Each day is compared with the last four of its weekday, by `factor_strength.unusualness`. The
+    volume score is the log of its trips over theirs, in usual spreads. The pattern score is the
+    change in the routes' shares that the factors do not explain, and 1 is usual.
+
+    Args:
+        tensor: A `pipeline.Tensor` or its file. By default, tensor.npz in `data_dir`.
+        top: How many days, and how many episodes, to list of each kind. An episode is a run of
+            unusual days.
+        data_dir: The data folder.
+
+    Returns:
+        A `Result`, whose table has a row for each episode, with its holidays and the zones
+        responsible. `to_dict()` also lists single days, under "volume" and "pattern".
+
+    Raises:
+        PipelineError: If the tensor cannot be read or has under 8 days with trips, or if `top` is
+            below 1.
+
+    Example:
+        >>> import analysis, numpy as np, pipeline
+        >>> counts = np.random.default_rng(0).poisson(20, (84, 6, 6))
+        >>> days = np.datetime64("2041-01-01") + np.arange(84)
+        >>> tensor = pipeline.Tensor(counts, days, np.arange(1, 7), {"synthetic": True})
+        >>> tensor.counts[50] //= 10
+        >>> analysis.unusual(tensor, top=1).to_dict()["volume"][0]["date"]
+        '2041-02-20'
+    """
+    if top < 1:
+        raise UsageError(Option("top", top), " lists nothing; give 1 or more.")
+    found = scoring.unusual(open_tensor(tensor, data_dir), top)
+    return Result(unusual_report(found), lambda: figures().unusual_figure(found))

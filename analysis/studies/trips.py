@@ -1,0 +1,55 @@
+"""What the studies need from a tensor of trips: its matrices, labels, place and kinds of day."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.studies.study import MODES
+from factor_strength import Names
+from pipeline import Tensor
+from pipeline.places import Place, place_of
+
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+WEEK = len(WEEKDAYS)
+# A day's kind is its weekday, unless it is a holiday.
+KINDS = (*WEEKDAYS, "Holiday")
+SATURDAY, SUNDAY, HOLIDAY = map(KINDS.index, ("Saturday", "Sunday", "Holiday"))
+UNNAMED_HOLIDAY = "holiday"  # a file of dates gives no names
+
+
+def matrices(tensor: Tensor) -> NDArray:
+    """Return the counts as days × zones × zones, with any hours summed."""
+    return tensor.counts.sum(axis=3) if tensor.counts.ndim == 4 else tensor.counts
+
+
+def trip_names(tensor: Tensor) -> Names:
+    """Return the labels that a fit of the tensor uses in its results and doubts."""
+    zones = dict.fromkeys(range(len(MODES)), tensor.zone_names)
+    return Names(list(MODES.values()), zones, tensor.dates.tolist(), "trips", tensor.synthetic)
+
+
+def place(tensor: Tensor) -> Place:
+    """Return the city that the tensor was built for."""
+    return place_of(tensor.meta, tensor.zone_ids.tolist())
+
+
+def holiday_names(tensor: Tensor, days: NDArray[np.datetime64]) -> list[str | None]:
+    """Return each day's holiday, or None, by the calendar that the tensor was cut with.
+
+    The days need not be in the tensor.
+    """
+    options, own = tensor.meta.get("options", {}), place(tensor)
+    names = {date.fromisoformat(day): UNNAMED_HOLIDAY for day in options.get("holidays", ())}
+    # A file made by hand names no calendar, and gets the place's usual one.
+    if not names and (rule := own.calendars.get(options.get("calendar", own.usual_calendar))):
+        names, _ = rule.days_off({day.year for day in days.tolist()})
+    return [names.get(day) for day in days.tolist()]
+
+
+def day_kinds(dates: NDArray[np.datetime64], holidays: Sequence[str | None]) -> NDArray[np.intp]:
+    """Return each day's position in KINDS."""
+    # NumPy counts days from 1970-01-01, which was a Thursday.
+    weekdays = (dates.astype(np.int64) + WEEKDAYS.index("Thursday")) % WEEK
+    return np.where([bool(name) for name in holidays], HOLIDAY, weekdays)
