@@ -19,7 +19,7 @@ from analysis.studies.study import (
     with_common_rank,
 )
 from analysis.studies.trips import matrices
-from pipeline import EmptySelectionError, PipelineError, Tensor, cut_again
+from pipeline import EmptySelectionError, PipelineError, Tensor
 from pipeline.runtime import some
 
 DAY_KINDS = ("business", "non-business")
@@ -119,6 +119,8 @@ def _fit_row(
     tensor: Tensor, data_dir: Path | None, choices: Choices, year: int, days: str
 ) -> AtlasRow | None:
     """Fit the 24 hours of one kind of day in one year. Returns None if they hold no trip."""
+    from pipeline import cut_again  # it loads DuckDB, which no other study needs
+
     options, size = tensor.meta["options"], len(tensor.zone_ids)
     first, last = max(options["from"], f"{year}-01"), min(options["to"], f"{year}-12")
     step = max(MOST_CUT_AT_ONCE // (MOST_DAYS * size**2), 1)
