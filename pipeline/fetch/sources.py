@@ -9,7 +9,7 @@ from pathlib import Path
 from pipeline import read
 from pipeline.fetch.local import InputFinder, SkippedFiles, walk
 from pipeline.fetch.table_formats import outdated_files
-from pipeline.files import locations, parquet
+from pipeline.files import arrays, locations
 from pipeline.places import Place, Publisher
 from pipeline.places.place import PLACES_FOLDER
 from pipeline.places.zone_files import SHAPE_SUFFIXES
@@ -150,7 +150,7 @@ def _zones_folder_files(path: Path, publisher: Publisher, excluded: set[Path]) -
 def _is_zone_file(path: Path, place: Place) -> bool:
     """Whether a file is named like a lookup or the shapes of zones, and holds no trips."""
     name = path.name.lower()
-    if name.endswith(parquet.META_ENDING) or not place.publisher.zone_files:
+    if name.endswith(arrays.META_ENDING) or not place.publisher.zone_files:
         return False
     if "zone" not in name or not (name.endswith(SHAPE_SUFFIXES) or "lookup" in name):
         return False
@@ -167,8 +167,8 @@ def _without_tensors(files: list[Path], finder: InputFinder) -> list[Path]:
     Such a table looks like a file of counts, but it repeats the trips of the files beside it.
     """
     unnamed = (file for file in files if not finder.place.publisher.parse_name(file.name))
-    tensors = sorted(filter(parquet.is_long_tensor, unnamed))
+    tensors = sorted(filter(arrays.is_long_tensor, unnamed))
     for file in tensors:
         finder.skipped.add(file, "a tensor that build wrote")
-    outputs = {*tensors, *map(parquet.meta_beside, tensors)}
+    outputs = {*tensors, *map(arrays.meta_beside, tensors)}
     return [file for file in files if file not in outputs]

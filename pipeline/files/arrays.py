@@ -1,4 +1,7 @@
-"""Arrays in files: the limit on their size, and NumPy's formats, read without pickle."""
+"""Arrays in files: the limit on their size, NumPy's formats, and the marks of a saved tensor.
+
+NumPy's files are read without pickle.
+"""
 
 import math
 import zipfile
@@ -17,6 +20,11 @@ from pipeline.runtime import Option, PipelineError, UnreadableError
 MAX_CELLS = 1_000_000_000
 # An .npz is a zip. NumPy raises the other errors when it parses a damaged header.
 _READ_ERRORS = (*ZIP_ERRORS, TokenError, SyntaxError, ValueError)
+
+# A tensor saved as a long table keeps its metadata under this key in a Parquet footer. A text file
+# has no footer, so its metadata goes in a file beside it, whose name has this ending.
+TENSOR_KEY = b"tensor_meta"
+META_ENDING = ".meta.json"
 
 
 class Limit(NamedTuple):
@@ -86,3 +94,19 @@ def _read_array(file: IO[bytes], path: Path) -> NDArray:
         )
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)
+
+
+def meta_beside(table: Path) -> Path:
+    """Give the path of the metadata file that belongs to a tensor saved as text."""
+    return table.with_name(table.name + META_ENDING)
+
+
+def is_long_tensor(path: Path) -> bool:
+    """Whether a file is a tensor that was saved as a long table, and not a file of trips."""
+    from pipeline.files import parquet  # Arrow is slow to import.
+
+    if path.suffix.lower() not in parquet.SUFFIXES:
+        return meta_beside(path).is_file()
+    with suppress(UnreadableError), parquet.open_parquet(path, path.name) as file:
+        return TENSOR_KEY in (file.metadata.metadata or {})
+    return False

@@ -1,7 +1,7 @@
 """Recognising Parquet files, and opening them so that damage is noticed."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import pyarrow as pa
@@ -12,10 +12,6 @@ from pipeline.runtime import UnreadableError
 MAGIC = b"PAR1"
 SUFFIXES = (".parquet", ".parq", ".pq")
 SYNTHETIC_KEY = b"synthetic"  # This key in a footer labels the data as synthetic.
-# A tensor saved as a long table keeps its metadata under this key in a Parquet footer. A text file
-# has no footer, so its metadata goes in a file beside it, whose name has this ending.
-TENSOR_KEY = b"tensor_meta"
-META_ENDING = ".meta.json"
 
 
 def is_parquet(path: Path, name: str) -> bool:
@@ -55,17 +51,3 @@ def damaged(name: str, error: Exception) -> UnreadableError:
     return UnreadableError(
         f"{name} is truncated or damaged ({cause}). Download or save it again, or remove it."
     )
-
-
-def meta_beside(table: Path) -> Path:
-    """Give the path of the metadata file that belongs to a tensor saved as text."""
-    return table.with_name(table.name + META_ENDING)
-
-
-def is_long_tensor(path: Path) -> bool:
-    """Whether a file is a tensor that was saved as a long table, and not a file of trips."""
-    if path.suffix.lower() not in SUFFIXES:
-        return meta_beside(path).is_file()
-    with suppress(UnreadableError), open_parquet(path, path.name) as file:
-        return TENSOR_KEY in (file.metadata.metadata or {})
-    return False

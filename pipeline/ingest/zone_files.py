@@ -3,13 +3,12 @@
 import shutil
 import threading
 import zipfile
-import zlib
 from contextlib import suppress
 from pathlib import Path
 
 from pipeline.fetch.client import NotPublishedError, StoppedError
 from pipeline.fetch.download import Download, DownloadOptions
-from pipeline.files import locations
+from pipeline.files import archives, locations
 from pipeline.ingest.jobs import IngestContext, cause_of
 from pipeline.records import Input
 from pipeline.runtime import PipelineError, UnreadableError, warn
@@ -74,7 +73,7 @@ class ZoneFileFetcher:
 def _check_zip(file: Path, name: str) -> None:
     """Refuse a damaged zip. Once in the data folder, it would never be fetched again."""
     if name.endswith(".zip"):
-        with suppress(zipfile.BadZipFile, zlib.error, EOFError), zipfile.ZipFile(file) as archive:
+        with suppress(*archives.ZIP_ERRORS), zipfile.ZipFile(file) as archive:
             if archive.testzip() is None:
                 return
         raise UnreadableError("it arrived damaged.")

@@ -4,7 +4,6 @@ The header and delimiter are found first, and the first rows give the plan. Arro
 block. Rows that do not line up with the header are set aside, and never read as shifted values.
 """
 
-import csv
 import io
 import re
 from collections import Counter
@@ -210,10 +209,7 @@ def _usual_width(sample: list[list[str]], plan: Plan) -> tuple[int, str | None]:
 
 def _check_quotes(rows: str, delimiter: str, name: str) -> None:
     """Refuse text in which an unclosed quotation mark has swallowed the rows after it."""
-    try:
-        for fields in csv.reader(io.StringIO(rows), delimiter=delimiter):
-            for field in fields:
-                if text.swallows_rows(field, delimiter):
-                    raise text.open_quote(f"{name}, at {field[:40]!r},")
-    except csv.Error as error:
-        raise text.open_quote(name) from error
+    for _, fields in text.split_records(io.StringIO(rows), delimiter, name, skip_spaces=False):
+        for field in fields:
+            if text.swallows_rows(field, delimiter):
+                raise text.open_quote(f"{name}, at {field[:40]!r},")

@@ -15,7 +15,7 @@ from pipeline.cut.formats import contents, long_table
 from pipeline.cut.formats.contents import TensorContents
 from pipeline.cut.formats.long_table import NEEDED, CodedColumn, column_positions, pivot
 from pipeline.files import atomic, text
-from pipeline.files.parquet import is_long_tensor, meta_beside
+from pipeline.files.arrays import is_long_tensor, meta_beside
 from pipeline.runtime import PipelineError, UnreadableError
 
 BLOCK_CHARACTERS = 1 << 24

@@ -10,7 +10,8 @@ from pipeline.cut.formats import contents, long_table
 from pipeline.cut.formats.contents import TensorContents
 from pipeline.cut.formats.long_table import CodedColumn, column_positions, pivot
 from pipeline.files import atomic
-from pipeline.files.parquet import SYNTHETIC_KEY, TENSOR_KEY, is_long_tensor, open_parquet
+from pipeline.files.arrays import TENSOR_KEY, is_long_tensor
+from pipeline.files.parquet import SYNTHETIC_KEY, open_parquet
 
 is_tensor = is_long_tensor
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline import PipelineError
+from pipeline import PipelineError, build_tensor
 from pipeline.files import text
 
 LONG = 200_000  # The csv module's default limit is 131,072.
@@ -50,3 +50,9 @@ def test_a_quote_that_is_never_closed_is_refused(tmp_path, rest):
     (tmp_path / "t.csv").write_text(f'id,name,note\n1,a,b\n2,"b,c\n{rest}')
     with pytest.raises(PipelineError, match="quotation mark that is not closed"):
         list(text.iter_rows(tmp_path / "t.csv", ","))
+
+
+def test_trips_may_have_a_long_field_of_several_lines(tmp_path):
+    rows = f'2022-03-05 22:00:00,4,4,"{"x" * LONG}\nend"\n' * 2
+    (tmp_path / "t.csv").write_text(f"pickup_datetime,PULocationID,DOLocationID,note\n{rows}")
+    assert build_tensor(tmp_path / "t.csv", data_dir=tmp_path).counts.sum() == 2

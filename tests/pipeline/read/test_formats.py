@@ -201,7 +201,7 @@ ROW = "2022-03-05 22:10:00,79,4,9.5\n"
         ("date,PULocationID,DOLocationID,trips\n2022-03-05,4,4,-2\n", "trips '-2'"),
         (
             "pickup_datetime,start_lon,start_lat,end_lon,end_lat\n" + ROW[:19] + ",-74,40.7" * 2,
-            "--zone-file",
+            "zone_file=",
         ),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "bytes",
