@@ -1,6 +1,6 @@
-"""python -m benchmarks.answers [TENSOR.npz]: fits and commands beside the first release's.
+"""python -m benchmarks.answers [TENSOR.npz]: the commands beside a script that does the same.
 
-Also the same on a machine whose cores are busy. Without a tensor, a synthetic one is written.
+It also times them while every core is busy. Without a tensor, a synthetic one is written.
 """
 
 import json
@@ -10,27 +10,35 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import ROOT, python, release_tree, show
+from benchmarks.measure import python, show
 from pipeline.runtime import cores
 
 REPEATS = 5
 COMMANDS = ["table5", "table5 --sensitivity", "rolling"]
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
-SAME_WORK = "import benchmarks.same_work, analysis.cli as c; raise SystemExit(c.main())"
-# Run by both trees, so it uses only what the release had.
 FIT = """
 import json, sys, timeit, tracemalloc, warnings
 import numpy, factor_strength
 warnings.simplefilter("ignore")
 X = numpy.load(sys.argv[1])["counts"]
-seconds = min(timeit.repeat(lambda: factor_strength.fit(X, (3, 3)), number=1, repeat=5))
+seconds = min(timeit.repeat(lambda: factor_strength.fit(X, (3, 3)), number=1, repeat=20))
 tracemalloc.start()
 strengths = numpy.hstack(factor_strength.fit(X, (3, 3)).strengths).tolist()
-print(json.dumps([seconds, tracemalloc.get_traced_memory()[1] / X.nbytes, strengths]))
+memory = tracemalloc.get_traced_memory()[1] / X.nbytes
+print(json.dumps({"seconds": seconds, "memory": memory, "strengths": strengths}))
+"""
+# What a user of the library would write for table5, or for rolling's windows. It draws no figure.
+BY_HAND = """
+import sys, warnings
+import numpy, factor_strength as fs
+warnings.simplefilter("ignore")
+X = numpy.load(sys.argv[1])["counts"]
+for part in [X[t : t + 40] for t in range(0, len(X) - 39, 10)] if sys.argv[2] == "rolling" else [X]:
+    result = fs.fit(part, (3, 3))
+    fs.confidence_intervals(part, result), fs.diagnose(part, result), fs.estimate_rank(part)
 """
 
 
@@ -61,24 +69,19 @@ def best_seconds(command: str, tensor: Path, folder: Path, ways: Sequence[dict])
     """The ways take turns, so that a drift in the machine's speed touches them alike."""
     flags = *command.split(), "--tensor", tensor, "--data-dir", folder
 
-    def seconds(program: Sequence[str] = ("-m", "analysis"), **how: Any) -> float:
-        return python(*program, *flags, **how).seconds
-
-    return np.min([[seconds(**way) for way in ways] for _ in range(REPEATS)], axis=0).tolist()
+    rounds = [[python("-m", "analysis", *flags, **way) for way in ways] for _ in range(REPEATS)]
+    return [min(costs).seconds for costs in zip(*rounds, strict=True)]
 
 
-def beside_release(tensor: Path, folder: Path, release: Path) -> None:
-    ways = [{"tree": release}, {"tree": ROOT}]
-    then, now = (json.loads(python("-c", FIT, tensor, **way).output) for way in ways)
-    np.testing.assert_allclose(now[2], then[2], atol=1e-6, rtol=0)
-    pairs = {"fit, in Python": [then[0], now[0]]}
-    for command in COMMANDS:
-        less = {"program": ("-c", SAME_WORK)}
-        old, new, same = best_seconds(command, tensor, folder, [*ways, less])
-        pairs |= {command: [old, new], f"{command}, on the same work": [old, same]}
-    pairs["fit's extra memory ÷ its input"] = [then[1], now[1]]
-    rows = [[name, old, new, old / new] for name, (old, new) in pairs.items()]
-    show("Seconds, beside the first release", [["", "release", "now", "release ÷ now"], *rows])
+def beside_a_script(tensor: Path, folder: Path) -> None:
+    rows = []
+    for command in ("table5", "rolling"):
+        (ours,) = best_seconds(command, tensor, folder, [{}])
+        script = min(python("-c", BY_HAND, tensor, command) for _ in range(REPEATS)).seconds
+        rows.append([command, ours, script, ours / script])
+    show(f"Seconds, best of {REPEATS}", [["", "command", "script", "command ÷ script"], *rows])
+    memory = json.loads(python("-c", FIT, tensor).output)["memory"]
+    print(f"fit's extra memory is {memory:.2f} times its input.")
 
 
 def when_busy(tensor: Path, folder: Path) -> None:
@@ -86,7 +89,7 @@ def when_busy(tensor: Path, folder: Path) -> None:
     with busy():
         # Whether a process gets a core to itself is luck, so each way has several goes.
         goes = [[python("-c", FIT, tensor, **way) for way in ways] for _ in range(REPEATS)]
-        fits = [[json.loads(cost.output)[0] for cost in go] for go in goes]
+        fits = [[json.loads(cost.output)["seconds"] for cost in go] for go in goes]
         pairs = {"fit, in Python": np.min(fits, axis=0).tolist()}
         pairs |= {c: best_seconds(c, tensor, folder, ways) for c in ("table5", "rolling")}
     rows = [[name, usual, one, usual / one] for name, (usual, one) in pairs.items()]
@@ -94,12 +97,12 @@ def when_busy(tensor: Path, folder: Path) -> None:
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as name, release_tree() as release:
+    with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         tensor = Path(sys.argv[1]).resolve() if sys.argv[1:] else folder / "synthetic.npz"
         if not sys.argv[1:]:
             write_tensor(tensor)
-        beside_release(tensor, folder, release)
+        beside_a_script(tensor, folder)
         when_busy(tensor, folder)
 
 

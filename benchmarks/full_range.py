@@ -1,24 +1,47 @@
-"""python -m benchmarks.full_range [DIR]: new cuts of 132 stored months, beside the first release.
+"""python -m benchmarks.full_range [DIR]: new cuts of 132 stored months, beside a hand-written query.
 
 DIR holds the yellow months of 2011 to 2021. Without it, the store is synthetic.
 """
 
+import json
+import shlex
 import sys
 import tempfile
-import zipfile
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from benchmarks.measure import ROOT, python, release_tree, show
+from benchmarks.measure import ROOT, Cost, python, show
+from pipeline.places import Calendar, new_york
+from pipeline.runtime import Option
 
-ROUNDS = 10  # on a virtual machine, fresh memory can add seconds to any one run
+ROUNDS = 5
 FIRST, LAST = "2011-01", "2021-12"
 TRIPS_IN_A_MONTH = 10_000_000
 CUTS = {
-    "the paper's nights": (),
-    "business mornings": ("--hours", "7-10", "--days", "business"),
-    "by hour": ("--by-hour",),
+    "the paper's nights": {"hours": "22-24", "days": "non-business"},
+    "business mornings": {"hours": "7-10", "days": "business"},
+    "by hour": {"hours": "0-24", "days": "non-business", "by_hour": True},
 }
+# The same cut as one query over all the months. It checks no checksum, overlap or missing day.
+BY_HAND = """
+import json, sys
+import duckdb, numpy as np
+data, days, zones, (start, stop), by_hour = json.loads(sys.argv[1])
+rows = duckdb.execute(f'''
+    WITH days AS (SELECT unnest($days::DATE[]) AS day, unnest(range({len(days)})) AS t),
+         zones AS (SELECT unnest($zones) AS id, unnest(range({len(zones)})) AS i)
+    SELECT t, p.i AS i, d.i AS j, {"hour % 24" if by_hour else 0} AS h, sum(trips)::INT AS trips
+    FROM read_parquet($files, filename = true)
+    JOIN days ON day = (filename[-15:-9] || '-01')::DATE + hour // 24
+    JOIN zones p ON p.id = pickup JOIN zones d ON d.id = dropoff
+    WHERE hour % 24 >= {start} AND hour % 24 < {stop} GROUP BY ALL
+''', {"days": days, "zones": zones, "files": f"{data}/store/*/*.parquet"}).fetchnumpy()
+counts = np.zeros((len(days), len(zones), len(zones), 24 if by_hour else 1), np.int32)
+counts[rows["t"], rows["i"], rows["j"], rows["h"]] = rows["trips"]
+np.savez(f"{data}/by-hand.npz", counts=counts)
+print(f"{counts.sum():,}")
+"""
 
 
 def write_store(source: Path, data: Path) -> None:
@@ -49,38 +72,40 @@ def write_store(source: Path, data: Path) -> None:
         store.put(Counted(full, {record.month: content}))
 
 
-def checksum_of_counts(tensor: Path) -> int:
-    with zipfile.ZipFile(tensor) as archive:
-        return archive.getinfo("counts.npy").CRC
+def build(source: Path, data: Path, options: dict[str, Any], tree: Path = ROOT) -> Cost:
+    options = {"source": source, "data_dir": data, "first": FIRST, "last": LAST} | options
+    flags = (word for item in options.items() for word in shlex.split(Option(*item).shell))
+    return python("-m", "pipeline", "build", *flags, tree=tree)
+
+
+def by_hand(data: Path, options: dict[str, Any]) -> Cost:
+    place = new_york()
+    days = Calendar("paper", place.calendars).days(options["days"], FIRST, LAST).astype(str)
+    hours = [*map(int, options["hours"].split("-"))]
+    cut = str(data), days.tolist(), place.zones.select("manhattan"), hours, "by_hour" in options
+    return python("-c", BY_HAND, json.dumps(cut))
 
 
 def main(given: Path | None) -> None:
-    with tempfile.TemporaryDirectory() as scratch, release_tree() as release:
+    with tempfile.TemporaryDirectory() as scratch:
         source, data = given or Path(scratch, "trips"), Path(scratch, "data")
-        build = "-m", "pipeline", "build", "--source", source, "--data-dir", data
-        build += "--from", FIRST, "--to", LAST
         if given:
-            first = python(*build)
-            show(
-                "The first build", [["seconds", "peak MB"], [first.seconds, round(first.megabytes)]]
-            )
+            first = build(source, data, {})
+            cost = [first.seconds, round(first.megabytes)]
+            show("The first build", [["seconds", "peak MB"], cost])
         else:
             python("-m", "benchmarks.full_range", "--write", source, data)
         rows = []
-        for name, flags in CUTS.items():
-            costs, answers = {ROOT: [], release: []}, set()
-            for tree in [ROOT, release] * ROUNDS:
-                costs[tree].append(python(*build, *flags, tree=tree))
-                answers.add(checksum_of_counts(data / "tensor.npz"))
-                (data / "tensor.npz").unlink()
-            if len(answers) != 1:
-                raise SystemExit(f"the counts differ for {name}")
-            now, then = min(costs[ROOT]), min(costs[release])
-            shape = now.output.partition(".npz: ")[2].partition(",")[0]
-            seconds = now.seconds, then.seconds, then.seconds / now.seconds
-            rows.append([name, shape, *seconds, round(now.megabytes), round(then.megabytes)])
+        for name, options in CUTS.items():
+            rounds = [(build(source, data, options), by_hand(data, options)) for _ in range(ROUNDS)]
+            ours, theirs = map(min, zip(*rounds, strict=True))
+            if f" {theirs.output.strip()} " not in ours.output.partition("Wrote")[2]:
+                raise SystemExit(f"the totals differ for {name}")
+            shape = ours.output.partition(".npz: ")[2].partition(",")[0]
+            seconds = ours.seconds, theirs.seconds, ours.seconds / theirs.seconds
+            rows.append([name, shape, *seconds, round(ours.megabytes), round(theirs.megabytes)])
         stored = sum(path.stat().st_size for path in data.glob("store/*/*")) / 1e6
-    header = ["", "tensor", "seconds", "release", "× faster", "peak MB", "release"]
+    header = ["", "tensor", "seconds", "query", "build ÷ query", "peak MB", "query"]
     label = "" if given else "synthetic "
     show(f"132 {label}months in a store of {stored:.0f} MB, best of {ROUNDS}", [header, *rows])
 

@@ -3,17 +3,14 @@
 import os
 import subprocess
 import sys
-import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.runtime import aligned
 
 ROOT = Path(__file__).resolve().parents[1]
-FIRST_RELEASE = "ca494fc"
 
 
 class Cost(NamedTuple):
@@ -29,17 +26,6 @@ def best_of(repeats: int, call: Callable[[], object]) -> float:
         return time.perf_counter() - start
 
     return min(once() for _ in range(repeats))
-
-
-@contextmanager
-def release_tree() -> Iterator[Path]:
-    """The first release's source, taken out of git, for `python` to run."""
-    archive = subprocess.check_output(["git", "-C", ROOT, "archive", FIRST_RELEASE])
-    ours = [ROOT / name for name in ("src", "pipeline", "analysis")]  # both start from bytecode
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        subprocess.run([sys.executable, "-m", "compileall", "-q", folder, *ours], check=True)
-        yield Path(folder)
 
 
 def python(*arguments: object, tree: Path = ROOT, env: Mapping[str, str] | None = None) -> Cost:

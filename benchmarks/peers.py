@@ -1,9 +1,10 @@
-"""What people write by hand for the nights alone. Each prints its number of night trips.
+"""What people write by hand. Each prints its number of night trips.
 
-python -m benchmarks.peers decode|duckdb|polars|pandas HOLIDAYS ZONES FILE...
+python -m benchmarks.peers decode|duckdb-store|duckdb|polars|pandas HOLIDAYS ZONES FILE...
 """
 
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime
 
@@ -43,6 +44,29 @@ def with_duckdb(files: list[str], holidays: list[date], zones: list[int]) -> int
     return duckdb.sql(query).fetchall()[0][0]
 
 
+def with_duckdb_store(files: list[str], holidays: list[date], zones: list[int]) -> int:
+    """What `build` does: store every hour and zone, and then take the nights from that."""
+    import duckdb
+
+    def store(file: str) -> None:
+        start, stop = month_of(file)
+        database.cursor().execute(f"""
+            COPY (
+                SELECT date_trunc('hour', {TIME}) AS hour, {PICKUP}, {DROPOFF}, count(*) AS trips
+                FROM '{file}' WHERE {TIME} >= '{start}' AND {TIME} < '{stop}' GROUP BY ALL
+            ) TO '{folder}/{start:%Y-%m}.parquet'""")
+
+    database = duckdb.connect()
+    ids, days = ", ".join(map(str, zones)), ", ".join(f"'{day}'" for day in holidays)
+    # A month is one row group, which DuckDB reads on one core. So the months run side by side.
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(3) as pool:
+        list(pool.map(store, files))
+        return database.sql(f"""
+            SELECT sum(trips) FROM '{folder}/*.parquet'
+            WHERE hour(hour) >= 22 AND {PICKUP} IN ({ids}) AND {DROPOFF} IN ({ids})
+              AND (isodow(hour) >= 6 OR hour::DATE IN ({days}))""").fetchall()[0][0]
+
+
 def with_polars(files: list[str], holidays: list[date], zones: list[int]) -> int:
     import polars as pl
 
@@ -77,7 +101,13 @@ def with_pandas(files: list[str], holidays: list[date], zones: list[int]) -> int
     return total
 
 
-PEERS = {"decode": decode, "duckdb": with_duckdb, "polars": with_polars, "pandas": with_pandas}
+PEERS = {
+    "decode": decode,
+    "duckdb-store": with_duckdb_store,
+    "duckdb": with_duckdb,
+    "polars": with_polars,
+    "pandas": with_pandas,
+}
 
 if __name__ == "__main__":
     name, days, ids, *paths = sys.argv[1:]
