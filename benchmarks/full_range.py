@@ -1,4 +1,4 @@
-"""python -m benchmarks.full_range [DIR]: new cuts of 132 stored months, beside a hand-written query.
+"""python -m benchmarks.full_range [DIR]: new cuts of 132 stored months, beside a plain query.
 
 DIR holds the yellow months of 2011 to 2021. Without it, the store is synthetic.
 """
