@@ -107,7 +107,7 @@ def _trend(
     choices = with_common_rank(matrices(tensor), choices)
     hours = len(parts) if part == "hour" else 1
     usual = float(tensor.counts.sum()) / len(tensor.dates) / hours
-    fit_part = partial(_point, part, choices, usual)
+    fit_part = partial(_fit_point, part, choices, usual)
     outcomes = list(progress(map_in_processes(fit_part, parts), len(parts), part))
     points = [outcome for outcome in outcomes if isinstance(outcome, Point)]
     left_out = [outcome for outcome in outcomes if isinstance(outcome, str)]
@@ -116,7 +116,7 @@ def _trend(
     return Trend(tensor, part, len(parts[0].counts), points, left_out)
 
 
-def _point(part: str, choices: Choices, usual_volume: float, one: Subsample) -> Point | str:
+def _fit_point(part: str, choices: Choices, usual_volume: float, one: Subsample) -> Point | str:
     """Fit one window or hour. Returns the fit, or the reason that it was left out."""
     try:
         found = study(one.counts, choices, one.names)

@@ -1,8 +1,11 @@
 """The commands as functions, and what they print and save."""
 
+import inspect
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,8 +15,12 @@ import pytest
 import analysis
 import factor_strength
 from analysis import cli
+from analysis.api import FitKeywords
+from analysis.panels import Hints
 from analysis.show.tables import ReportTable
+from analysis.studies.study import Choices
 from pipeline import PipelineError, Tensor, load_tensor
+from pipeline.runtime import DATA_DIR
 from tests.support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
@@ -142,3 +149,50 @@ def test_mistakes_are_explained(call, error, message):
     tensor = Tensor(counts, np.datetime64("2041-01-01") + np.arange(20), np.arange(1, 5), {})
     with pytest.raises(error, match=message):
         call(tensor)
+
+
+@pytest.mark.parametrize("name", analysis.__all__)
+def test_help_is_enough_to_use_a_public_name(name):
+    offered = getattr(analysis, name)
+    if inspect.isclass(offered):
+        methods = [m for n, m in inspect.getmembers(offered, inspect.isfunction) if n[0] != "_"]
+        assert offered.__doc__
+    else:
+        methods = [offered]
+        assert all(f"{part}:" in offered.__doc__ for part in ("Returns", "Raises", "Example"))
+    for method in methods:
+        arguments = set(inspect.signature(method).parameters) - {"self"}
+        assert method.__doc__
+        assert [a for a in arguments if f"{a}: " not in method.__doc__] == []
+        if "options" in arguments:
+            keywords = [*FitKeywords.__annotations__, *(vars(Hints()) if name == "fit" else [])]
+            assert [k for k in keywords if not re.search(f"`{k}[`=]", method.__doc__)] == []
+
+
+def test_a_flag_s_default_is_its_keyword_s():
+    for name, command in cli.parser().commands.items():
+        keywords = inspect.signature(getattr(analysis, name)).parameters
+        flags = vars(command.parse_args(["file"] * (name == "fit")))
+        expected = vars(Choices()) | {key: keyword.default for key, keyword in keywords.items()}
+        expected |= {"data_dir": Path(DATA_DIR)}
+        shared = flags.keys() & expected.keys()
+        assert shared
+        assert {key: flags[key] for key in shared} == {key: expected[key] for key in shared}
+
+
+def test_the_seed_reaches_the_intervals():
+    data = factor_strength.simulate((60, 10)).data
+    result = analysis.fit(data, rank=1, seed=5)
+    expected = factor_strength.confidence_intervals(data, result.fit, seed=5)
+    np.testing.assert_allclose(result.intervals, expected)
+    assert not np.allclose(result.intervals, analysis.fit(data, rank=1).intervals)
+
+
+def test_the_rank_is_estimated_from_the_series_as_they_are_fitted():
+    data = factor_strength.simulate((200, 30), (1, 0.9)).data * np.r_[1000, np.ones(29)]
+    plain, standardised = (
+        factor_strength.estimate_rank(data, standardize=s) for s in (False, True)
+    )
+    assert plain.eigenvalue_ratio != standardised.eigenvalue_ratio
+    shown = analysis.fit(data, rank=1, standardize=True).to_dict()["estimated_rank"]
+    assert tuple(shown["eigenvalue_ratio"]) == standardised.eigenvalue_ratio

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import analysis
+import factor_strength
+from analysis.studies.trips import holiday_names
 from pipeline import PipelineError, build_tensor, load_tensor
 from tests.analysis.studies.made_up import on_days, position, weekly_trips
 from tests.made_up_tlc import made_up_month
@@ -90,3 +92,16 @@ def test_days_that_skip_get_the_command_that_mends_them(command, tmp_path, month
 def test_a_day_that_cannot_start_a_test_is_refused(day, message):
     with pytest.raises(PipelineError, match=message):
         analysis.forecast(weekly_trips(), test_from=day)
+
+
+def test_the_forecast_is_the_estimator_s_with_the_tensor_s_calendar():
+    tensor = weekly_trips(days=182)  # from Tuesday 2019-01-01 to the Monday before 4 July
+    holidays = holiday_names(tensor, tensor.dates[0] + np.arange(182 + 365))
+    sunday = position(tensor, "2019-01-06")
+    expected = factor_strength.forecast(tensor.counts, 9, holidays=holidays, rest=sunday)
+    found = analysis.forecast(tensor, steps=9)
+    np.testing.assert_allclose(found.counts, expected.counts)
+    days, totals = found.to_dict()["days"], tensor.counts.sum(axis=(1, 2)).tolist()
+    assert [day["last_week"] for day in days] == totals[-7:] + totals[-7:-5]
+    assert found.to_frame()["last week"].tolist() == totals[-7:] + totals[-7:-5]
+    assert days[2]["holiday"] == "Independence Day"

@@ -1,6 +1,9 @@
 import csv
 import json
 
+import numpy as np
+import pytest
+
 from analysis.studies import monte_carlo, paper
 from analysis.studies.monte_carlo import Design
 
@@ -43,3 +46,13 @@ def test_the_command(command):
     assert "| 1.00 (0.10)" in shown
     found = json.loads(command("analysis", "simulate", "--table", "1", "--reps", "2", "--json").out)
     assert len(found["cells"]) == 50
+
+
+@pytest.mark.parametrize(
+    ("gap", "agrees"), [(0.029, True), (-0.029, True), (0.05, False), (-0.05, False)]
+)
+def test_a_mean_agrees_only_if_it_is_near_the_paper_s(gap, agrees):
+    design = Design(1, (800, 200))
+    published = [paper.simulated(*design, 1, factor)[0] for factor in (1, 2)]
+    repetitions = np.add([[published]] * 2, gap) + np.array([-0.001, 0.001])[:, None, None]
+    assert [cell.agrees for cell in monte_carlo.summarise(design, [repetitions])] == [agrees] * 2

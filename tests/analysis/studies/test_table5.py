@@ -60,6 +60,8 @@ def test_the_paper_s_figures_stand_beside_a_tensor_defined_as_its(command, paper
     assert found["difference"]["pickup"][0] == pytest.approx(found["strengths"]["pickup"][0] - 1.39)
     assert "not TLC's files" in found["comparison_note"]
     distances = {v["choice"]: v["distance"] for v in found["sensitivity"] if v["distance"]}
+    gaps = np.hstack([*found["difference"].values()])
+    assert distances["as in the table"] == pytest.approx(np.linalg.norm(gaps) / 6**0.5)
     assert found["closest"] == min(distances, key=distances.get)
 
 
@@ -112,6 +114,7 @@ def test_the_demo_recovers_its_planted_strengths_and_stays_labelled(command, tmp
     outcome = command("analysis", "demo")
     assert outcome.status == 0
     assert "SYNTHETIC" in outcome.out
+    assert "The largest error is 0.014." in " ".join(outcome.out.split())  # as docs/results.md says
     assert "Synthetic data" in (tmp_path / "data/demo/maps.html").read_text()
     assert not (tmp_path / "data/tensor.npz").exists()
     found = json.loads(command("analysis", "table5", "--data-dir", "data/demo", "--json").out)

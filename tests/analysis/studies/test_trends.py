@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -8,6 +11,7 @@ import analysis
 import factor_strength
 from analysis.studies import study
 from pipeline import Tensor
+from tests.analysis.studies.made_up import weekly_trips
 
 pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
 
@@ -58,3 +62,40 @@ def test_hours_that_differ_only_in_volume_have_equal_adjusted_strengths(
     assert_allclose(busy["adjusted_intervals"]["pickup"], quiet["adjusted_intervals"]["pickup"])
     assert len((tmp_path / "h.csv").read_text().splitlines()) == 1 + 2 * 6
     assert (tmp_path / "data/hours.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("days", "window", "starts"), [(85, 40, [0, 10, 20, 30, 40, 45]), (24, 12, [0, 3, 6, 9, 12])]
+)
+def test_windows_are_by_default_40_days_or_half_and_a_quarter_apart(days, window, starts):
+    tensor = weekly_trips(days=days)
+    found = analysis.rolling(tensor, rank=1, method="pca").to_dict()["windows"]
+    dates = tensor.dates.astype(str)
+    assert [(w["from"], w["to"]) for w in found] == [
+        (dates[i], dates[i + window - 1]) for i in starts
+    ]
+
+
+def test_work_is_finished_here_if_a_process_dies(monkeypatch):
+    monkeypatch.setattr(study, "cores", lambda: 2)
+    parent = os.getpid()
+
+    def square(item):
+        if item == 20 and os.getpid() != parent:
+            os._exit(1)
+        return item**2
+
+    assert list(study.map_in_processes(square, range(40))) == [item**2 for item in range(40)]
+
+
+def test_a_script_needs_no_main_guard(tmp_path):
+    weekly_trips(days=60).save(tmp_path / "trips.npz")
+    (tmp_path / "script.py").write_text("""
+import analysis
+open("runs", "a").write("run ")
+print(len(analysis.rolling("trips.npz", window=20, step=1, rank=1).to_dict()["windows"]))
+print(len(analysis.simulate(1, reps=1, workers=1).to_frame()))
+""")
+    printed = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True)
+    assert printed.split() == ["41", "50"]
+    assert (tmp_path / "runs").read_text() == "run "

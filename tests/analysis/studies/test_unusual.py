@@ -42,8 +42,9 @@ def test_the_marathon_and_pride_stand_out_in_pattern(decade):
     prides = {sunday(f"{year}-07", -1) for year in range(2012, 2020)}
     found = set(dates(decade.pattern.days))
     assert len(found) == 50
-    assert len(found & marathons) >= 6
-    assert len(found & prides) >= 4
+    assert len(found & marathons) == 8
+    assert len(found & prides) == 7
+    assert found >= {f"{year}-12-31" for year in range(2012, 2020)}
 
 
 def test_a_collapse_and_a_hole_in_the_data_are_one_episode_each(decade):
@@ -141,3 +142,10 @@ def test_the_command_lists_days_for_programs_and_episodes_for_readers(command, t
     assert re.search(r"volume +2019-07-03 +3 .* Independence Day. Zone 2 \(2\)", table)
     assert "2019-07-04" not in table.partition("pattern")[0]
     assert (tmp_path / "days.png").stat().st_size
+
+
+def test_a_slump_names_the_zone_that_lost_its_trips():
+    tensor = weekly_trips()
+    tensor.counts[100, 2] = 0
+    (day,) = unusual(tensor, top=1).volume.days
+    assert (day.date, day.zones[:1]) == (str(tensor.dates[100]), (2,))
