@@ -266,7 +266,7 @@ def _normalised_hints(hints: Mapping[str, Any]) -> dict[str, Any]:
 
 def _shape(sizes: list[Any]) -> tuple[int, ...]:
     try:
-        return tuple(int(size) if isinstance(size, str) else size for size in sizes)
+        return tuple(int(str(size)) for size in sizes)
     except ValueError:
         example = Option("shape", (5, 5))
         raise UsageError("a shape is whole numbers, as in ", example, ".") from None

@@ -16,8 +16,7 @@ def packed(values: ArrayLike, step: float = 1) -> dict[str, Any]:
     """Encode an array as variable-length integers in base64, so that most counts take one byte.
 
     Each value is rounded to a multiple of `step` and written seven bits to a byte. The number's
-    lowest
-    bit is its sign, and a byte's highest bit says that another byte follows.
+    lowest bit is its sign, and a byte's highest bit says that another byte follows.
     """
     whole = np.rint(np.asarray(values) / step).astype(np.int64)
     folded = (2 * np.abs(whole) + (whole < 0)).reshape(-1, 1)

@@ -242,7 +242,7 @@ class Report:
 
     table: ReportTable
     document: dict[str, Any]
-    csv_table: ReportTable | None = None  # for where programs need another layout than readers do
+    csv_table: ReportTable | None = None  # another layout for CSV, where programs need one
 
     def with_flags(self) -> "Report":
         """Return the report as a command prints it, with every option in its advice as a flag."""

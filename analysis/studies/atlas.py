@@ -1,4 +1,4 @@
-"""X."""
+"""A fit for every hour of business days and of the others, in every year of a tensor's months."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -197,10 +197,8 @@ def steady_signs(loadings: NDArray, places: NDArray) -> NDArray:
     """Flip the loadings of many fits (fits × zones × factors) so that similar ones agree in sign.
 
     `places` holds each fit's row and hour. Signs are passed along a spanning tree of the most
-    similar
-    pairs, so one noisy hour cannot flip the rest of a day. Successive hours are linked first,
-    because a
-    reader sees those change as the page plays.
+    similar pairs, so one noisy hour cannot flip the rest of a day. Successive hours are linked
+    first, because a reader sees those change as the page plays.
     """
     rows, hours = (np.abs(place[:, None] - place) for place in places.T)
     successive = (rows == 0) & (hours == 1)

@@ -127,8 +127,7 @@ def as_pipeline_error(task: str, *options: Option) -> Iterator[None]:
     """Turn the estimator's ValueError into a PipelineError that says which task failed.
 
     The estimator's errors are plain text. Where one opens with one of `options`, that opening is
-    kept
-    as an option, so that a command prints it as a flag.
+    kept as an option, so that a command prints it as a flag.
     """
     try:
         yield
