@@ -41,7 +41,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def parser() -> Parser:
     """Declare every command and its flags."""
-    root = Parser(program("analysis"), "Measure and explore the strength of factors.")
+    root = Parser(
+        program("analysis"), "Measure and explore the strength of factors.", _pipeline_flags
+    )
     commands = root.add_subparsers(required=True, metavar="COMMAND")
 
     def command(action: Callable[..., None], about: str, *groups: Callable[[Flag], None]) -> Flag:
@@ -102,6 +104,13 @@ def parser() -> Parser:
 
     command(demo, "run the whole job on synthetic trips, offline", *synthetic, _open_flag)
     return root
+
+
+def _pipeline_flags() -> dict[str, set[str]]:
+    """The flags of `pipeline`, which are looked up only to say where a wrong flag belongs."""
+    from pipeline import cli
+
+    return cli.parser().flags_by_command()
 
 
 # What each command does. It takes the flags about output, and passes the others on.

@@ -27,7 +27,7 @@ from analysis.studies.table5 import other_methods
 from factor_strength import Doubt, Fit
 from pipeline import Tensor
 from pipeline.files import write
-from pipeline.places import KeptZones
+from pipeline.places import ZoneFolder
 from pipeline.runtime import Message, Option, UsageError, expanded, warn
 
 if TYPE_CHECKING:
@@ -266,7 +266,7 @@ class Simulated(Result):
 class HtmlPage:
     """An interactive page in one HTML file that needs no network. A notebook shows it inline."""
 
-    def __init__(self, tensor: Tensor, kept: KeptZones) -> None:
+    def __init__(self, tensor: Tensor, kept: ZoneFolder) -> None:
         self._tensor, self._kept = tensor, kept
 
     def save(self, path: PathLike) -> Path:
@@ -322,7 +322,7 @@ class Explorer(HtmlPage):
     """
 
     def __init__(
-        self, tensor: Tensor, found: Study, kept: KeptZones, asked: Choices | None = None
+        self, tensor: Tensor, found: Study, kept: ZoneFolder, asked: Choices | None = None
     ) -> None:
         super().__init__(tensor, kept)
         self._found, self._asked = found, asked or Choices()
@@ -368,7 +368,7 @@ class Atlas(HtmlPage, Result):
     does. It has no figure.
     """
 
-    def __init__(self, found: HourlyFits, kept: KeptZones) -> None:
+    def __init__(self, found: HourlyFits, kept: ZoneFolder) -> None:
         HtmlPage.__init__(self, found.tensor, kept)
         Result.__init__(self, atlas_report(found))
         self._found = found

@@ -28,7 +28,7 @@ from pipeline.options import (
     default_hours,
     parse_hours,
 )  # fmt: skip
-from pipeline.places import Calendar, KeptZones, Place, new_york
+from pipeline.places import Calendar, Place, ZoneFolder, new_york
 from pipeline.places.place_file import read_place
 from pipeline.plan import KEYS, PlanPrinter, columns_text, parse_columns
 from pipeline.records import Record
@@ -149,17 +149,17 @@ def build_tensor(
     month_range.check(here.publisher)
     reading = ReadOptions(here, date_order, utc, max_unreadable)
     check_waits(timeout, patience)
-    zones = here.usual_zones if zones is None else zones
+    zones = here.default_zones if zones is None else zones
     cut = Cut(
         hours=parse_hours(hours or default_hours(by_hour)),
         days=days,
-        calendar=Calendar(str(calendar or here.usual_calendar), here.calendars, date_order),
+        calendar=Calendar(str(calendar or here.default_calendar), here.calendars, date_order),
         zones=zones,
         selection=here.zones.selection(zones),
         by_hour=by_hour,
         limit=format_to_write(out).limit,
     )
-    store, kept = Store(here.home(data_dir)), KeptZones(data_dir, here)
+    store, kept = Store(here.home(data_dir)), ZoneFolder(data_dir, here)
     client = Client(Limits(timeout, patience))
     context = IngestContext(client, reading, store, kept, refresh, scheduler)
 
@@ -180,7 +180,7 @@ def build_tensor(
 
         # 3. Cut the tensor from the store alone.
         if here.zones.is_open:
-            kept = KeptZones(data_dir, replace(here, zones=stations_of(gathered)))
+            kept = ZoneFolder(data_dir, replace(here, zones=stations_of(gathered)))
             cut = replace(cut, selection=kept.place.zones.selection(cut.zones))
         result = cut_store(store, gathered, cut, add_overlaps)
 

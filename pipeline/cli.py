@@ -35,6 +35,12 @@ if TYPE_CHECKING:
     from pipeline.store.maintenance import Replaced
     from pipeline.store.store import Store
 
+# This package may not import `analysis`, so those of its flags that people give here are listed.
+MIXED_UP = {
+    "table5": "--tensor --rank --method --standardize --noise --sensitivity --format",
+    "maps": "--open",
+    "rolling": "--window --step",
+}
 LEDGER_COLUMNS = {
     "rows": "rows read",
     "counted": "counted",
@@ -49,7 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def parser() -> Parser:
-    root = Parser(program("pipeline"), "Turn New York's taxi trips, or any city's, into a tensor.")
+    about = "Turn New York's taxi trips, or any city's, into a tensor."
+    root = Parser(program("pipeline"), about, _analysis_flags)
     commands = root.add_subparsers(required=True, metavar="COMMAND")
 
     about = "count trips into the store and cut a tensor; with no flags, the paper's"
@@ -70,6 +77,10 @@ def parser() -> Parser:
     about = "do not ask; with no terminal to ask on, nothing is removed without it"
     flag("--yes", about, action="store_true")
     return root
+
+
+def _analysis_flags() -> dict[str, list[str]]:
+    return {f"{program('analysis')} {name}": flags.split() for name, flags in MIXED_UP.items()}
 
 
 def build(**options: Any) -> None:
@@ -202,8 +213,8 @@ def _digests_in_tensors(data_dir: Path, store: "Store") -> set[str]:
 
 def _replacement_report(each: "Replaced") -> str:
     counts = "the same counts" if each.same_counts else "other counts of its days"
-    later = some((locations.of(record.location) for record in each.by), 2)
-    return f"{locations.of(each.record.location)}\n  replaced by {later}, with {counts}"
+    later = some((locations.location_of(record.location) for record in each.by), 2)
+    return f"{locations.location_of(each.record.location)}\n  replaced by {later}, with {counts}"
 
 
 def _user_agrees(question: str) -> bool:

@@ -49,7 +49,7 @@ def add_build_flags(command: Parser) -> None:
 
 
 def _source_flags(flag: Flag, publisher: Publisher) -> None:
-    services, (first, last) = publisher.services, publisher.usual_months
+    services, (first, last) = publisher.services, publisher.default_months
     about = "trips or counts, as Parquet or CSV; one or more (default: $TLC_URL, or TLC's)"
     flag("--source URL|DIR|FILE", about, action="extend", nargs="+")
     flag("--place FILE.toml", "the clock, holidays and zones of another city", type=Path)
@@ -69,10 +69,10 @@ def _cut_flags(flag: Flag, place: Place) -> None:
     flag("--days", f"which days to keep (default: {DAYS})", choices=DAY_KINDS, default=DAYS)
     about = "the holidays that join weekends as non-business days"
     usage = f"--calendar {'|'.join(place.calendars)}|FILE"
-    flag(usage, f"{about} (default: {place.usual_calendar}, or the place's)")
+    flag(usage, f"{about} (default: {place.default_calendar}, or the place's)")
     about = "such as brooklyn,queens or 79,161-164 or top:50"
     usage = "--zones BOROUGH|all|IDS|top:N"
-    flag(usage, f"{about} (default: {place.usual_zones}, or a place's all)")
+    flag(usage, f"{about} (default: {place.default_zones}, or a place's all)")
     flag("--by-hour", "keep hours apart, on a last axis", action="store_true")
     add_data_dir(flag)
     about = "ending in .npz, .parquet, .csv, .nc or .mat"

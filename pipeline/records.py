@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from pipeline.files import locations
-from pipeline.places import Publisher, ZoneId, key_of
+from pipeline.places import Publisher, ZoneId, id_key
 from pipeline.plan import Plan
 from pipeline.runtime import Message
 
@@ -44,7 +44,7 @@ class Input:
     @classmethod
     def remote(cls, url: str, publisher: Publisher) -> "Input":
         service, month = publisher.parse_name(locations.name_of(url)) or (None, None)
-        return cls(locations.of(url), service, month, url=url)
+        return cls(locations.location_of(url), service, month, url=url)
 
     @property
     def name(self) -> str:
@@ -112,7 +112,7 @@ class ZoneIndex:
 
     @property
     def keys(self) -> list[str]:
-        return [*map(key_of, self.ids)]
+        return [*map(id_key, self.ids)]
 
 
 @dataclass(frozen=True, eq=False)  # Records compare by identity, and can be keys.
@@ -147,7 +147,7 @@ class Record:
         if not self.zones:
             return [*map(int, ids)]
         codes = {key: code for code, key in enumerate(self.zones.keys, start=1)}
-        return [codes.get(key_of(i), 0) for i in ids]
+        return [codes.get(id_key(i), 0) for i in ids]
 
     @property
     def name(self) -> str:
@@ -168,7 +168,9 @@ class Record:
         """The record as `status` and a tensor's meta show it."""
         return {
             "name": self.name,
-            "location": locations.of(self.location),  # A record of version 1 may hold a token.
+            "location": locations.location_of(
+                self.location
+            ),  # A record of version 1 may hold a token.
             "service": self.service,
             "month": self.month,
             "first_day": min(self.days),

@@ -11,7 +11,7 @@ from analysis.studies.atlas import fit_every_hour
 from analysis.studies.study import study
 from analysis.studies.trips import matrices, place, trip_names
 from pipeline import Tensor
-from pipeline.places import KeptZones
+from pipeline.places import ZoneFolder
 from pipeline.runtime import DATA_DIR, expanded, warn, with_progress
 
 
@@ -164,7 +164,7 @@ def atlas(
     return result
 
 
-def _zone_files(tensor: Tensor, data_dir: PathLike) -> KeptZones:
+def _zone_files(tensor: Tensor, data_dir: PathLike) -> ZoneFolder:
     """Find the zones' shapes in the data folder, in the tensor's own, or beside its file."""
     folders = expanded(data_dir), tensor.data_dir, tensor.path and tensor.path.parent
-    return KeptZones.first_with_shapes([*filter(None, folders)], place(tensor))
+    return ZoneFolder.first_with_shapes([*filter(None, folders)], place(tensor))

@@ -6,7 +6,7 @@ from analysis.show.synthetic import demo_report, simulation_report, simulation_t
 from analysis.studies import monte_carlo
 from analysis.studies.demo import run_demo
 from factor_strength.defaults import METHOD, SEED
-from pipeline.places import KeptZones, new_york
+from pipeline.places import ZoneFolder, new_york
 from pipeline.runtime import DATA_DIR, Option, UsageError, expanded
 
 
@@ -91,6 +91,6 @@ def demo(*, method: str = METHOD, seed: int = SEED, data_dir: PathLike = DATA_DI
     """
     folder = expanded(data_dir) / "demo"
     done = run_demo(folder, seed, method)
-    explorer = Explorer(done.tensor, done.study, KeptZones(folder.parent, new_york()))
+    explorer = Explorer(done.tensor, done.study, ZoneFolder(folder.parent, new_york()))
     files = explorer.save_with_figures(folder / MAPS_FILE)
     return Demonstrated(demo_report(done), done.study, done.tensor, files)

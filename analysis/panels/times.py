@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from analysis.panels.records import Floats
-from pipeline.files import day_part, readings, seconds_in
+from pipeline.files import day_part, parse_both_orders, seconds_in
 from pipeline.runtime import warn
 
 SortKey = tuple[float, ...]
@@ -104,7 +104,10 @@ def follow_a_calendar(numbers: Floats) -> bool:
         return _mostly_equal(steps, 1) or any((steps == step).all() for step in (2, 4, 5, 10))
     return (
         any(_are_periods(ordered, *form) for form in ((10, 4), (100, 12), (100, 52), (1000, 365)))
-        or (ordered[0] > 1e7 and all(any(readings(f"{number:.0f}"[:8])) for number in ordered))
+        or (
+            ordered[0] > 1e7
+            and all(any(parse_both_orders(f"{number:.0f}"[:8])) for number in ordered)
+        )
         or (ordered[0] > 1e4 and any(_are_calendar_steps(steps / day) for day in _DAY_IN_UNITS))
     )
 
@@ -160,7 +163,7 @@ def _date_readings(label: str) -> tuple:
     day = re.sub(r"/\d{4}-\d\d-\d\d$", "", day_part(label))  # A week counts as its first day.
     if re.search("[A-Za-z]", day) and not re.search("|".join(_MONTHS), day.lower()):
         return None, None  # It names no month, and trying every worded form would be slow.
-    return readings(day)
+    return parse_both_orders(day)
 
 
 def _date_keys(labels: Sequence[str]) -> list[SortKey] | None:

@@ -9,7 +9,7 @@ import geopandas
 import numpy as np
 import shapely
 
-from pipeline.places import LON_LAT, KeptZones, Place, ZoneId, key_of
+from pipeline.places import LON_LAT, Place, ZoneFolder, ZoneId, id_key
 
 # Outlines are simplified to this share of the city's width, which is less than a pixel when a
 # borough fills the frame. The backdrop is this many times coarser.
@@ -40,16 +40,16 @@ class Geography:
     place: Place
 
     @classmethod
-    def of(cls, ids: list[ZoneId], kept: KeptZones) -> "Geography":
+    def of(cls, ids: list[ZoneId], kept: ZoneFolder) -> "Geography":
         """Find the best shapes that there are for these zones, and simplify them for drawing."""
         city, drawn = _shapes(ids, kept)
-        own = {key_of(zone): zone for zone in ids}
-        chosen = np.array([key_of(zone) in own for zone in city.index])
+        own = {id_key(zone): zone for zone in ids}
+        chosen = np.array([id_key(zone) in own for zone in city.index])
         width = np.ptp(city.total_bounds.reshape(2, 2), axis=0).max()
         detail = 0 if drawn is ZoneStyle.POINTS else max(round(DETAIL * width), 1)
         rest = city[~chosen].make_valid().buffer(detail).union_all()
         backdrop = geopandas.GeoSeries([rest], crs=city.crs).simplify(BACKDROP * detail)
-        zones = city[chosen].simplify(detail).rename(lambda zone: own[key_of(zone)])
+        zones = city[chosen].simplify(detail).rename(lambda zone: own[id_key(zone)])
         return cls(zones.to_crs(LON_LAT), backdrop.to_crs(LON_LAT), drawn, kept.place)
 
     def centre(self, zone: Any) -> tuple[float, float] | None:
@@ -77,12 +77,12 @@ class Geography:
         return self.drawn.value.format(credit=place.shapes.credit, publisher=place.publisher.name)
 
 
-def _shapes(ids: list[ZoneId], kept: KeptZones) -> tuple[Any, ZoneStyle]:
+def _shapes(ids: list[ZoneId], kept: ZoneFolder) -> tuple[Any, ZoneStyle]:
     """Return the shapes of the whole city, in feet, and what kind they are."""
     place = kept.place
     if packed := kept.shapes():
         city = place.shapes.unpack(packed)
-        if {*map(key_of, city.index)} & {*map(key_of, ids)}:
+        if {*map(id_key, city.index)} & {*map(id_key, ids)}:
             return _in_feet(city, place), ZoneStyle.POLYGONS
     if not (known := {i: zone.centre for i, zone in place.zones.builtin().items() if zone.centre}):
         return _in_feet(_tiles(ids), place), ZoneStyle.TILES

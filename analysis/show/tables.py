@@ -188,9 +188,9 @@ def _shown(cell: Cell) -> str:
 
 def _not_a_formula(cell: Cell) -> Cell:
     """Guard text that a spreadsheet would otherwise run."""
-    from pipeline.files import not_a_formula  # imported late, to keep --help quick
+    from pipeline.files import escape_formula  # imported late, to keep --help quick
 
-    return not_a_formula(cell) if isinstance(cell, str) else cell
+    return escape_formula(cell) if isinstance(cell, str) else cell
 
 
 def _in_blocks(grid: Grid, keys: int, is_text: Callable[[int], bool]) -> str:

@@ -16,11 +16,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import threadpoolctl
 
 import factor_strength
 from analysis.defaults import PAPER_REPETITIONS, SIMULATION_TABLES
 from analysis.studies import paper
+from analysis.studies.study import one_blas_thread
 from factor_strength.defaults import METHOD, SEED
 from pipeline.files import write
 from pipeline.runtime import cluster, cores, plural, process_pool, result_of, say, with_progress
@@ -143,7 +143,7 @@ def executor(processes: int | None, scheduler: str | None = None) -> Iterator[Ex
 def prepare_worker() -> None:
     """Set up a worker's process for many fits."""
     # The number of BLAS threads changes the last bits, and the workers fill the cores anyway.
-    threadpoolctl.threadpool_limits(1)
+    one_blas_thread()
     warnings.simplefilter("ignore", factor_strength.FactorStrengthWarning)
 
 

@@ -52,7 +52,7 @@ def differences(tensor: Tensor) -> list[str] | None:
     """List how the tensor's definition differs from the paper's. None means another city."""
     if place(tensor).about is not None:
         return None
-    dates, ids = nights(*new_york().publisher.usual_months), zone_ids()
+    dates, ids = nights(*new_york().publisher.default_months), zone_ids()
     options = tensor.meta.get("options", {})
     found = ["its trips are synthetic"] if tensor.synthetic else []
     if not options:

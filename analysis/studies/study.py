@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 import factor_strength
 from factor_strength import Doubt, Fit, Names, Prepared, RankEstimate, defaults
@@ -139,6 +138,13 @@ def as_pipeline_error(task: str, *options: Option) -> Iterator[None]:
         raise PipelineError(f"cannot {task}: ", cause) from error
 
 
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Hold BLAS to one thread from now on, or until the end of a `with` block."""
+    import threadpoolctl  # It sets an environment variable, which importing ours must not do.
+
+    return threadpoolctl.threadpool_limits(1)
+
+
 def map_in_threads(work: Callable[[T], R], items: Iterable[T], threads: int = 0) -> Iterator[R]:
     """Like `map`, on a thread per core by default.
 
@@ -146,7 +152,7 @@ def map_in_threads(work: Callable[[T], R], items: Iterable[T], threads: int = 0)
     """
     with (
         doubt_warnings_off(),
-        threadpool_limits(1),
+        one_blas_thread(),
         ThreadPoolExecutor(threads or min(cores(), MAX_THREADS)) as pool,
     ):
         yield from pool.map(work, items)

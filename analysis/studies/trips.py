@@ -43,7 +43,7 @@ def holiday_names(tensor: Tensor, days: NDArray[np.datetime64]) -> list[str | No
     options, own = tensor.meta.get("options", {}), place(tensor)
     names = {date.fromisoformat(day): UNNAMED_HOLIDAY for day in options.get("holidays", ())}
     # A file made by hand names no calendar, and gets the place's usual one.
-    if not names and (rule := own.calendars.get(options.get("calendar", own.usual_calendar))):
+    if not names and (rule := own.calendars.get(options.get("calendar", own.default_calendar))):
         names, _ = rule.days_off({day.year for day in days.tolist()})
     return [names.get(day) for day in days.tolist()]
 

@@ -14,7 +14,7 @@ from pipeline import coverage
 from pipeline.count.aggregate import MonthCounts
 from pipeline.count.scan import TripScan, scan_input
 from pipeline.files.dates import DAY_FIRST, MONTH_FIRST
-from pipeline.files.text import squashed
+from pipeline.files.text import column_key
 from pipeline.options import ReadOptions
 from pipeline.places import months
 from pipeline.plan import NoRowsError
@@ -227,7 +227,7 @@ def _is_hourly(source: Input, scan: TripScan, days: int) -> bool:
     # If all times are midnight, they may be dates that were saved as timestamps.
     by_day = scan.weighted or (timed > 100 and days > 1)
     columns = scan.plans[0].columns
-    says_hour = "hour" in columns or "hour" in squashed(columns.get("time", ""))
+    says_hour = "hour" in columns or "hour" in column_key(columns.get("time", ""))
     return times.saw_other_than_midnight or not by_day or says_hour
 
 

@@ -39,7 +39,7 @@ def scan_input(
     scan = TripScan(source, options, options.date_order, options.utc)
     scan.read(parts, report)
     times, order = scan.times, None
-    if any(len(set(dates.readings(day))) > 1 for day in times.day_texts):
+    if any(len(set(dates.parse_both_orders(day))) > 1 for day in times.day_texts):
         order = options.date_order or times.inferred_date_order(source.month)
     utc = (options.utc or times.inferred_utc_rule(scan.weighted)) if times.saw_utc else None
     if order == DAY_FIRST != options.date_order or utc == CONVERT != options.utc:

@@ -132,7 +132,7 @@ class TimestampParser:
         known = {month} if month else dates.stated_months(self.day_texts)
         orders = joined(" or ", (Option("date_order", order) for order in DATE_ORDERS))
         remedy = Message("Say which with ", orders, ", or save as YYYY-MM-DD.")
-        return dates.settle_order(self.day_texts, self.file, remedy, known)
+        return dates.infer_date_order(self.day_texts, self.file, remedy, known)
 
     @property
     def saw_utc(self) -> bool:
@@ -288,7 +288,7 @@ def _from_spellings(given: "pl.Series", local: LocalTime, date_order: str | None
             given = given.str.replace(pattern, form.replace("{", "${"))
     marks = "|".join(["Z", "UTC", "GMT", *local.marks])
     parts = given.str.extract_groups(_STAMP.replace("MARKS", marks)).struct.unnest()
-    read = {text: dates.readings(text) for text in parts["day"].drop_nulls().unique()}
+    read = {text: dates.parse_both_orders(text) for text in parts["day"].drop_nulls().unique()}
     days: dict[str, date | None] = {text: both.under(date_order) for text, both in read.items()}
     zone = pl.col("zone").str.to_uppercase()
     sign = pl.when(pl.col("sign") == "-").then(-1).otherwise(1)

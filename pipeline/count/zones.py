@@ -17,7 +17,7 @@ from pipeline.count.aggregate import Keys, MonthCounts
 from pipeline.files.columns import NOTHING, Mask, as_floats, is_text, raw_values, trimmed
 from pipeline.options import ReadOptions
 from pipeline.places import ShapeFiles
-from pipeline.places.zones import fullest, key_of, name_key, spelled
+from pipeline.places.zones import id_key, longest_spelling, name_key, normalize_id
 from pipeline.read import Batch
 from pipeline.records import ZoneIndex
 from pipeline.runtime import PipelineError, plural, some
@@ -139,7 +139,7 @@ class DictionaryZoneEncoder(ZoneEncoder):
         self._table = options.place.zones
         # A zone's code is its position here. Polygons are numbered from 1 in this same order.
         self._spellings = [{zone} for zone in ["", *sorted(map(str, self._table.builtin()))]]
-        self._codes = {key_of(min(known)): code for code, known in enumerate(self._spellings)}
+        self._codes = {id_key(min(known)): code for code, known in enumerate(self._spellings)}
         self._unknown_ids: Counter[str] = Counter()
         self._names: dict[int, Counter[str]] = defaultdict(Counter)
         self._centres: dict[int, tuple[int, float, float]] = {}  # rows, longitude, latitude
@@ -157,8 +157,8 @@ class DictionaryZoneEncoder(ZoneEncoder):
     def for_store(self, months: dict[str, MonthCounts]) -> tuple[dict[str, MonthCounts], ZoneIndex]:
         """Renumber the zones with trips by id, so that codes do not depend on the rows' order."""
         ends = {month: self._trip_ends(month_counts) for month, month_counts in months.items()}
-        ids = [fullest(*spellings) for spellings in self._spellings]
-        used = sorted(np.flatnonzero(sum(ends.values())).tolist(), key=lambda c: key_of(ids[c]))
+        ids = [longest_spelling(*spellings) for spellings in self._spellings]
+        used = sorted(np.flatnonzero(sum(ends.values())).tolist(), key=lambda c: id_key(ids[c]))
         new = np.zeros(len(ids), self.KEY_TYPE)
         new[used] = range(1, len(used) + 1)
         index = ZoneIndex(
@@ -194,9 +194,9 @@ class DictionaryZoneEncoder(ZoneEncoder):
 
     def _code(self, value: str, rows: int) -> int:
         """Return the code of an id. A new id gets a new code, unless the place has polygons."""
-        if (zone := spelled(value)) is None:
+        if (zone := normalize_id(value)) is None:
             return ROUNDED
-        key = key_of(zone)
+        key = id_key(zone)
         if not self._table.is_open:
             return self._codes.get(key) or self._code_of_name(zone, rows)
         if (code := self._codes.setdefault(key, len(self._spellings))) == len(self._spellings):
@@ -218,7 +218,7 @@ class DictionaryZoneEncoder(ZoneEncoder):
             return 0
         if ids[1:]:
             self._shared_names[tuple(ids)] += rows
-        return self._codes[key_of(ids[0])]
+        return self._codes[id_key(ids[0])]
 
     def _collect_names(self, zones: Keys, column: pa.Array) -> None:
         """Count the names given to each zone, so that the commonest can be kept."""

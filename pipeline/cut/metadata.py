@@ -10,13 +10,13 @@ from pipeline.cut.formats.contents import shareable, version_of
 from pipeline.cut.stations import changes_of_id
 from pipeline.cut.tensor import Tensor
 from pipeline.options import Cut
-from pipeline.places import KeptZones, Place, months
+from pipeline.places import Place, ZoneFolder, months
 from pipeline.records import Gathered
 from pipeline.runtime import plural, some
 
 
 def labelled(
-    result: CutCounts, gathered: Gathered, cut: Cut, kept: KeptZones, flags: dict[str, Any]
+    result: CutCounts, gathered: Gathered, cut: Cut, kept: ZoneFolder, flags: dict[str, Any]
 ) -> Tensor:
     """The cut counts as a tensor, with their labels and meta. `flags` are the build's others."""
     records = sorted(gathered.records, key=lambda record: (min(record.days), record.location))

@@ -89,10 +89,10 @@ def build_command(
 
     defaults: dict[str, Any] = {"days": DAYS, "max_unreadable": MAX_UNREADABLE}
     defaults["hours"] = default_hours(bool(options.get("by_hour")))
-    defaults |= {"calendar": place.usual_calendar, "zones": place.usual_zones}
+    defaults |= {"calendar": place.default_calendar, "zones": place.default_zones}
     if options["source"] == [publisher.server]:
-        first, last = publisher.usual_months
-        defaults |= {"service": publisher.usual_service, "from": first, "to": last}
+        first, last = publisher.default_months
+        defaults |= {"service": publisher.default_service, "from": first, "to": last}
     options = {key: value for key, value in options.items() if value != defaults.get(key)}
     if (folder := typed_path(origin.data_dir)) != DATA_DIR:
         options["data_dir"] = folder
@@ -133,7 +133,7 @@ def _sources(tensor: TensorContents, origin: Origin, publisher: Publisher) -> li
     """The sources that hold the inputs, for a tensor whose own are not recorded or have moved."""
     inputs, found = tensor.meta.get("inputs", []), []
     for item, record in zip(inputs, origin.records, strict=True):
-        location = locations.of(record.location if record else item["location"])
+        location = locations.location_of(record.location if record else item["location"])
         if locations.is_url(location):
             found.append(publisher.server_of(location) or location)
         elif (path := Path(location)).is_absolute():

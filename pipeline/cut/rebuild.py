@@ -9,7 +9,7 @@ from pipeline.cut.origin import Origin, holds_the_same, origin_of
 from pipeline.cut.tensor import Tensor
 from pipeline.files.arrays import ANY_ARRAY
 from pipeline.options import Cut, MonthRange
-from pipeline.places import KeptZones, months
+from pipeline.places import ZoneFolder, months
 from pipeline.records import Gathered, Record
 from pipeline.runtime import Option, PipelineError, some
 from pipeline.store.overlap import OverlapError, assign_days
@@ -85,7 +85,7 @@ def cut_again(
     records = [record for record in records if record.checksums.keys() & needed]
     gathered = Gathered(options["service"], first, last, records, absent(span, records))
     result = cut_store(store, gathered, cut, add)
-    again = labelled(result, gathered, cut, KeptZones(origin.data_dir, place), flags)
+    again = labelled(result, gathered, cut, ZoneFolder(origin.data_dir, place), flags)
     meta = again.meta | {"zone_names": tensor.zone_names}
     return replace(again, meta=meta)
 

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from functools import partial
 
-from pipeline.places.zones import Zone, ZoneId, ZoneTable, fullest
+from pipeline.places.zones import Zone, ZoneId, ZoneTable, longest_spelling
 from pipeline.records import Gathered
 from pipeline.runtime import some
 
@@ -27,7 +27,7 @@ def stations_of(gathered: Gathered) -> ZoneTable:
             spellings[key].append(zone)
             names |= {key: name} if name else {}
             centres |= {key: (centre[0], centre[1])} if centre else {}
-    ids = {key: fullest(*spellings[key]) for key in set().union(*_ends(gathered).values())}
+    ids = {key: longest_spelling(*spellings[key]) for key in set().union(*_ends(gathered).values())}
     zones: dict[ZoneId, Zone] = {
         zone: Zone(names.get(key, zone), "", centres.get(key)) for key, zone in sorted(ids.items())
     }

@@ -17,6 +17,7 @@ from enum import Enum
 from typing import TypeVar
 
 from pipeline.files import locations
+from pipeline.options import TIMEOUT
 from pipeline.runtime import Message, Option, PipelineError, joined, say, warn
 from pipeline.runtime.workers import BEAT
 
@@ -139,7 +140,7 @@ class RateLimiter:
 class Limits:
     """How many seconds to wait for a silent connection, and to keep retrying one request."""
 
-    timeout: float = 30.0
+    timeout: float = TIMEOUT
     patience: float | None = None  # With None, it depends on the kind of failure.
     first_wait: float = 1.0  # Later waits, and each kind's patience, are multiples of this.
 

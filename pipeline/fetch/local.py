@@ -127,7 +127,7 @@ class InputFinder:
         for file in (file for file in files if file not in outdated):
             try:
                 entries += self._entries(file)
-            except archives.TooManyError:
+            except archives.TarLimitError:
                 self.skipped.add(file, "a tar of too many files; unpack it if it holds trips")
         return self._inputs(self._group_into_tables(entries))
 

@@ -62,14 +62,16 @@ def discover(given: Sequence[str], data_dir: Path, place: Place) -> Sources:
                 "Give each file's, or download them to a folder.",
             )
         else:
-            root = locations.above(source, publisher.trips_folder)
+            root = locations.strip_path(source, publisher.trips_folder)
             if server not in (None, root):
                 raise UsageError(
                     Option("source"), " names two servers. Give one, with any local files."
                 )
             server = root
     distinct = list({source.location: source for source in inputs}.values())
-    located = [locations.of(s) if locations.is_url(s) else str(_absolute(s)) for s in given]
+    located = [
+        locations.location_of(s) if locations.is_url(s) else str(_absolute(s)) for s in given
+    ]
     return Sources(distinct, zone_files, paths, server, located)
 
 

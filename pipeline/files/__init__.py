@@ -9,10 +9,30 @@ from typing import TYPE_CHECKING
 from pipeline.runtime.lazy import on_first_use
 
 __all__ = [
-    "MAX_CELLS", "MISSING", "SYNTHETIC_KEY", "Row", "are_numbers", "array_names", "as_floats",
-    "day_part", "decompressed", "find_delimiter", "is_parquet", "iter_rows", "members",
-    "not_a_formula", "open_member", "open_parquet", "parse_dates", "parse_numbers", "read_arrays",
-    "readings", "replacing", "seconds_in", "squashed", "write",
+    "MAX_CELLS",
+    "MISSING",
+    "SYNTHETIC_KEY",
+    "Row",
+    "are_numbers",
+    "array_names",
+    "as_floats",
+    "column_key",
+    "day_part",
+    "decompressed",
+    "escape_formula",
+    "find_delimiter",
+    "is_parquet",
+    "iter_rows",
+    "members",
+    "open_member",
+    "open_parquet",
+    "parse_both_orders",
+    "parse_dates",
+    "parse_numbers",
+    "read_arrays",
+    "replacing",
+    "seconds_in",
+    "write",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -20,9 +40,16 @@ if TYPE_CHECKING:
     from pipeline.files.arrays import MAX_CELLS, array_names, read_arrays
     from pipeline.files.atomic import replacing, write
     from pipeline.files.columns import are_numbers, as_floats, parse_numbers
-    from pipeline.files.dates import day_part, parse_dates, readings, seconds_in
+    from pipeline.files.dates import day_part, parse_both_orders, parse_dates, seconds_in
     from pipeline.files.parquet import SYNTHETIC_KEY, is_parquet, open_parquet
-    from pipeline.files.text import MISSING, Row, find_delimiter, iter_rows, not_a_formula, squashed
+    from pipeline.files.text import (
+        MISSING,
+        Row,
+        column_key,
+        escape_formula,
+        find_delimiter,
+        iter_rows,
+    )
 else:
     __getattr__ = on_first_use(
         __name__, __all__, "atomic", "archives", "text", "dates", "arrays", "parquet", "columns"

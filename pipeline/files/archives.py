@@ -30,7 +30,7 @@ _UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError)
 ZIP_ERRORS = (*_UNPACKING_ERRORS, RuntimeError, UnicodeDecodeError)
 
 
-class TooManyError(PipelineError):
+class TarLimitError(PipelineError):
     """A tar holds more than MAX_IN_A_TAR files."""
 
 
@@ -90,7 +90,7 @@ def members(path: Path, name: str) -> list[str]:
     except (*ZIP_ERRORS, tarfile.TarError) as error:
         raise damaged(name, error) from error
     if len(found) > MAX_IN_A_TAR:
-        raise TooManyError(
+        raise TarLimitError(
             f"{name} holds more than {MAX_IN_A_TAR} files, the limit for a tar. "
             "Unpack it, and give the folder."
         )

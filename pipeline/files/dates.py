@@ -39,7 +39,7 @@ CLOCK = (
 )
 
 
-class Readings(NamedTuple):
+class DateCandidates(NamedTuple):
     """The date that a text means under each order, or None where it is not a valid date."""
 
     month_first: date | None
@@ -50,21 +50,21 @@ class Readings(NamedTuple):
         return self.day_first if order == DAY_FIRST else self.month_first
 
 
-def readings(text: str) -> Readings:
+def parse_both_orders(text: str) -> DateCandidates:
     """Parse a date both as month-first and as day-first.
 
-    >>> [str(day) for day in readings("3/4/2022")]
+    >>> [str(day) for day in parse_both_orders("3/4/2022")]
     ['2022-03-04', '2022-04-03']
     """
     if match := _YEAR_LAST.fullmatch(text):
         first, second = int(match[1]), int(match[2])
         year = int(match[3]) if match[3] else datetime.strptime(match[4], "%y").year
-        return Readings(_valid_date(year, first, second), _valid_date(year, second, first))
+        return DateCandidates(_valid_date(year, first, second), _valid_date(year, second, first))
     if match := _YEAR_FIRST.fullmatch(text):
         day = _valid_date(*(int(part) for part in match.groups() if part))
     else:
         day = _date_with_month_name(text)
-    return Readings(day, day)
+    return DateCandidates(day, day)
 
 
 def _valid_date(year: int, month: int, day: int) -> date | None:
@@ -98,10 +98,14 @@ def resembles_date(text: str) -> bool:
 
 def stated_months(texts: Iterable[str]) -> set[str]:
     """Collect the months, as YYYY-MM, of the dates whose spelling allows only one order."""
-    return {str(readings(text).month_first)[:7] for text in texts if not _YEAR_LAST.fullmatch(text)}
+    return {
+        str(parse_both_orders(text).month_first)[:7]
+        for text in texts
+        if not _YEAR_LAST.fullmatch(text)
+    }
 
 
-def settle_order(
+def infer_date_order(
     texts: Iterable[str], file: str, remedy: str, known_months: Collection[str] = ()
 ) -> str | None:
     """Find whether a file's dates are month-first or day-first.
@@ -119,7 +123,9 @@ def settle_order(
     Raises:
         PipelineError: The dates mix the two orders, or nothing settles which they have.
     """
-    differing = {text: r for text in texts if (r := readings(text)).month_first != r.day_first}
+    differing = {
+        text: r for text in texts if (r := parse_both_orders(text)).month_first != r.day_first
+    }
     if not differing:
         return None
     # A date that is valid under only one order, such as 25/12/2019, proves that order.
@@ -151,8 +157,8 @@ def settle_order(
 
 def parse_dates(texts: Sequence[str], file: str) -> list[date]:
     """Parse a file's dates under the order that they show. Each must be valid in some order."""
-    order = settle_order(texts, file, "Write the dates as YYYY-MM-DD.")
-    return [day for text in texts if (day := readings(text).under(order))]
+    order = infer_date_order(texts, file, "Write the dates as YYYY-MM-DD.")
+    return [day for text in texts if (day := parse_both_orders(text).under(order))]
 
 
 def is_clock(text: str) -> bool:
@@ -165,9 +171,9 @@ def has_date(text: str) -> bool:
     return not is_clock(text) and any(date_in(text))
 
 
-def date_in(text: str) -> Readings:
+def date_in(text: str) -> DateCandidates:
     """Parse the date of a timestamp under both orders."""
-    return readings(day_part(_respelled(text)))
+    return parse_both_orders(day_part(_respelled(text)))
 
 
 def seconds_in(text: str) -> int:

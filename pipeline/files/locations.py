@@ -43,17 +43,17 @@ def bare(url: str) -> str:
     return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="", fragment="").geturl()
 
 
-def of(address: str) -> str:
+def location_of(address: str) -> str:
     """Make the location of a path or address.
 
     Credentials are dropped. Any other query parameters may choose the data, so a digest of them is
     kept as the fragment.
 
-    >>> of("https://me:secret@host/trips.csv?token=secret")
+    >>> location_of("https://me:secret@host/trips.csv?token=secret")
     'https://host/trips.csv'
-    >>> of("https://host/trips.csv?year=2019&token=a") == of("https://host/trips.csv?year=2019")
+    >>> location_of("https://host/trips.csv?year=2019&token=a") == location_of("https://host/trips.csv?year=2019")
     True
-    >>> of("https://host/trips.csv?year=2019") == of("https://host/trips.csv?year=2020")
+    >>> location_of("https://host/trips.csv?year=2019") == location_of("https://host/trips.csv?year=2020")
     False
     """
     if not is_url(address):
@@ -72,22 +72,22 @@ def alias(location: str) -> str:
     'trips.csv#70cbcd7c908d'
     """
     if is_url(location):
-        return of(location)
+        return location_of(location)
     digest = hashlib.sha256(location.encode(errors="replace")).hexdigest()
     return f"{Path(location).name}#{digest[:12]}"
 
 
-def under(url: str, path: str) -> str:
+def append_path(url: str, path: str) -> str:
     """Append a path to an address, keeping its password and query.
 
-    >>> under("https://host/tlc/?token=a/b", "misc/zones.zip")
+    >>> append_path("https://host/tlc/?token=a/b", "misc/zones.zip")
     'https://host/tlc/misc/zones.zip?token=a/b'
     """
     parts = urlsplit(url)
     return parts._replace(path=f"{parts.path.rstrip('/')}/{path}").geturl()
 
 
-def above(url: str, path: str) -> str:
+def strip_path(url: str, path: str) -> str:
     """Remove `path` from the end of an address's path, if it is there."""
     parts = urlsplit(url)
     return parts._replace(path=parts.path.rstrip("/").removesuffix(f"/{path}")).geturl()

@@ -168,7 +168,7 @@ def split_records(
                 number, line = following
                 record.append(line)
                 if (size := size + len(line)) > MAX_LINE:
-                    raise open_quote(f"{name}, before line {number},")
+                    raise unclosed_quote_error(f"{name}, before line {number},")
                 _, in_quotes = _split_fields(f'"{line}', delimiter, skip_spaces)
             fields, _ = _split_fields("".join(record), delimiter, skip_spaces)
         yield number, fields
@@ -197,7 +197,7 @@ def swallows_rows(field: str, delimiter: str) -> bool:
     return field.partition("\n")[2].count(delimiter) >= 2
 
 
-def open_quote(where: str) -> UnreadableError:
+def unclosed_quote_error(where: str) -> UnreadableError:
     """Make the error for a quotation mark that is never closed."""
     return UnreadableError(
         f"{where} has a quotation mark that is not closed on its line, which hides the rows "
@@ -228,7 +228,7 @@ def iter_rows(path: Path, delimiter: str) -> Iterator[Row]:
         for number, record in split_records(lines, delimiter, name):
             fields = [field.strip(PADDING) for field in record]
             if any(swallows_rows(field, delimiter) for field in fields if "\n" in field):
-                raise open_quote(f"{path}, before line {number},")
+                raise unclosed_quote_error(f"{path}, before line {number},")
             if any(fields) and not _SEP_LINE.fullmatch(fields[0]):
                 found = True
                 yield number, fields
@@ -273,12 +273,12 @@ def _parquet_rows(path: Path) -> list[Row]:
 
 
 @lru_cache(maxsize=4096)  # The files of a folder repeat the same column names.
-def squashed(name: str) -> str:
+def column_key(name: str) -> str:
     """Reduce a column's name to lower-case ASCII letters and digits, to compare it with others."""
     return re.sub(r"[^a-z0-9]", "", name.lower())
 
 
 @lru_cache(maxsize=4096)
-def not_a_formula(value: str) -> str:
+def escape_formula(value: str) -> str:
     """Put an apostrophe before a value that a spreadsheet would run as a formula."""
     return f"'{value}" if re.match(r"[\t\r]|\s*[=+\-@]", value) else value

@@ -19,10 +19,10 @@ from pipeline.fetch.byte_ranges import REQUESTS_PER_FILE, FileVersion
 from pipeline.fetch.client import Client, Limits, ServerState
 from pipeline.fetch.download import ByteProgress, Download, DownloadOptions
 from pipeline.options import ReadOptions
-from pipeline.places import KeptZones, Publisher
+from pipeline.places import Publisher, ZoneFolder
 from pipeline.read.parquet import needed_ranges
 from pipeline.records import Counted, Input, Record
-from pipeline.runtime import Message, Phrase, PipelineError, UnreadableError, say
+from pipeline.runtime import Message, PipelineError, UnreadableError, say
 from pipeline.runtime.console import in_command
 from pipeline.store.store import Store
 
@@ -36,7 +36,7 @@ class IngestContext:
     client: Client
     read_options: ReadOptions
     store: Store
-    zones: KeptZones
+    zones: ZoneFolder
     refresh: bool  # Whether to ask the server if the stored files have been replaced.
     scheduler: str | None  # The address of a Dask scheduler, to run the jobs on its cluster.
 
@@ -190,13 +190,3 @@ def _fetch_on_worker(
         except PipelineError as error:
             outcome = error  # If it were raised, Dask would write the job to the worker's log.
     return outcome, reports[-1] if reports else None, server
-
-
-def cause_of(error: PipelineError) -> Message:
-    """The first line of an error, with its options kept, to quote when the build can go on."""
-    parts: list[Phrase] = []
-    for part in error.message.parts:
-        if isinstance(part, str) and "\n" in part:
-            return Message(*parts, part.partition("\n")[0])
-        parts.append(part)
-    return error.message

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from pipeline.fetch.sources import Sources, current_input
 from pipeline.files import locations, parquet
-from pipeline.ingest.jobs import IngestContext, cause_of
+from pipeline.ingest.jobs import IngestContext
 from pipeline.ingest.scheduler import IngestResult, files_kept_line, ingest
 from pipeline.options import Cut, MonthRange
 from pipeline.places import Publisher, months
@@ -66,7 +66,7 @@ def scope_of(sources: Sources, asked: str | None, store: Store, publisher: Publi
             shown = locations.redacted(str(path))  # It may be an address without its http://.
             raise PipelineError(Option("source", shown), " does not exist. Check the path.")
     services = {table.service for table in sources.inputs or deleted}
-    service = _choose_service(asked, services, sources, publisher.usual_service)
+    service = _choose_service(asked, services, sources, publisher.default_service)
     inputs = [source for source in sources.inputs if source.service in (service, None)]
     deleted = [record for record in deleted if record.service in (service, None)]
     return Scope(service, inputs, deleted, sources.server, may_borrow=not sources.given)
@@ -149,7 +149,7 @@ def _confirm_service(service: str | None, records: list[Record]) -> str | None:
 
 def _server_range(asked: MonthRange, service: str, publisher: Publisher) -> tuple[str, str]:
     """The first and last month to take from a server. An end not given is the publisher's usual."""
-    start, end = publisher.usual_months
+    start, end = publisher.default_months
     first, last = asked.first or max(start, publisher.first_months[service]), asked.last or end
     if asked.last is None and first > end:
         raise UsageError(LAST, f" is {end} unless given, which is before {first}. Give ", LAST, ".")
@@ -233,7 +233,7 @@ def _month_after(gaps: list[str], scope: Scope, context: IngestContext) -> list[
         _confirm_service(scope.service, records)
         return records or _fill_gaps(gaps, scope, context).records
     except PipelineError as error:
-        warn(f"the last night needs {months.spans(gaps)}: ", cause_of(error))
+        warn(f"the last night needs {months.spans(gaps)}: ", error.message.first_line)
         return []
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from pipeline.fetch.client import NotPublishedError, StoppedError
 from pipeline.fetch.download import Download, DownloadOptions
 from pipeline.files import archives, locations
-from pipeline.ingest.jobs import IngestContext, cause_of
+from pipeline.ingest.jobs import IngestContext
 from pipeline.records import Input
 from pipeline.runtime import PipelineError, UnreadableError, warn
 
@@ -28,7 +28,7 @@ class ZoneFileFetcher:
         self._context, self._lock = context, threading.Lock()
         folder = context.publisher.trips_folder
         paths = ((source.url, f"{folder}/{source.name}") for source in inputs if source.url)
-        servers = (locations.above(url, path) for url, path in paths if f"/{path}" in url)
+        servers = (locations.strip_path(url, path) for url, path in paths if f"/{path}" in url)
         self._server = next(servers, "")
         self._pending = context.zones.lacking() if self._server else []
         self._unpublished: dict[str, PipelineError] = {}
@@ -49,12 +49,12 @@ class ZoneFileFetcher:
             while self._pending:
                 name = self._pending.pop(0)
                 if error := self._unpublished.get(name) or self._fetch(name, MAX_PATIENCE):
-                    warn(f"going on without {name}: ", cause_of(error))
+                    warn(f"going on without {name}: ", error.message.first_line)
 
     def _fetch(self, name: str, max_patience: float) -> PipelineError | None:
         """Download one file into the data folder. Return the error if that fails."""
-        url, context = locations.under(self._server, name), self._context
-        folder = context.store.downloads(locations.of(url))
+        url, context = locations.append_path(self._server, name), self._context
+        folder = context.store.downloads(locations.location_of(url))
         options = DownloadOptions(max_patience=max_patience)
         try:
             file, _ = Download(context.client, url, folder, options).run()

@@ -11,12 +11,24 @@ from pipeline.places.months import between, spans
 from pipeline.places.nyc import new_york
 from pipeline.places.place import Columns, LocalTime, Place, Publisher, place_from_metadata
 from pipeline.places.shapes import LON_LAT, ShapeFiles
-from pipeline.places.zone_files import KeptZones
-from pipeline.places.zones import ZoneId, key_of
+from pipeline.places.zone_files import ZoneFolder
+from pipeline.places.zones import ZoneId, id_key
 
 __all__ = [
-    "LON_LAT", "Calendar", "Columns", "KeptZones", "LocalTime", "Place", "Publisher", "ShapeFiles",
-    "ZoneId", "between", "key_of", "new_york", "place_of", "spans",
+    "LON_LAT",
+    "Calendar",
+    "Columns",
+    "LocalTime",
+    "Place",
+    "Publisher",
+    "ShapeFiles",
+    "ZoneFolder",
+    "ZoneId",
+    "between",
+    "id_key",
+    "new_york",
+    "place_of",
+    "spans",
 ]  # fmt: skip
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pipeline.files import dates
 from pipeline.files.dates import DAY_FIRST, MONTH_FIRST
-from pipeline.files.text import Row, read_table, squashed
+from pipeline.files.text import Row, column_key, read_table
 from pipeline.places import months
 from pipeline.runtime import Message, Option, PipelineError, UsageError, expanded, say, warn
 
@@ -134,9 +134,9 @@ def read_dates(path: Path, order: str | None = None) -> set[date]:
     return days
 
 
-def _dates_by_column(fields: list[str]) -> dict[int, dates.Readings]:
+def _dates_by_column(fields: list[str]) -> dict[int, dates.DateCandidates]:
     """Parse the fields of a row that are dates, and key them by their positions."""
-    read = {i: dates.readings(dates.day_part(field)) for i, field in enumerate(fields)}
+    read = {i: dates.parse_both_orders(dates.day_part(field)) for i, field in enumerate(fields)}
     return {i: both for i, both in read.items() if any(both)}
 
 
@@ -151,7 +151,7 @@ def _date_column(path: Path, header: list[str], body: list[Row]) -> int:
     columns = sorted({i for row in found for i in row})
     if len(columns) == 1:
         return columns[0]
-    names = {squashed(name): i for i, name in enumerate(header) if i in columns}
+    names = {column_key(name): i for i, name in enumerate(header) if i in columns}
     chosen = next((names[name] for name in DATE_NAMES if name in names), None)
     column = columns[0] if chosen is None else chosen
     differing = {i for row in found for i in row if row[i] != row.get(column)}
@@ -172,7 +172,7 @@ def _date_column(path: Path, header: list[str], body: list[Row]) -> int:
 
 def _parse_days(path: Path, texts: list[str], order: str | None) -> set[date]:
     """Parse the dates in the given order, or in the order that they show if that one fails."""
-    if not order or not all(dates.readings(text).under(order) for text in texts):
+    if not order or not all(dates.parse_both_orders(text).under(order) for text in texts):
         remedy = Message(
             "Say which with ",
             Option("date_order", MONTH_FIRST),
@@ -180,7 +180,7 @@ def _parse_days(path: Path, texts: list[str], order: str | None) -> set[date]:
             Option("date_order", DAY_FIRST),
             ", or write YYYY-MM-DD.",
         )
-        shown = dates.settle_order(texts, str(path), remedy)
+        shown = dates.infer_date_order(texts, str(path), remedy)
         if order:  # This is no error, as the order may have been meant for the trips alone.
             warn(
                 f"{path} has dates that cannot be ",
@@ -188,7 +188,7 @@ def _parse_days(path: Path, texts: list[str], order: str | None) -> set[date]:
                 f"; it was read as {shown}.",
             )
         order = shown
-    return {day for text in texts if (day := dates.readings(text).under(order))}
+    return {day for text in texts if (day := dates.parse_both_orders(text).under(order))}
 
 
 def _check_holidays_only(path: Path, days: set[date], body: list[Row]) -> None:

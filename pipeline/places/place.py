@@ -71,7 +71,7 @@ class Publisher:
         zones_folder: The server's folder of zone files.
         zone_files: The names of the lookup and of the polygons, in that order.
         first_months: The first month of each service. The default service comes first.
-        usual_months: The default first and last months of a build.
+        default_months: The default first and last months of a build.
         short_months: By service and month, the share of rows that a file is known to lack.
         short_note: The template of the note about those files, with {months}.
     """
@@ -83,7 +83,7 @@ class Publisher:
     zones_folder: str
     zone_files: tuple[str, ...]
     first_months: Mapping[str, str]
-    usual_months: tuple[str, str]
+    default_months: tuple[str, str]
     short_months: Mapping[str, Mapping[str, str]]
     short_note: str
 
@@ -92,7 +92,7 @@ class Publisher:
         return list(self.first_months)
 
     @property
-    def usual_service(self) -> str | None:
+    def default_service(self) -> str | None:
         """The default service, or None if the place has no publisher."""
         return next(iter(self.first_months), None)
 
@@ -104,7 +104,7 @@ class Publisher:
     def month_url(self, server: str, service: str, month: str) -> str:
         """Give the address of a month's file on `server`, which may be a mirror."""
         stem = self.file_stem.format(service=service, month=month)
-        return locations.under(server, f"{self.trips_folder}/{stem}.parquet")
+        return locations.append_path(server, f"{self.trips_folder}/{stem}.parquet")
 
     @property
     def server_variable(self) -> str:
@@ -134,7 +134,7 @@ class Publisher:
     def server_of(self, url: str) -> str | None:
         """Find the server in the address of a month's file. Any other address gives None."""
         name = locations.name_of(url)
-        server = locations.above(url, f"{self.trips_folder}/{name}")
+        server = locations.strip_path(url, f"{self.trips_folder}/{name}")
         parsed = self.parse_name(name)
         return server if parsed and self.month_url(server, *parsed) == url else None
 
@@ -160,8 +160,8 @@ class Place:
         shapes: How its files of polygons are read.
         columns: The names of its trip files' columns.
         publisher: Who serves its trips, or NO_PUBLISHER.
-        usual_calendar: The default calendar, as a name or a path.
-        usual_zones: The default choice of zones.
+        default_calendar: The default calendar, as a name or a path.
+        default_zones: The default choice of zones.
         about: The facts from its place file, which its tensors keep. New York has None.
         polygons: The polygons from its place file, as GeoJSON.
     """
@@ -172,8 +172,8 @@ class Place:
     shapes: ShapeFiles
     columns: Columns
     publisher: Publisher
-    usual_calendar: str
-    usual_zones: str
+    default_calendar: str
+    default_zones: str
     about: Mapping[str, Any] | None = None
     polygons: bytes | None = None
 
@@ -271,8 +271,8 @@ def make_place(about: Mapping[str, Any], zones: Mapping[ZoneId, Zone]) -> Place:
         shapes,
         Columns(roles, {}, OTHER_COLUMNS),
         NO_PUBLISHER,
-        usual_calendar=code or WEEKENDS,
-        usual_zones="all",
+        default_calendar=code or WEEKENDS,
+        default_zones="all",
         about={key: value for key, value in about.items() if key != "centres"},
     )
 

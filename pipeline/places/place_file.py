@@ -20,7 +20,7 @@ from pipeline.files.archives import ZIP_ERRORS
 from pipeline.places.calendars import Holidays
 from pipeline.places.place import WEEKENDS, Place, make_place
 from pipeline.places.shapes import ID_FIELD, LON_LAT, ShapeFiles
-from pipeline.places.zones import Zone, ZoneId, key_of, spelled
+from pipeline.places.zones import Zone, ZoneId, id_key, normalize_id
 from pipeline.runtime import Option, PipelineError, expanded, size_text, some
 
 KEYS = ("name", "timezone", "holidays", "columns", "zones")
@@ -48,7 +48,7 @@ def read_place(path: Path, roles: Collection[str]) -> Place:
         stem = hashlib.sha256(polygons).hexdigest()[:16]
         about |= {"shapes": stem, "credit": zones.texts().get("credit", file.name)}
     place = make_place(about, table).with_columns(columns.texts())
-    return replace(place, usual_calendar=calendar, polygons=polygons)
+    return replace(place, default_calendar=calendar, polygons=polygons)
 
 
 @dataclass(frozen=True)
@@ -273,7 +273,7 @@ def _with_crs(frame: Any, crs: str | None, error_for: ErrorForKey) -> Any:
 def _find_field(frame: Any, key: str, keys: Mapping[str, str], error_for: ErrorForKey) -> str:
     """Find the field that the key `id` or `name` names. Case and punctuation may differ."""
     fields, asked = [name for name in frame if name != frame.geometry.name], keys.get(key, "")
-    alike = (name for name in fields if asked and text.squashed(name) == text.squashed(asked))
+    alike = (name for name in fields if asked and text.column_key(name) == text.column_key(asked))
     if found := asked if asked in fields else next(alike, None):
         return found
     given = f"is {asked!r}, which the file lacks" if asked else "is missing"
@@ -282,12 +282,12 @@ def _find_field(frame: Any, key: str, keys: Mapping[str, str], error_for: ErrorF
 
 def _zone_ids(values: Any, error_for: ErrorForKey) -> list[str]:
     """Give each polygon's id as text. Ids that cannot tell the zones apart are refused."""
-    ids = [spelled(value) or "" for value in values.astype(object).where(values.notna(), "")]
+    ids = [normalize_id(value) or "" for value in values.astype(object).where(values.notna(), "")]
     if lacking := ids.count(""):
         raise error_for("id", f"is empty or rounded in {lacking:,} of {len(ids):,} polygons")
-    spellings = {key_of(zone): zone for zone in ids}
-    if twin := next((zone for zone in ids if spellings[key_of(zone)] != zone), None):
-        raise error_for("id", f"has {twin} and {spellings[key_of(twin)]}, which are one number")
+    spellings = {id_key(zone): zone for zone in ids}
+    if twin := next((zone for zone in ids if spellings[id_key(zone)] != zone), None):
+        raise error_for("id", f"has {twin} and {spellings[id_key(twin)]}, which are one number")
     if len(spellings) < 2:
         raise error_for("id", f"is {ids[0]} in every polygon. Name a field that tells them apart")
     return ids

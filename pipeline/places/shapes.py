@@ -87,8 +87,8 @@ class ShapeFiles:
                 crs = (document.get("crs") or {}).get("properties", {}).get("name")
                 frame = geopandas.GeoDataFrame.from_features(document["features"], crs=crs)
             frame = frame[frame.geom_type.isin(["Polygon", "MultiPolygon"])]
-            columns = {text.squashed(column): column for column in frame.columns}
-            keys = map(text.squashed, self.id_columns)
+            columns = {text.column_key(column): column for column in frame.columns}
+            keys = map(text.column_key, self.id_columns)
             id_column = next((columns[key] for key in keys if key in columns), None)
             if id_column is None or frame.empty:
                 raise PipelineError(

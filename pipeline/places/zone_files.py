@@ -11,7 +11,7 @@ from pipeline.runtime import Option, PipelineError, warn
 SHAPE_SUFFIXES = (".zip", ".shp", ".geojson", ".json")
 
 
-class KeptZones:
+class ZoneFolder:
     """The `zones` folder of one place in a data folder: one lookup, and one set of polygons."""
 
     def __init__(self, data_dir: Path, place: Place) -> None:
@@ -22,7 +22,7 @@ class KeptZones:
         self._geojson = folder / f"{place.shapes.stem}.geojson"
 
     @classmethod
-    def first_with_shapes(cls, folders: Sequence[Path], place: Place) -> "KeptZones":
+    def first_with_shapes(cls, folders: Sequence[Path], place: Place) -> "ZoneFolder":
         """Choose the first of these data folders that has polygons, or else the very first."""
         each = [cls(folder, place) for folder in folders]
         return next(

@@ -1,7 +1,7 @@
 """Zones: their ids, names and boroughs, and the user's choice among them.
 
 An id may be a number or text. Programs save one number in many ways, such as 6037, 06037 and
-6037.0, so ids are compared by `key_of`, and names by `name_key`.
+6037.0, so ids are compared by `id_key`, and names by `name_key`.
 """
 
 import re
@@ -26,12 +26,12 @@ _POWER = re.compile(r"([0-9])(?:[.,]([0-9]+))?[eE]\+([0-9]{1,2})")
 ROUNDED_FROM = 11
 
 
-def spelled(value: object) -> str | None:
+def normalize_id(value: object) -> str | None:
     """Undo what a program did to an id that it saved as a number, and return it as text.
 
     Returns None if the id was rounded, as it could then stand for several zones.
 
-    >>> [spelled(value) for value in (12.0, "3,000", "1e+05", "5905.10", "3.60610E+11")]
+    >>> [normalize_id(value) for value in (12.0, "3,000", "1e+05", "5905.10", "3.60610E+11")]
     ['12', '3000', '100000', '5905.10', None]
     """
     text = " ".join(str(value).split())
@@ -45,10 +45,10 @@ def spelled(value: object) -> str | None:
     return whole[1] if (whole := _NO_FRACTION.fullmatch(text)) else text
 
 
-def key_of(zone: ZoneId) -> str:
+def id_key(zone: ZoneId) -> str:
     """Make a key that is equal for all spellings of one id, with or without padding zeros.
 
-    >>> key_of("06037") == key_of(6037), key_of("5905.10") == key_of("5905,1")
+    >>> id_key("06037") == id_key(6037), id_key("5905.10") == id_key("5905,1")
     (True, True)
     """
     text = str(zone)
@@ -57,7 +57,7 @@ def key_of(zone: ZoneId) -> str:
     return text.replace(",", ".").rstrip("0") if _FRACTION.fullmatch(text) else text
 
 
-def fullest(*spellings: str) -> str:
+def longest_spelling(*spellings: str) -> str:
     """Choose the longest spelling of an id, which is the one that has lost the fewest zeros."""
     return max(spellings, key=lambda spelling: (len(spelling), spelling))
 
@@ -118,7 +118,7 @@ class ZoneTable:
 
     def find(self, zone: ZoneId) -> Zone | None:
         """Find a zone by any spelling of its id, or return None."""
-        return self._by_key.get(key_of(zone), (None, None))[1]
+        return self._by_key.get(id_key(zone), (None, None))[1]
 
     def knows(self, value: str) -> bool:
         """Whether a value could be the id or name of a zone."""
@@ -187,7 +187,7 @@ class ZoneTable:
 
     @cached_property
     def _by_key(self) -> dict[str, tuple[ZoneId, Zone]]:
-        return {key_of(i): (i, zone) for i, zone in self.builtin().items()}
+        return {id_key(i): (i, zone) for i, zone in self.builtin().items()}
 
     @cached_property
     def _by_name(self) -> dict[str, list[Any]]:
@@ -195,7 +195,7 @@ class ZoneTable:
 
     def _ids_for_item(self, item: str) -> list[ZoneId]:
         """List the ids meant by one item of a choice of zones, or none if it is unknown."""
-        if own := self._by_key.get(key_of(item.strip())):
+        if own := self._by_key.get(id_key(item.strip())):
             return [own[0]]
         if span := re.fullmatch(r"\s*(\d{1,18})-(\d{1,18})\s*", item):
             within = range(int(span[1]), int(span[2]) + 1)
@@ -209,7 +209,7 @@ class ZoneTable:
     def read_lookup(self, path: Path) -> dict[int, str]:
         """Read the names by id from a lookup with the columns LocationID and Zone."""
         rows = text.read_table(path)
-        headers = ([text.squashed(field) for field in fields] for _, fields in rows)
+        headers = ([text.column_key(field) for field in fields] for _, fields in rows)
         start, header = next(
             ((i, h) for i, h in enumerate(headers) if {"locationid", "zone"} <= set(h)), (0, None)
         )

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from pipeline.files import text
-from pipeline.files.text import squashed
+from pipeline.files.text import column_key
 from pipeline.places import Columns
 from pipeline.runtime import Message, Option, Phrase, PipelineError, joined, some
 
@@ -139,11 +139,11 @@ class RoleCandidates:
 
     def _unexplained(self) -> list[str]:
         """List the columns that are not a time, a zone, a measure or one of the publisher's."""
-        others = {*map(squashed, self.known.others)}
+        others = {*map(column_key, self.known.others)}
         return [
             name
             for name in self.names
-            if squashed(name) not in others
+            if column_key(name) not in others
             and not any(self.has(name, hint) for hint in ("measure", "pickup", "dropoff", "time"))
         ]
 
@@ -160,8 +160,8 @@ def with_folders(header: Sequence[str], folders: Iterable[str]) -> list[str]:
 
 def find(asked: str, names: Sequence[str]) -> str | None:
     """Find a name exactly as it is written, or else in any case and spacing."""
-    key = squashed(asked)
-    alike = (name for name in names if key and squashed(name) == key)
+    key = column_key(asked)
+    alike = (name for name in names if key and column_key(name) == key)
     return asked if asked in names else next(alike, None)
 
 
@@ -171,7 +171,7 @@ def listed(names: Iterable[str]) -> str:
 
 
 def _made_of(*groups: str) -> re.Pattern[str]:
-    """Make a pattern for a squashed name that consists of these words alone, in any order."""
+    """Make a pattern for a column_key name that consists of these words alone, in any order."""
     return re.compile(f"(?:{'|'.join(' '.join(groups).split())})+")
 
 
@@ -252,7 +252,7 @@ def hints(name: str, prefixes: tuple[str, ...]) -> frozenset[str]:
     >>> sorted(hints("tpep_pickup_hour", ("tpep",)))
     ['hour', 'of pickup', 'time']
     """
-    key = squashed(name) if len(name) <= MAX_NAME else ""
+    key = column_key(name) if len(name) <= MAX_NAME else ""
     key = next((key.removeprefix(prefix) for prefix in prefixes if key.startswith(prefix)), key)
     at_start = re.search(_any_of(STARTS), key)
     counts = _COUNT.fullmatch(key) and _SURELY_COUNT.search(key)

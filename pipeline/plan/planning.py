@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
 from functools import partial
 
-from pipeline.files.text import squashed
+from pipeline.files.text import column_key
 from pipeline.places import Columns, Place
 from pipeline.places.zones import ZoneTable
 from pipeline.plan.column_roles import (
@@ -147,9 +147,9 @@ def _named_by_user(known: Columns) -> dict[str, str]:
 
 def _check_unique(sample: FileSample, taken: Iterable[str]) -> None:
     """Refuse a file in which a chosen column's name stands twice, in any case or spacing."""
-    keys = [squashed(name) or name for name in sample.names]
+    keys = [column_key(name) or name for name in sample.names]
     for name in taken:
-        if keys.count(squashed(name) or name) > 1:
+        if keys.count(column_key(name) or name) > 1:
             raise PipelineError(f"{sample.file} has two columns called {name}. Remove one.")
 
 

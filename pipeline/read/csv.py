@@ -165,7 +165,7 @@ def _split_rows(rows: str, plan: Plan, delimiter: str, name: str) -> Batch:
             ),
         )
     except pa.ArrowInvalid as error:
-        raise text.open_quote(name) from error
+        raise text.unclosed_quote_error(name) from error
     if len(table) + len(uneven) < rows.count("\n"):
         _check_quotes(rows, delimiter, name)
 
@@ -212,4 +212,4 @@ def _check_quotes(rows: str, delimiter: str, name: str) -> None:
     for _, fields in text.split_records(io.StringIO(rows), delimiter, name, skip_spaces=False):
         for field in fields:
             if text.swallows_rows(field, delimiter):
-                raise text.open_quote(f"{name}, at {field[:40]!r},")
+                raise text.unclosed_quote_error(f"{name}, at {field[:40]!r},")

@@ -84,6 +84,14 @@ class Message(str):
     def shell(self) -> str:
         return "".join(p.shell if isinstance(p, Option | Either) else str(p) for p in self.parts)
 
+    @property
+    def first_line(self) -> "Message":
+        """The text up to the first line end. In an error, that is the cause without the remedy."""
+        for at, part in enumerate(self.parts):
+            if isinstance(part, str) and "\n" in part:
+                return Message(*self.parts[:at], part.partition("\n")[0])
+        return self
+
     def __add__(self, other: Phrase) -> "Message":
         return Message(self, other)
 

@@ -6,12 +6,11 @@ import gc
 import io
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NoReturn
 
-from pipeline.runtime.advice import program
 from pipeline.runtime.console import heartbeat, in_command, say
 from pipeline.runtime.errors import PipelineError, UsageError
 from pipeline.runtime.wording import expanded, some
@@ -23,26 +22,24 @@ TENSOR_NAME = "tensor.npz"  # in the data folder
 
 Flag = Callable[..., None]
 
-# Neither program loads the other's parser, so the flags that people mix up are listed here.
-ELSEWHERE = {
-    ("pipeline", "build"): "--source --service --from --to --allow-missing --add-overlaps "
-    "--refresh --hours --days --calendar --zones --by-hour --columns --zone-file --date-order "
-    "--utc --max-unreadable --timeout --patience --place",
-    ("analysis", "table5"): "--tensor --rank --method --standardize --noise --sensitivity --format",
-    ("analysis", "maps"): "--open",
-    ("analysis", "rolling"): "--window --step",
-}
-
 
 class Parser(argparse.ArgumentParser):
     """A parser with short errors, which say where a wrong flag belongs.
 
     It takes no abbreviations, because a new flag could make one ambiguous.
+    `elsewhere` gives the flags of the other program's commands, by each command as it is typed.
     """
 
-    def __init__(self, prog: str, description: str | None = None, **_: object) -> None:
+    def __init__(
+        self,
+        prog: str,
+        description: str | None = None,
+        elsewhere: Callable[[], Mapping[str, Collection[str]]] = dict,
+        **_: object,
+    ) -> None:
         super().__init__(prog=prog, description=description, allow_abbrev=False)
         self.commands: dict[str, Parser] = {}
+        self._elsewhere = elsewhere
 
     def add_subparsers(self, **how: Any) -> Any:
         about = "show the version and exit"
@@ -56,6 +53,9 @@ class Parser(argparse.ArgumentParser):
     @property
     def flags(self) -> set[str]:
         return {flag for action in self._actions for flag in action.option_strings}
+
+    def flags_by_command(self) -> dict[str, set[str]]:
+        return {command.prog: command.flags for command in self.commands.values()}
 
     def parse(self, words: Sequence[str]) -> dict[str, Any]:
         named = next((word for word in words if word in self.commands), None)
@@ -81,13 +81,9 @@ class Parser(argparse.ArgumentParser):
     def _pointer(self, flag: str, command: "Parser") -> str:
         from difflib import get_close_matches
 
-        homes = [each.prog for each in self.commands.values() if flag in each.flags] or [
-            f"{program(name)} {other}"
-            for (name, other), flags in ELSEWHERE.items()
-            if flag in flags.split()
-        ]
-        if homes:
-            return f"\n{flag} is a flag of {some((f'`{home}`' for home in homes), 3)}."
+        for commands in (self.flags_by_command, self._elsewhere):
+            if homes := [prog for prog, flags in commands().items() if flag in flags]:
+                return f"\n{flag} is a flag of {some((f'`{home}`' for home in homes), 3)}."
         close = get_close_matches(flag, command.flags, 1, cutoff=0.75)
         return f"\nDid you mean {close[0]}?" if close else ""
 

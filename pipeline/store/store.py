@@ -151,7 +151,10 @@ class Store:
                 continue
             # In such a record, a month's path may stand after the server's query.
             address = re.sub(r"/?(\?.*)(/trip-data/[^/&]+\.parquet)$", r"\2\1", old.location)
-            if locations.is_url(address) and (location := locations.of(address)) != old.location:
+            if (
+                locations.is_url(address)
+                and (location := locations.location_of(address)) != old.location
+            ):
                 if not (self.find(location) or self.damaged_months(old)):
                     held = {month: self.path(old, month).read_bytes() for month in old.checksums}
                     self.put(Counted(replace(old, location=location), held))

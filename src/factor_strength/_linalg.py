@@ -14,7 +14,6 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
-from threadpoolctl import ThreadpoolController
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -337,6 +336,8 @@ def one_thread() -> Iterator[None]:
 
 
 @cache
-def _blas_controller(with_scipy: bool) -> ThreadpoolController:
+def _blas_controller(with_scipy: bool) -> Any:
     """Find the BLAS libraries. That is slow, so it is repeated only when SciPy loads its own."""
-    return ThreadpoolController()
+    import threadpoolctl  # It sets an environment variable, which importing ours must not do.
+
+    return threadpoolctl.ThreadpoolController()

@@ -12,8 +12,8 @@ from importlib.metadata import version
 import pytest
 
 from pipeline import build_tensor, load_tensor
+from pipeline.cli import MIXED_UP
 from pipeline.runtime import cores, program, quoted
-from pipeline.runtime.command import ELSEWHERE
 from pipeline.store.store import Store
 from tests.server import Server
 from tests.support import start, write_trips
@@ -47,8 +47,8 @@ def test_a_wrong_flag_points_to_where_it_belongs(command, words, said):
 
 
 def test_flags_said_to_be_elsewhere_are_there():
-    for (name, command), flags in ELSEWHERE.items():
-        assert {*flags.split()} <= import_module(f"{name}.cli").parser().commands[command].flags
+    for command, flags in MIXED_UP.items():
+        assert {*flags.split()} <= import_module("analysis.cli").parser().commands[command].flags
 
 
 def test_several_sources_and_the_home_folder(command, tmp_path, monkeypatch):

@@ -123,7 +123,7 @@ def shareable(meta: dict[str, Any]) -> dict[str, Any]:
 def _shortened(location: str, names: int) -> str:
     """An address without its secrets, or the last `names` of a path from any system."""
     if locations.is_url(location):
-        return locations.of(location)
+        return locations.location_of(location)
     path = PureWindowsPath(location) if PureWindowsPath(location).drive else PurePosixPath(location)
     return "/".join(path.parts[bool(path.anchor) :][-names:])
 

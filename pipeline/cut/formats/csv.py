@@ -27,7 +27,7 @@ is_tensor = is_long_tensor
 def write(tensor: TensorContents, path: Path) -> None:
     about = long_table.described(tensor) | {"totals": _totals(tensor)}
     with atomic.replacing(path) as file:
-        for number, table in enumerate(long_table.tables(tensor, text.not_a_formula)):
+        for number, table in enumerate(long_table.tables(tensor, text.escape_formula)):
             if not number:  # Arrow would quote the names.
                 file.write(f"{','.join(table.column_names)}\n".encode())
             pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
@@ -78,7 +78,7 @@ def _header(file: TextIO, path: Path) -> tuple[list[str], str]:
     """
 
     def score(split: tuple[list[str], str]) -> tuple[int, int]:
-        return len({*map(text.squashed, split[0])} & {*NEEDED}), len(split[0])
+        return len({*map(text.column_key, split[0])} & {*NEEDED}), len(split[0])
 
     tried = []
     for line in islice(iter(lambda: text.read_line(file, str(path)), ""), text.SAMPLE_LINES):
@@ -107,7 +107,7 @@ def _blocks(file: TextIO, width: int, delimiter: str, path: Path) -> Iterator[pa
                 pyarrow.csv.ConvertOptions(column_types=coded),
             )
         except pa.ArrowInvalid as error:
-            raise text.open_quote(str(path)) from error
+            raise text.unclosed_quote_error(str(path)) from error
         if rows := [_evened(line, width, delimiter, path) for line in uneven]:
             yield pa.table(list(zip(*rows, strict=True)), names)
         uneven.clear()
@@ -117,7 +117,7 @@ def _evened(line: str, width: int, delimiter: str, path: Path) -> list[str]:
     """The fields of a line that has too few or too many, padded or trimmed to the width."""
     fields = [] if line.startswith("#") else text.split(line.partition("\n")[0], delimiter)
     if "\n" in line:
-        raise text.open_quote(str(path))
+        raise text.unclosed_quote_error(str(path))
     if any(fields[width:]):
         raise UnreadableError(
             f"{path} has more fields than names in the row {line[:80]!r}. Save it with no row "

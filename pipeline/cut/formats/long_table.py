@@ -19,7 +19,7 @@ from pipeline.cut.formats.contents import DIMS, TensorContents, hour_labels, pla
 from pipeline.files import dates, text
 from pipeline.files.arrays import ANY_ARRAY
 from pipeline.files.columns import as_weights, from_numpy, raw_values
-from pipeline.places.zones import WHOLE, key_of, spelled
+from pipeline.places.zones import WHOLE, id_key, normalize_id
 from pipeline.runtime import PipelineError
 
 CELLS_AT_ONCE = 1 << 21
@@ -94,7 +94,7 @@ class CodedColumn(NamedTuple):
         return cls(list(places), np.concatenate(codes))
 
     def among(self, *words: str) -> NDArray[np.bool_]:
-        return np.array([text.squashed(t) in words for t in self.texts], bool)[self.codes]
+        return np.array([text.column_key(t) in words for t in self.texts], bool)[self.codes]
 
     def where(self, keep: NDArray[np.bool_]) -> "CodedColumn":
         used, codes = np.unique(self.codes[keep], return_inverse=True)
@@ -103,7 +103,7 @@ class CodedColumn(NamedTuple):
 
 def column_positions(header: Sequence[str], path: Path) -> dict[str, int]:
     """The position of each of the COLUMNS that is there. Others, as R's row names, are ignored."""
-    names = [text.squashed(name) for name in header]
+    names = [text.column_key(name) for name in header]
     if not {*NEEDED} <= {*names}:
         held = [key if key in COLUMNS else name for key, name in zip(names, header, strict=True)]
         contents.require_parts(path, held, NEEDED)
@@ -155,14 +155,14 @@ def _text_ids(
     columns: dict[str, CodedColumn], meta: dict[str, Any], path: Path
 ) -> dict[str, NDArray]:
     """The pickups and drop-offs as text, spelled as in the meta. Empty if the ids are numbers."""
-    known = {key_of(i): i for i in meta.get("zone_ids", []) if isinstance(i, str)}
-    ends = {end: [spelled(value) or "" for value in columns[end].texts] for end in DIMS[1:3]}
+    known = {id_key(i): i for i in meta.get("zone_ids", []) if isinstance(i, str)}
+    ends = {end: [normalize_id(value) or "" for value in columns[end].texts] for end in DIMS[1:3]}
     every = [*chain(*ends.values())]
     if not (known or ("place" in meta and not all(map(WHOLE.fullmatch, every)))):
         return {}
     if not all(every):
         raise PipelineError(f"{path} has a zone's id that is empty or rounded. Build it again.")
-    return {end: np.array([known.get(key_of(i), i) for i in ids]) for end, ids in ends.items()}
+    return {end: np.array([known.get(id_key(i), i) for i in ids]) for end, ids in ends.items()}
 
 
 def _numbers(texts: list[str], name: str, path: Path, delimiter: str | None) -> NDArray[np.int64]:
@@ -180,7 +180,7 @@ def _numbers(texts: list[str], name: str, path: Path, delimiter: str | None) -> 
 def _days(texts: list[str], path: Path) -> NDArray[np.datetime64]:
     days = [MIDNIGHT.sub("", value).strip(" ,") for value in texts]
     for day in days:
-        if not any(dates.readings(day)):
+        if not any(dates.parse_both_orders(day)):
             raise PipelineError(
                 f"{path} has {day[:60]!r} in the column date, which takes days. Write them as "
                 "YYYY-MM-DD, with any hour in a column called hour, or remove that row."

@@ -60,7 +60,7 @@ def publisher() -> Publisher:
         zones_folder="misc",
         zone_files=("taxi_zone_lookup.csv", "taxi_zones.zip"),
         first_months=FIRST_MONTH,
-        usual_months=PAPER_MONTHS,
+        default_months=PAPER_MONTHS,
         short_months={"yellow": SHORT_MONTHS},
         short_note="TLC's Parquet files for {months} have 3 to 13% fewer rows than the CSV files "
         "that older studies used.",

@@ -5,7 +5,7 @@ from analysis.show.geography import Geography
 from analysis.studies.study import Choices, study
 from analysis.studies.trends import rolling
 from pipeline import load_tensor
-from pipeline.places import KeptZones, new_york
+from pipeline.places import ZoneFolder, new_york
 
 
 def test_a_window_is_plotted_at_its_middle(nights_dir):
@@ -20,7 +20,7 @@ def test_a_window_is_plotted_at_its_middle(nights_dir):
 
 def test_the_heaviest_zones_are_labelled_where_they_lie(nights_dir):
     nights = load_tensor(nights_dir / "tensor.npz")
-    geography = Geography.of(nights.zone_ids.tolist(), KeptZones(nights_dir, new_york()))
+    geography = Geography.of(nights.zone_ids.tolist(), ZoneFolder(nights_dir, new_york()))
     figure = loading_figure(nights, study(nights.counts, Choices(2)), geography, 0)
     second = next(axes for axes in figure.axes if axes.get_title().startswith("Factor 2"))
     points = {" ".join(text.get_text().split()): text.xy for text in second.texts}

@@ -145,7 +145,7 @@ def test_a_query_that_chooses_the_data_is_not_taken_for_a_token(shared, server, 
 
 @pytest.mark.parametrize("name", ["design", "author", "passenger_count", "key", "id", "versionId"])
 def test_names_that_only_look_like_credentials(name):
-    assert locations.of(f"http://host/a.csv?{name}=1") != locations.of(
+    assert locations.location_of(f"http://host/a.csv?{name}=1") != locations.location_of(
         f"http://host/a.csv?{name}=2"
     )
 

@@ -3,7 +3,6 @@
 import pytest
 
 from pipeline import PipelineError, build_tensor
-from pipeline.ingest.jobs import cause_of
 from pipeline.runtime import Option
 from tests.pipeline.fetch.months import FEBRUARY, RANGE
 from tests.support import write_files, write_trips
@@ -107,5 +106,8 @@ def test_a_blocked_address(assert_advice, server):
 
 def test_an_error_quoted_in_a_warning_keeps_the_options_of_its_first_line():
     error = PipelineError("Give ", Option("utc"), ".\nOr give ", Option("last"), ".")
-    assert (cause_of(error), cause_of(error).shell) == ("Give utc=.", "Give --utc.")
-    assert cause_of(PipelineError("Give ", Option("utc"))).shell == "Give --utc"
+    assert (error.message.first_line, error.message.first_line.shell) == (
+        "Give utc=.",
+        "Give --utc.",
+    )
+    assert PipelineError("Give ", Option("utc")).message.first_line.shell == "Give --utc"

@@ -9,7 +9,7 @@ SCRIPT = """
 import csv, json, os, pkgutil, sys, warnings
 from importlib import import_module
 import matplotlib, numpy
-import threadpoolctl  # This library sets KMP_DUPLICATE_LIB_OK when it is imported.
+import scipy.io  # It sets KMP_DUPLICATE_LIB_OK, and is loaded only for a .mat file.
 
 OURS = ("factor_strength", "pipeline", "analysis")
 filters = []
@@ -55,3 +55,12 @@ def test_importing_every_module_changes_no_process_wide_setting():
     result = json.loads(output)
     assert {"factor_strength._fit", "pipeline.files.text", "analysis.cli"} <= {*result["modules"]}
     assert result["changed"] == []
+
+
+def test_importing_the_public_names_sets_no_environment_variable():
+    imports = "".join(
+        f"from {name} import *\n" for name in ("factor_strength", "pipeline", "analysis")
+    )
+    script = f"import os\nbefore = {{*os.environ}}\n{imports}print(*{{*os.environ}} - before)"
+    bare = {"PATH": "", "SYSTEMROOT": os.environ.get("SYSTEMROOT", "")}
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=bare).split() == []
