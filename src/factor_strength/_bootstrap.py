@@ -293,7 +293,7 @@ def _refit_projection(core: Array, through: Sequence[int], weights: Array) -> li
         for mode, size in enumerate(sizes)
     ]
     used = [np.tile(np.eye(n, size), (draws, 1, 1)) for n, size in zip(through, sizes, strict=True)]
-    moments, moving = [np.empty((draws, size, size)) for size in sizes], np.arange(draws)
+    rotations, moving = [np.empty((draws, size, size)) for size in sizes], np.arange(draws)
     for _ in range(REFIT_ROUNDS):
         roots, moved = np.sqrt(weights[moving])[:, None, None], np.zeros(len(moving))
         for mode, size in enumerate(sizes):
@@ -303,12 +303,13 @@ def _refit_projection(core: Array, through: Sequence[int], weights: Array) -> li
             viewed *= roots
             mean = viewed @ roots.mT
             moment = (viewed @ viewed.mT - mean * mean.mT).sum(axis=1)
-            top = eigen(moment)[1][:, :, : through[mode]].mT
+            rotation = eigen(moment)[1]
+            top = rotation[:, :, : through[mode]].mT
             moved = np.maximum(moved, distance(used[mode][moving], top).max(axis=1))
-            moments[mode][moving], used[mode][moving] = moment, top
+            rotations[mode][moving], used[mode][moving] = rotation, top
         if not len(moving := moving[moved >= REFIT_TOLERANCE]):
             break
-    return [eigen(moment)[1] for moment in moments]
+    return rotations
 
 
 def _row_kron(a: Array, b: Array) -> Array:
