@@ -16,6 +16,7 @@ __all__ = [
     "are_numbers",
     "array_names",
     "as_floats",
+    "check_encoding",
     "column_key",
     "day_part",
     "decompressed",
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from pipeline.files.text import (
         MISSING,
         Row,
+        check_encoding,
         column_key,
         escape_formula,
         find_delimiter,

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TextIO
 
 from pipeline.files.archives import damaged, decompressed
-from pipeline.runtime import PipelineError, UnreadableError
+from pipeline.runtime import Option, PipelineError, UnreadableError, UsageError
 
 MAX_LINE = 1_000_000  # characters
 MAX_PARQUET_ROWS = 100_000
@@ -25,6 +25,11 @@ PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
 # These are the ways to write a missing value, in lower case.
 MISSING = ("", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "\\n")
 
+CODE_PAGES = (
+    "cp949 (Korean), cp932 (Japanese), gb18030 or big5 (Chinese), cp1251 (Cyrillic) "
+    "and cp1250 (Central European)"
+)
+SURELY_UTF8 = 4  # Text in a code page does not spell this many letters of UTF-8 by chance.
 # UTF-32's marks begin with UTF-16's, so they come first.
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -57,31 +62,72 @@ class OtherFormatError(UnreadableError):
     """The file is not text, though it may be a sound file of another format."""
 
 
+def check_encoding(encoding: str | None) -> str | None:
+    """Return the standard name of the encoding that a user gave, or refuse an unknown one.
+
+    >>> check_encoding("Windows-1251"), check_encoding(None)
+    ('cp1251', None)
+    """
+    if encoding is None:
+        return None
+    try:
+        "a".encode(encoding)  # This refuses codecs that are not for text, such as base64.
+        return codecs.lookup(encoding).name
+    except (LookupError, TypeError, ValueError):
+        raise UsageError(
+            Option("encoding", encoding), f" is not a known encoding. Usual ones are {CODE_PAGES}."
+        ) from None
+
+
 @contextmanager
-def open_text(path: Path, name: str | None = None) -> Iterator[io.TextIOWrapper]:
+def open_text(
+    path: Path, name: str | None = None, *, encoding: str | None = None
+) -> Iterator[io.TextIOWrapper]:
     """Open a file as text, whether it is compressed or not. `name` is for messages."""
     name = name or str(path)
-    with path.open("rb") as raw, decompressed(raw, name) as content, as_text(content, name) as file:
+    with (
+        path.open("rb") as raw,
+        decompressed(raw, name) as content,
+        as_text(content, name, encoding=encoding) as file,
+    ):
         yield file
 
 
 @contextmanager
-def as_text(content: io.BufferedReader, name: str) -> Iterator[io.TextIOWrapper]:
+def as_text(
+    content: io.BufferedReader, name: str, *, encoding: str | None = None
+) -> Iterator[io.TextIOWrapper]:
     """Decode a stream of bytes, and turn every kind of line end into a newline.
 
-    Bytes that are not valid UTF-8 are read as Windows-1252. Digits and column names are the same in
-    every code page, so a wrong guess can change only labels.
+    `encoding` is the user's, from `check_encoding`. A file that is plainly in Unicode overrules it,
+    because one folder may hold both kinds. Without it, bytes that are not valid UTF-8 are read as
+    Windows-1252. Digits are the same in every code page, so a wrong guess can change only names.
     """
-    encoding = _detect_encoding(content.peek(1)[:4096], name)
-    errors = _windows_1252_handler() if encoding == "utf-8-sig" else "strict"
+    head = content.peek(1)[:4096]
+    chosen = _detect_encoding(head, name, encoding)
+    errors = _windows_1252_handler() if chosen == "utf-8-sig" and not encoding else "strict"
     try:
-        with io.TextIOWrapper(content, encoding, errors) as file:
+        with io.TextIOWrapper(content, chosen, errors) as file:
             yield file
     except UnicodeError as error:
-        raise damaged(name, error) from error
+        if not encoding:
+            raise damaged(name, error) from error
+        raise PipelineError(
+            f"{name} has bytes that are not text in {chosen.removesuffix('-sig')}. Check ",
+            Option("encoding", encoding),
+            ", or save the file as UTF-8.",
+        ) from error
 
 
-def _detect_encoding(head: bytes, name: str) -> str:
+def utf8_start(head: bytes) -> str | None:
+    """Decode a file's first bytes, which may end within a letter. None if they are not UTF-8."""
+    try:
+        return codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return None
+
+
+def _detect_encoding(head: bytes, name: str, given: str | None) -> str:
     """Tell the encoding from a file's first bytes, or raise if they are not text."""
     if not head:
         raise UnreadableError(f"{name} is empty. Download or save it again, or remove it.")
@@ -93,13 +139,18 @@ def _detect_encoding(head: bytes, name: str) -> str:
     for mark, encoding in BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
+    if given and given.startswith(("utf-16-", "utf-32-")):
+        return given
     # In UTF-16 with no byte order mark, every other byte of Latin text is zero.
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     if even or odd:
         raise OtherFormatError(f"{name} is neither text nor Parquet. Save it as CSV or Parquet.")
-    return "utf-8-sig"
+    if given in (None, "utf-8") or head.startswith(codecs.BOM_UTF8):
+        return "utf-8-sig"
+    letters = sum(not letter.isascii() for letter in utf8_start(head) or "")
+    return given if given and letters < SURELY_UTF8 else "utf-8-sig"
 
 
 @cache
@@ -212,18 +263,18 @@ def evenness(rows: list[list[str]]) -> float:
     return count + 1 / width if width > 1 else 0
 
 
-def find_delimiter(path: Path, score: Score = evenness) -> str:
+def find_delimiter(path: Path, score: Score = evenness, *, encoding: str | None = None) -> str:
     """Choose the delimiter that scores best on the first lines of a file."""
-    with open_text(path) as file:
+    with open_text(path, encoding=encoding) as file:
         lines = [read_line(file, str(path)) for _ in range(SAMPLE_LINES)]
     sample = [line for line in lines if line.strip(PADDING)] or [""]
     return max(DELIMITERS, key=lambda mark: score([split(line, mark) for line in sample]))
 
 
-def iter_rows(path: Path, delimiter: str) -> Iterator[Row]:
+def iter_rows(path: Path, delimiter: str, *, encoding: str | None = None) -> Iterator[Row]:
     """Yield the rows of a text file, leaving out blank rows and Excel's `sep=` line."""
     name, found = str(path), False
-    with open_text(path) as file:
+    with open_text(path, encoding=encoding) as file:
         lines = iter(lambda: read_line(file, name), "")
         for number, record in split_records(lines, delimiter, name):
             fields = [field.strip(PADDING) for field in record]

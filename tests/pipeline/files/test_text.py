@@ -56,3 +56,24 @@ def test_trips_may_have_a_long_field_of_several_lines(tmp_path):
     rows = f'2022-03-05 22:00:00,4,4,"{"x" * LONG}\nend"\n' * 2
     (tmp_path / "t.csv").write_text(f"pickup_datetime,PULocationID,DOLocationID,note\n{rows}")
     assert build_tensor(tmp_path / "t.csv", data_dir=tmp_path).counts.sum() == 2
+
+
+@pytest.mark.parametrize("saved_as", ["cp932", "utf-8", "utf-8-sig", "utf-16"])
+def test_a_given_encoding_reads_its_own_files_and_those_in_unicode(tmp_path, saved_as):
+    # In cp932, the second byte of ポ is that of a bar.
+    (path := tmp_path / "t.csv").write_text("ポート|時刻\n渋谷|1\n", saved_as)
+    encoding = text.check_encoding("MS932")
+    rows = text.iter_rows(path, text.find_delimiter(path, encoding=encoding), encoding=encoding)
+    assert list(rows) == [(1, ["ポート", "時刻"]), (2, ["渋谷", "1"])]
+
+
+def test_a_wrong_encoding_is_named_as_the_cause(tmp_path):
+    (tmp_path / "t.csv").write_text("a,b\né,1\n", "cp1252")
+    with pytest.raises(PipelineError, match=r'not text in utf-8\. Check encoding="utf-8"'):
+        list(text.iter_rows(tmp_path / "t.csv", ",", encoding="utf-8"))
+
+
+@pytest.mark.parametrize("name", ["klingon", "base64", "", 949])
+def test_an_unknown_encoding_is_refused(name):
+    with pytest.raises(PipelineError, match="not a known encoding"):
+        text.check_encoding(name)
