@@ -4,6 +4,8 @@ Each reader takes a file's path and its name for messages, and returns the table
 It imports its library only when called, as the library may be slow to load or not installed.
 """
 
+import json
+import re
 import warnings
 from ast import literal_eval
 from collections.abc import Iterable, Mapping
@@ -13,17 +15,23 @@ from math import prod
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from analysis.panels import times, vocabulary
-from analysis.panels.records import LEVEL_SEPARATOR, ColumnCells, RawArray, RawTable
+from analysis.panels.records import ACROSS, DOWN, LEVEL_SEPARATOR, ColumnCells, RawArray, RawTable
 from analysis.panels.text import as_text
 from pipeline import PipelineError, files
+from pipeline.runtime import Message, Option, warn
 
 Items = list[RawTable | RawArray]
+
+# An axis that is this many times as long as every other one may well be time. A matrix is allowed
+# more, because panels often have a few times as many series as times.
+FAR_LONGER, FAR_LONGER_IN_MATRIX = 3, 5
 
 
 # Parquet, Feather and Stata hold one table each.
@@ -78,20 +86,40 @@ def _from_arrow(table: pa.Table) -> Items:
 
 
 def _arrow_cells(table: pa.Table, position: int) -> ColumnCells:
-    name, values = table.field(position).name, table.column(position).combine_chunks()
+    values = table.column(position).combine_chunks()
+    if periods := _period_labels(table.field(position), values):
+        return periods
     kinds = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean
     if any(is_kind(values.type) for is_kind in kinds):
         return files.as_floats(values)[0]
-    if getattr(values.type, "extension_name", "") == "pandas.period" or (
-        b"pandas.period" in (table.field(name).metadata or {}).values()
-    ):
-        return [*map(str, table.select([name]).to_pandas(ignore_metadata=True)[name])]
     if pa.types.is_nested(values.type):
         return [*map(as_text, values.to_pylist())]
     # Equal cells share one string, which keeps a long table small.
     encoded = values.dictionary_encode()
     texts = [*map(as_text, encoded.dictionary.to_pylist()), ""]
     return [texts[i] for i in encoded.indices.cast(pa.int64()).fill_null(-1).to_pylist()]
+
+
+def _period_labels(field: pa.Field, values: pa.Array) -> list[str] | None:
+    """Write pandas's periods as labels such as 2001-01. Any other column gives None."""
+    marks = field.metadata or {}
+    # Arrow has a type for periods only once pandas has written some. Until then they are integers.
+    if getattr(field.type, "extension_name", "") == "pandas.period":
+        frequency, values = field.type.freq, values.storage
+    elif marks.get(b"ARROW:extension:name") == b"pandas.period":
+        frequency = json.loads(marks[b"ARROW:extension:metadata"])["freq"]
+    else:
+        return None
+    import pandas as pd
+
+    # Before version 2.2, pandas had other letters for years, hours, minutes and seconds.
+    renamed = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
+    frequency = re.sub(r"^(\d*)([AHTSLUN])\b", lambda old: old[1] + renamed[old[2]], frequency)
+    texts = {
+        n: str(pd.Period(ordinal=n, freq=frequency))
+        for n in values.unique().drop_null().to_pylist()
+    }
+    return [texts.get(n, "") for n in values.to_pylist()]
 
 
 def _pandas_name(name: str) -> str:
@@ -106,19 +134,40 @@ def _pandas_name(name: str) -> str:
 
 
 def read_numpy(path: Path, name: str) -> Items:
-    """Read an .npy or .npz file. Time comes first, and a vector of dates as long labels it."""
+    """Read an .npy or .npz file. Time comes first, unless a vector of dates fits another axis."""
     arrays = files.read_arrays(path)
     if list(arrays) == [path.stem]:
         arrays = {"": arrays[path.stem]}
     series = {title: values for title, values in arrays.items() if values.ndim > 1} or arrays
-    dates = {v.shape: _labels(v) for v in arrays.values() if v.ndim == 1 and v.dtype.kind == "M"}
-    items = []
+    dates = {len(v): _labels(v) for v in arrays.values() if v.ndim == 1 and v.dtype.kind == "M"}
+    items: Items = []
     for title, values in series.items():
-        labels = {0: stamps} if (stamps := dates.get(values.shape[:1])) else {}
+        dated = [i for i, size in enumerate(values.shape) if size in dates]
+        axis = min(dated, default=0)
+        labels = {axis: dates[values.shape[axis]]} if dated else {}
+        doubt = None if labels else _doubt_time_is_first(values.shape, name)
         if values.ndim == 2:
-            labels[1] = [f"index {i}" for i in range(values.shape[1])]
-        items.append(_table_if_matrix(RawArray(title, values, labels, time_axis=0)))
+            labels.setdefault(1, [f"index {i}" for i in range(values.shape[1])])
+        item = _table_if_matrix(RawArray(title, values, labels, time_axis=axis))
+        items.append(replace(item, time_doubt=doubt))
     return items
+
+
+def _doubt_time_is_first(shape: tuple[int, ...], name: str) -> Message | None:
+    """Word a warning if a later axis is so much longer than all others that it may be time."""
+    if len(shape) < 2:
+        return None
+    longest, is_matrix = int(np.argmax(shape)), len(shape) == 2
+    ratio = FAR_LONGER_IN_MATRIX if is_matrix else FAR_LONGER
+    if not longest or shape[longest] < ratio * sorted(shape)[-2]:
+        return None
+    # A matrix is read as a table, where a number would name a column.
+    other, first = (ACROSS, DOWN) if is_matrix else (longest + 1, 1)
+    return Message(
+        f"{name} holds an array of {' × '.join(map(str, shape))}, and its first axis was taken as "
+        f"time. Give ", Option("time", other), f" if time is the axis of {shape[longest]}, or ",
+        Option("time", first), " if it is the first.",
+    )  # fmt: skip
 
 
 # MATLAB
@@ -192,8 +241,9 @@ def read_r(path: Path, name: str) -> Items:
 
     constructors = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
-        "Date": lambda days, _: _since_1970(days, 86_400),
-        "POSIXct": lambda seconds, _: _since_1970(seconds, 1),
+        "Date": lambda days, _: _since_1970(_r_floats(days) * 86_400).to_numpy(),
+        "POSIXct": _convert_posixct,
+        "POSIXlt": _convert_posixlt,
         "ts": _convert_ts,
         "zoo": _convert_zoo,
     }
@@ -202,15 +252,79 @@ def read_r(path: Path, name: str) -> Items:
     # rdata warns of each class that it reads as its parent class, as it does a tibble.
     with warnings.catch_warnings(action="ignore"):
         parsed = rdata.parser.parse_file(path, extension=extension)
+        _lift_time_zones(parsed.object)
         return _from_r(rdata.conversion.convert(parsed, constructors, default_encoding="utf-8"), "")
 
 
-def _since_1970(numbers: Any, seconds_each: int) -> NDArray:
-    """Convert R's counts of days or seconds to datetimes."""
+def _lift_time_zones(node: Any) -> None:
+    """Copy the time zone of each xts index to its series, in a file that rdata has parsed.
+
+    The index has no class, so rdata would drop its attributes.
+    """
+
+    def cells(pairs: Any) -> dict[bytes, Any]:
+        """Index R's linked list by name. Each cell's value is its content and the next cell."""
+        found = {}
+        while pairs is not None and pairs.info.type.name == "LIST":
+            if pairs.tag is not None:
+                found[(pairs.tag.referenced_object or pairs.tag).value.value] = pairs
+            pairs = pairs.value[1]
+        return found
+
+    attributes = cells(node.attributes)
+    index = attributes.get(b"index")
+    if index and (zone := cells(index.value[0].attributes).get(b"tzone")):
+        index.value = index.value[0], replace(zone, value=(zone.value[0], index.value[1]))
+    members = [cell.value[0] for cell in (*attributes.values(), *cells(node).values())]
+    for member in members + (node.value if node.info.type.name == "VEC" else []):
+        _lift_time_zones(member)
+
+
+def _r_floats(numbers: Any) -> NDArray:
+    return np.ma.filled(np.ma.asarray(numbers).astype(float), np.nan)
+
+
+def _since_1970(seconds: NDArray) -> Any:
     import pandas as pd
 
-    seconds = np.ma.filled(np.ma.asarray(numbers).astype(float), np.nan) * seconds_each
-    return pd.to_datetime(seconds, unit="s").to_numpy()
+    return pd.to_datetime(seconds, unit="s")
+
+
+def _convert_posixct(seconds: Any, attributes: Mapping[str, Any]) -> NDArray:
+    """Convert seconds since 1970 to the times of their own zone, or of UTC if they name none."""
+    moments = _since_1970(_r_floats(seconds)).tz_localize("UTC")
+    return _as_local(moments.tz_convert(_time_zone(attributes) or "UTC"))
+
+
+def _convert_posixlt(fields: Mapping[str, Any], attributes: Mapping[str, Any]) -> NDArray:
+    """Convert the fields of a local clock. R counts years from 1900, and months from 0."""
+    names = "year", "mon", "mday", "hour", "min", "sec", "isdst"
+    year, month, day, hour, minute, second, summer = (_r_floats(fields[name]) for name in names)
+    months = np.nan_to_num((year - 70) * 12 + month).astype(int).astype("M8[M]")
+    days = months.astype("M8[D]").astype(int) + day - 1
+    clock = _since_1970(((days * 24 + hour) * 60 + minute) * 60 + second)
+    if not (zone := _time_zone(attributes)):
+        return clock.to_numpy()
+    in_summer = np.broadcast_to(summer > 0, len(clock))
+    return _as_local(clock.tz_localize(zone, ambiguous=in_summer, nonexistent="shift_forward"))
+
+
+def _time_zone(attributes: Mapping[str, Any]) -> ZoneInfo | None:
+    """Return the zone that R's times name, if they name one."""
+    name = str(next(iter(attributes.get("tzone", ())), ""))
+    try:
+        return ZoneInfo(name) if name else None
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        warn(f"the time zone {name!r} is not in the tz database, and was taken as UTC.")
+        return None
+
+
+def _as_local(moments: Any) -> NDArray:
+    """Return the local times. If the clocks go back among them, each is text with its offset."""
+    in_order = moments.dropna().unique().sort_values().tz_localize(None)
+    if in_order.is_unique and in_order.is_monotonic_increasing:
+        return moments.tz_localize(None).to_numpy()
+    return np.where(moments.isna(), "", [*map(str, moments)])
 
 
 def _convert_ts(values: Any, attributes: Mapping[str, Any]) -> Any:
@@ -220,7 +334,8 @@ def _convert_ts(values: Any, attributes: Mapping[str, Any]) -> Any:
 
 def _convert_zoo(values: Any, attributes: Mapping[str, Any]) -> Any:
     index = np.asarray(attributes["index"])
-    return _with_times(values, _since_1970(index, 1) if "xts" in attributes["class"] else index)
+    is_xts = "xts" in attributes["class"]
+    return _with_times(values, _convert_posixct(index, attributes) if is_xts else index)
 
 
 def _with_times(values: Any, stamps: NDArray) -> Any:
@@ -286,14 +401,10 @@ def read_netcdf(path: Path, name: str) -> Items:
 def _open_netcdf(path: Path) -> Any:
     import xarray as xr
 
-    with path.open("rb") as file:
-        classic = file.read(3) == b"CDF"
-    options: dict[str, Any] = {"engine": "scipy"}
-    if not classic:
+    options = files.netcdf_options(path)
+    if options["engine"] == "h5netcdf":
         # Without this import, xarray would report a missing h5netcdf as an unknown engine.
         import h5netcdf  # noqa: F401
-
-        options = {"engine": "h5netcdf", "phony_dims": "sort"}
     try:
         return xr.open_dataset(path, decode_timedelta=False, **options)
     except ValueError:  # A climate model has its own calendar. The raw numbers order its times.

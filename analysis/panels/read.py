@@ -13,7 +13,7 @@ from analysis.panels.records import ACROSS, DOWN, Hints, LeftOut, Panel, RawArra
 from analysis.panels.tables import TableBlock
 from analysis.panels.text import block_to_table
 from pipeline import PipelineError, is_tensor, load_tensor
-from pipeline.runtime import Option, UsageError, plural, say, some
+from pipeline.runtime import Option, UsageError, plural, say, some, warn
 
 
 def load(path: Path, hints: Hints | None = None) -> Panel:
@@ -56,6 +56,8 @@ def load(path: Path, hints: Hints | None = None) -> Panel:
     panel, codes = cleaning.mark_missing_codes(panel, hints.missing_value)
     panel, totals = cleaning.drop_totals(panel, chosen_mode)
     _report(panel, f"{path.name}{which}: {how}", left_out + totals)
+    if item.time_doubt and not (hints.time or hints.shape or panel.times):
+        warn(item.time_doubt)
     if hints.missing == cleaning.IMPUTE:
         cleaning.refuse_empty_series(path.name, left_out)
     # The shape may describe all the series in the file, or only those left once gaps are dropped.

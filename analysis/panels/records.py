@@ -76,6 +76,7 @@ class RawTable:
             user is asked.
         left_out: The rows among the records that held no values.
         synthetic: Whether the file says that its data are synthetic.
+        time_doubt: A warning to give if nothing shows that time runs down the rows.
     """
 
     title: str
@@ -86,6 +87,7 @@ class RawTable:
     usual_mark: str | None = "point"
     left_out: tuple[LeftOut, ...] = ()
     synthetic: bool = False
+    time_doubt: Message | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -106,6 +108,7 @@ class RawArray:
         labels: The labels along each axis that has any.
         axes: The axes' names, if the format has them.
         time_axis: The axis of time, if the file or its format says which it is.
+        time_doubt: A warning to give unless the user says which axis is time.
     """
 
     title: str
@@ -113,6 +116,7 @@ class RawArray:
     labels: dict[int, list[str]] = field(default_factory=dict)
     axes: tuple[str, ...] = ()
     time_axis: int | None = None
+    time_doubt: Message | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -25,6 +25,7 @@ __all__ = [
     "is_parquet",
     "iter_rows",
     "members",
+    "netcdf_options",
     "open_member",
     "open_parquet",
     "parse_both_orders",
@@ -38,7 +39,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from pipeline.files.archives import decompressed, members, open_member
-    from pipeline.files.arrays import MAX_CELLS, array_names, read_arrays
+    from pipeline.files.arrays import MAX_CELLS, array_names, netcdf_options, read_arrays
     from pipeline.files.atomic import replacing, write
     from pipeline.files.columns import are_numbers, as_floats, parse_numbers
     from pipeline.files.dates import day_part, parse_both_orders, parse_dates, seconds_in

@@ -1,4 +1,4 @@
-"""Arrays in files: the limit on their size, NumPy's formats, and the marks of a saved tensor.
+"""Arrays in files: the limit on their size, NumPy and NetCDF, and the marks of a saved tensor.
 
 NumPy's files are read without pickle.
 """
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from tokenize import TokenError
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from numpy.lib import format as npy
 from numpy.typing import NDArray
@@ -94,6 +94,20 @@ def _read_array(file: IO[bytes], path: Path) -> NDArray:
         )
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)
+
+
+def netcdf_options(path: Path) -> dict[str, Any]:
+    """Give the keywords with which xarray opens a NetCDF file of this version."""
+    with path.open("rb") as file:
+        magic = file.read(4)
+    if magic == b"CDF\x05":
+        raise UnreadableError(
+            f"{path} is in NetCDF's CDF-5 (64-bit data) format, which is not supported. Convert "
+            "it to NetCDF 4 with `nccopy -k nc4 OLD.nc NEW.nc`, or save it as that."
+        )
+    if magic.startswith(b"CDF"):
+        return {"engine": "scipy"}
+    return {"engine": "h5netcdf", "phony_dims": "sort"}
 
 
 def meta_beside(table: Path) -> Path:

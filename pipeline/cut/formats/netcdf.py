@@ -12,7 +12,7 @@ import xarray as xr
 from pipeline.cut.formats import contents
 from pipeline.cut.formats.contents import DIMS, TensorContents
 from pipeline.files import atomic
-from pipeline.files.arrays import ANY_ARRAY
+from pipeline.files.arrays import ANY_ARRAY, netcdf_options
 from pipeline.runtime import PipelineError, UnreadableError
 
 
@@ -63,11 +63,9 @@ def read(path: Path) -> TensorContents:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[xr.Dataset]:
-    with path.open("rb") as file:
-        classic = file.read(3) == b"CDF"
-    how: dict[str, Any] = {"engine": "h5netcdf", "phony_dims": "sort"}
+    options = netcdf_options(path)
     try:
-        with xr.open_dataset(path, **{"engine": "scipy"} if classic else how) as dataset:
+        with xr.open_dataset(path, **options) as dataset:
             yield dataset
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise UnreadableError(f"{path} is not a whole NetCDF file. Build it again.") from error

@@ -23,3 +23,17 @@ saveRDS(data.frame(year = 1990:2001, a = c(NA, 2:12 %% 5L), b = X[, 2], c = X[, 
 write.csv(frame, "write_csv.csv")
 write.csv2(frame[c(7:12, 1:6), ], "write_csv2.csv")
 write.table(frame, "write_table.txt")
+
+# Midnight in Tokyo is the day before in UTC.
+tokyo <- as.POSIXct(format(days), tz = "Asia/Tokyo")
+saveRDS(data.frame(time = tokyo, X), "posixct.rds")
+saveRDS(zoo::zoo(X, tokyo), "posixct_zoo.rds")
+prices <- list(note = "synthetic", series = xts::xts(X, tokyo))
+save(prices, file = "posixct_xts.rda")
+with_time <- function(time) `$<-`(data.frame(X), "time", time)[12:1, ]
+saveRDS(with_time(as.POSIXlt(tokyo)), "posixlt.rds")
+saveRDS(with_time(strptime(format(days), "%Y-%m-%d")), "posixlt_no_zone.rds")
+# New York's clocks go back in this night, so 01:00 comes twice.
+night <- as.POSIXct("2021-11-06 22:00", tz = "America/New_York") + 3600 * 0:11
+saveRDS(with_time(night), "clocks_back_ct.rds")
+saveRDS(with_time(as.POSIXlt(night)), "clocks_back_lt.rds")
