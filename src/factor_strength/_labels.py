@@ -122,7 +122,34 @@ def split_labels(X: Any) -> tuple[Any, Names]:
         return _from_columns(X.columns, [c.to_numpy() for c in X.get_columns()], None)
     if hasattr(kind, "iloc") and X.ndim == 2:
         return _from_pandas(X)
-    return X, Names()
+    return with_masks(X), Names()
+
+
+def with_masks(X: Any) -> Any:
+    """Stack nested sequences that hold masked arrays into one, as NumPy would drop their masks.
+
+    Anything else is returned as it is.
+    """
+    if not _is_nested(X) or not _holds_masked(X):
+        return X
+    try:
+        return np.ma.stack([with_masks(item) for item in X])
+    except ValueError as error:
+        raise ValueError(f"The arrays in a list must all have one shape ({error}).") from None
+
+
+def _is_nested(X: Any) -> bool:
+    """Tell whether X is a list, a tuple or the like, or an array of objects."""
+    if type(X) is np.ndarray:
+        return X.dtype.kind == "O" and X.ndim > 0
+    return isinstance(X, Sequence) and not isinstance(X, str | bytes | memoryview)
+
+
+def _holds_masked(X: Any) -> bool:
+    # Looking at the types first keeps this quick for long lists of plain numbers.
+    if all(issubclass(kind, int | float | np.generic) for kind in set(map(type, X))):
+        return False
+    return any(_holds_masked(item) if _is_nested(item) else np.ma.is_masked(item) for item in X)
 
 
 def _from_trips(tensor: Any) -> tuple[NDArray, Names]:

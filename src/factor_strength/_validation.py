@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from factor_strength._labels import Names, listed, series_name, split_labels, time_name
+from factor_strength._labels import Names, listed, series_name, split_labels, time_name, with_masks
 from factor_strength._linalg import Array
 from factor_strength.defaults import NOISES
 
@@ -247,6 +247,8 @@ def as_directions(directions: Sequence[ArrayLike] | Array, sizes: Sequence[int])
         )
     checked = []
     for mode, (item, size) in enumerate(zip(given, sizes, strict=True), start=1):
+        if np.ma.is_masked(with_masks(item)):
+            raise ValueError(f"directions for mode {mode} have masked values. Give every entry.")
         matrix = np.array(item, dtype=np.float64)
         if matrix.ndim not in (1, 2) or len(matrix) != size or matrix.size == 0:
             raise ValueError(
