@@ -1,14 +1,21 @@
-"""Atomic writes. Every file is written through this module, so none is ever left half written."""
+"""Atomic writes. Every file is written through this module, so none is ever left half written.
 
-import glob
+A writer locks its temporary file, and the system frees the lock when the writer dies. So a
+temporary file that is not locked was left by a kill, and the next write in its folder deletes it.
+"""
+
 import os
+import re
 import secrets
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from pipeline.runtime import PipelineError
+
+TEMPORARY_NAME = re.compile(r"\..+\.[0-9a-f]{8}\.partial", re.DOTALL)
 
 
 @contextmanager
@@ -19,18 +26,18 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     """
     check_target(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    remove_leftovers(path)
     try:
-        with partial.open("xb") as file:
+        with _temporary_file(path) as (partial, file):
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+            if sys.platform == "win32":  # It cannot rename a file that is open.
+                file.close()
+            partial.replace(path)
     except OSError as error:
         error.filename = str(path)
         raise
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def write(path: Path, content: bytes | str) -> None:
@@ -46,9 +53,43 @@ def check_target(path: Path) -> None:
 
 
 def remove_leftovers(path: Path) -> None:
-    """Delete the temporary files that killed writers of `path` left behind.
+    """Delete the temporary files that killed writers left in the folder of `path`."""
+    for partial in path.parent.glob(".*.partial"):
+        if TEMPORARY_NAME.fullmatch(partial.name):
+            with suppress(OSError):  # Its writer is alive, or it is not ours to delete.
+                _remove_unless_locked(partial)
 
-    The caller must make sure that nothing is writing `path` at the time.
-    """
-    for partial in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
-        partial.unlink(missing_ok=True)
+
+@contextmanager
+def _temporary_file(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
+    """Create and lock a file beside `path`, and delete it afterwards unless it was renamed."""
+    while True:
+        partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+        file = partial.open("xb")
+        try:
+            with file:
+                with suppress(OSError):  # Where locks do not work, no leftover is deleted either.
+                    _lock(file, wait=True)
+                # Until it was locked, another writer could take it for a leftover and delete it.
+                if partial.exists():
+                    yield partial, file
+                    return
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def _remove_unless_locked(partial: Path) -> None:
+    if sys.platform == "win32":  # It refuses to delete a file that is open.
+        partial.unlink()
+    elif partial.is_file():
+        with partial.open("r+b") as file:
+            _lock(file, wait=False)
+            partial.unlink()
+
+
+def _lock(file: BinaryIO, wait: bool) -> None:
+    """Lock a file until it is closed. Without `wait`, raise OSError if it is locked already."""
+    if sys.platform != "win32":
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))

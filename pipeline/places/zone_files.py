@@ -85,7 +85,6 @@ class ZoneFolder:
     def _write(self, target: Path, content: bytes) -> None:
         """Write a file, unless it already has this content."""
         if not target.exists() or target.read_bytes() != content:
-            atomic.remove_leftovers(target)
             atomic.write(target, content)
 
 
