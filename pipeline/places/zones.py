@@ -22,8 +22,21 @@ _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+")
 _NO_FRACTION = re.compile(r"([0-9]+)[.,]0+")
 _FRACTION = re.compile(r"[0-9]+[.,][0-9]+")
 _POWER = re.compile(r"([0-9])(?:[.,]([0-9]+))?[eE]\+([0-9]{1,2})")
+# Programs quote an id to keep it as text: as "A" or 'A', or for a spreadsheet as ="007" or '007.
+QUOTED = re.compile(r"""=?"([^"]*)"|'([^']*)'|'([0-9][0-9.,]*)""")
 # Below this power of ten, a spreadsheet shows every digit of a number.
 ROUNDED_FROM = 11
+
+
+def unquoted(value: str) -> str:
+    """Strip the padding and any quoting from an id. Other quotes and signs are part of the id.
+
+    >>> [unquoted(value) for value in ('="007"', "'007", " 'A'", "=A", "B'")]
+    ['007', '007', 'A', '=A', "B'"]
+    """
+    value = value.strip(text.PADDING)
+    quoted = QUOTED.fullmatch(value)
+    return "".join(quoted.groups("")).strip(text.PADDING) if quoted else value
 
 
 def normalize_id(value: object) -> str | None:

@@ -27,7 +27,7 @@ is_tensor = is_long_tensor
 def write(tensor: TensorContents, path: Path) -> None:
     about = long_table.described(tensor) | {"totals": _totals(tensor)}
     with atomic.replacing(path) as file:
-        for number, table in enumerate(long_table.tables(tensor, text.escape_formula)):
+        for number, table in enumerate(long_table.tables(tensor, long_table.escaped)):
             if not number:  # Arrow would quote the names.
                 file.write(f"{','.join(table.column_names)}\n".encode())
             pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))

@@ -19,7 +19,7 @@ from pipeline.cut.formats.contents import DIMS, TensorContents, hour_labels, pla
 from pipeline.files import dates, text
 from pipeline.files.arrays import ANY_ARRAY
 from pipeline.files.columns import as_weights, from_numpy, raw_values
-from pipeline.places.zones import WHOLE, id_key, normalize_id
+from pipeline.places.zones import QUOTED, WHOLE, id_key, normalize_id, unquoted
 from pipeline.runtime import PipelineError
 
 CELLS_AT_ONCE = 1 << 21
@@ -61,6 +61,26 @@ def tables(tensor: TensorContents, as_text: Callable[[str], str] = str) -> Itera
         yield pa.table(columns)
 
 
+def escaped(label: str) -> str:
+    """An id or name as a CSV holds it, so that it is no formula and is read back as it was.
+
+    >>> [escaped(label) for label in ("A", "B'", "=A", "'=A", "'007")]
+    ['A', "B'", "'=A", "''=A", "''007"]
+    """
+    return f"'{label}" if _needs_escape(label) else label
+
+
+def _needs_escape(label: str) -> bool:
+    """Whether a label is a formula or looks quoted, after any number of apostrophes."""
+    bare = label.lstrip("'")
+    return text.escape_formula(bare) != bare or bool(re.fullmatch(f"'*(?:{QUOTED.pattern})", label))
+
+
+def _unescaped(cell: str) -> str:
+    """Undo `escaped`, or else the quoting of another program."""
+    return cell[1:] if cell.startswith("'") and _needs_escape(cell[1:]) else unquoted(cell)
+
+
 def _labels(given: ArrayLike, as_text: Callable[[str], str] = str) -> pa.Array:
     if (values := np.asarray(given)).dtype.kind in "OU":
         return pa.array([*map(as_text, values.tolist())])
@@ -88,10 +108,14 @@ class CodedColumn(NamedTuple):
             plain = chunk.dictionary_decode() if pa.types.is_dictionary(chunk.type) else chunk
             coded = plain.dictionary_encode(null_encoding="encode")
             values = coded.dictionary.cast(pa.large_string()).to_pylist()
-            texts = ((value or "").strip(text.PADDING + "\"'=") for value in values)
+            texts = ((value or "").strip(text.PADDING) for value in values)
             known = np.array([places.setdefault(t, len(places)) for t in texts], np.int32)
             codes.append(known[raw_values(coded.indices, "i4")])
         return cls(list(places), np.concatenate(codes))
+
+    def bare(self) -> "CodedColumn":
+        """The column with no quotes or = around its texts, as suits dates and numbers."""
+        return self._replace(texts=[t.strip(text.PADDING + "\"'=") for t in self.texts])
 
     def among(self, *words: str) -> NDArray[np.bool_]:
         return np.array([text.column_key(t) in words for t in self.texts], bool)[self.codes]
@@ -122,8 +146,10 @@ def pivot(
     if no_data.any():  # blank rows and repeated headers
         columns = {name: column.where(~no_data) for name, column in columns.items()}
     if place := next(filter(None, columns["place"].texts if "place" in columns else ()), None):
-        meta = {"place": {"name": place}} | meta
-    values = {"date": _days(columns["date"].texts, path)} | _text_ids(columns, meta, path)
+        meta = {"place": {"name": _unescaped(place) if delimiter else place}} | meta
+    text_ids = _text_ids(columns, meta, path, delimiter)
+    columns = {name: column.bare() for name, column in columns.items()}
+    values = {"date": _days(columns["date"].texts, path)} | text_ids
     for name in [name for name in (*DIMS, "trips") if name in columns and name not in values]:
         values[name] = _numbers(columns[name].texts, name, path, delimiter)
     ids = np.union1d(values["pickup"], values["dropoff"])
@@ -152,17 +178,30 @@ def pivot(
 
 
 def _text_ids(
-    columns: dict[str, CodedColumn], meta: dict[str, Any], path: Path
+    columns: dict[str, CodedColumn], meta: dict[str, Any], path: Path, delimiter: str | None
 ) -> dict[str, NDArray]:
     """The pickups and drop-offs as text, spelled as in the meta. Empty if the ids are numbers."""
     known = {id_key(i): i for i in meta.get("zone_ids", []) if isinstance(i, str)}
-    ends = {end: [normalize_id(value) or "" for value in columns[end].texts] for end in DIMS[1:3]}
+    cells = {cell for end in DIMS[1:3] for cell in columns[end].texts}
+    read = _read_ids(cells, {*known.values()}, is_text=bool(delimiter))
+    ends = {end: [normalize_id(read[t]) or "" for t in columns[end].texts] for end in DIMS[1:3]}
     every = [*chain(*ends.values())]
     if not (known or ("place" in meta and not all(map(WHOLE.fullmatch, every)))):
         return {}
     if not all(every):
         raise PipelineError(f"{path} has a zone's id that is empty or rounded. Build it again.")
     return {end: np.array([known.get(id_key(i), i) for i in ids]) for end, ids in ends.items()}
+
+
+def _read_ids(cells: set[str], known: set[str], is_text: bool) -> dict[str, str]:
+    """The id in each cell. `known` holds the ids in the meta, if there is any."""
+    if not is_text:
+        return {cell: cell for cell in cells}
+    # A formula among the ids shows that the table was saved by a program that escapes nothing.
+    is_escaped = all(text.escape_formula(cell) == cell or QUOTED.fullmatch(cell) for cell in cells)
+    read = {cell: _unescaped(cell) if is_escaped else unquoted(cell) for cell in cells}
+    # A CSV may also have only its formulas escaped. The meta then shows which quotes are an id's.
+    return read | {cell: cell for cell in cells & known if read[cell] not in known}
 
 
 def _numbers(texts: list[str], name: str, path: Path, delimiter: str | None) -> NDArray[np.int64]:

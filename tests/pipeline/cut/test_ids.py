@@ -1,0 +1,76 @@
+"""Ids that differ only in quotes and signs stay apart, in every format of tensor."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from pipeline import Tensor, load_tensor
+from pipeline.cut.formats import FORMATS
+from pipeline.files import escape_formula
+from tests.pipeline.places.made_up import routes
+from tests.support import assert_same
+
+AWKWARD = [
+    "A",
+    "=A",
+    "'=A",
+    "''=A",
+    "B",
+    "B'",
+    "'B",
+    "-B",
+    "+1",
+    "@x",
+    "=",
+    "'",
+    'a"b',
+    "#c",
+    "é,🚲",
+]
+QUOTED = ["'A'", '"A"', '="A"', "'7", "7"]
+
+
+def tensor_of(ids):
+    """Each route has its own count, so any mix of zones shows."""
+    counts = np.arange(1, len(ids) ** 2 + 1).reshape(1, len(ids), len(ids))
+    meta = {"format_version": 2, "place": {"name": "'s-Town"}}
+    return Tensor(counts, np.array(["2021-03-01"], "M8[D]"), np.array(sorted(ids)), meta)
+
+
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(st.sets(st.text("A7='\"-", min_size=1, max_size=4), max_size=12))
+@example({*AWKWARD, *QUOTED})
+def test_through_every_format_with_or_without_its_meta(tmp_path_factory, ids):
+    folder, tensor = tmp_path_factory.mktemp("ids"), tensor_of(ids | {"A", "B"})
+    for suffix in FORMATS:
+        tensor.save(folder / f"t{suffix}")
+    shutil.copy(folder / "t.csv", folder / "alone.csv")
+    pd.read_parquet(folder / "t.parquet").to_parquet(folder / "alone.parquet")
+    for name in [*(f"t{suffix}" for suffix in FORMATS), "alone.csv", "alone.parquet"]:
+        assert_same(again := load_tensor(folder / name), tensor)
+        assert again.meta["place"]["name"] == "'s-Town"
+    cells = pd.read_csv(folder / "t.csv", dtype=str, keep_default_na=False).stack()
+    assert not cells.str.match(r"\s*[=+\-@]").any()
+
+
+def test_a_csv_that_another_program_made_of_the_parquet(tmp_path):
+    (tensor := tensor_of(AWKWARD)).save(tmp_path / "t.parquet")
+    pd.read_parquet(tmp_path / "t.parquet").to_csv(tmp_path / "t.csv")
+    assert_same(load_tensor(tmp_path / "t.csv"), tensor)
+
+
+def test_a_csv_in_which_only_formulas_are_escaped(tmp_path, monkeypatch):
+    monkeypatch.setattr("pipeline.cut.formats.long_table.escaped", escape_formula)
+    (tensor := tensor_of(["-5", "=A", "'=B", "'C'", "D"])).save(tmp_path / "t.csv")
+    assert_same(load_tensor(tmp_path / "t.csv"), tensor)
+
+
+@pytest.mark.parametrize("form", ["'{}'", '="{}"', ' "{}"'])
+def test_a_program_s_quoting_is_not_part_of_an_id(tmp_path, form):
+    row = ",".join(map(form.format, ["2021-03-01", "A", "7", "3", "Newtown"]))
+    (tmp_path / "t.csv").write_text(f"date,pickup,dropoff,trips,place\n{row}\n")
+    assert routes(load_tensor(tmp_path / "t.csv")) == {("A", "7"): 3}
