@@ -9,13 +9,11 @@ from numpy.typing import NDArray
 
 import factor_strength
 from analysis.studies.study import as_pipeline_error
-from analysis.studies.trips import WEEK, holiday_names, matrices
+from analysis.studies.trips import WEEK, holiday_names, matrices, rest_days
 from factor_strength import Backtest, Forecast
 from factor_strength.defaults import FORECAST_LEVEL
 from pipeline import PipelineError, Tensor
 from pipeline.runtime import Option, UsageError
-
-A_SUNDAY = np.datetime64("1970-01-04")
 
 
 @dataclass(frozen=True)
@@ -62,16 +60,17 @@ def backtest_days(tensor: Tensor, test_from: str | date, steps: int) -> DailyBac
 
 
 def _calendar_options(tensor: Tensor) -> dict[str, Any]:
-    """Return the keywords for a weekly cycle, in which holidays start out like Sundays."""
+    """Return the keywords for a weekly cycle, in which holidays start out like rest days."""
     _require_consecutive(tensor)
     # A holiday also changes the days before it, so those of the next months count too.
     days = np.arange(tensor.dates[0], tensor.dates[-1] + 366)
-    sunday = int((A_SUNDAY - days[0]).astype(int) % WEEK)
+    # If the weekend has moved, the latest one says most about the days to come.
+    rest = int(rest_days(tensor, tensor.dates[-1:])[0])
     return {
         "level": FORECAST_LEVEL,
         "period": WEEK,
         "holidays": holiday_names(tensor, days),
-        "rest": sunday,
+        "rest": (rest - days[0].item().weekday()) % WEEK,
     }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,8 +45,26 @@ def holiday_names(tensor: Tensor, days: NDArray[np.datetime64]) -> list[str | No
     names = {date.fromisoformat(day): UNNAMED_HOLIDAY for day in options.get("holidays", ())}
     # A file made by hand names no calendar, and gets the place's usual one.
     if not names and (rule := own.calendars.get(options.get("calendar", own.default_calendar))):
-        names, _ = rule.days_off({day.year for day in days.tolist()})
+        names = rule.names({day.year for day in days.tolist()})
     return [names.get(day) for day in days.tolist()]
+
+
+def weekends(tensor: Tensor, days: NDArray[np.datetime64]) -> NDArray[np.bool_]:
+    """Return the weekend in each day's week, as a row of seven flags from Monday on."""
+    own = place(tensor)
+    mondays = days - day_kinds(days, [None] * len(days))
+    weeks: list[Any] = (mondays[:, None] + np.arange(WEEK)).ravel().tolist()
+    # All of a place's calendars have the same weekend.
+    flags = own.calendars[own.default_calendar].are_weekend(weeks)
+    return np.reshape(flags, (len(days), WEEK))
+
+
+def rest_days(tensor: Tensor, days: NDArray[np.datetime64]) -> NDArray[np.intp]:
+    """Return the weekday that a holiday on each day would resemble: the last of its weekend.
+
+    That is Sunday in most places, and Saturday where Friday and Saturday are off.
+    """
+    return SUNDAY - weekends(tensor, days)[:, ::-1].argmax(axis=1)
 
 
 def day_kinds(dates: NDArray[np.datetime64], holidays: Sequence[str | None]) -> NDArray[np.intp]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 import factor_strength
 from analysis.defaults import TOP_DAYS
@@ -134,18 +134,23 @@ def _runs(order: list[int], spreads: NDArray, close: NDArray) -> list[tuple[int,
 
 
 def compare_with_peers(
-    counts: NDArray, dates: NDArray[np.datetime64], kinds: NDArray[np.intp]
+    counts: NDArray,
+    dates: NDArray[np.datetime64],
+    kinds: NDArray[np.intp],
+    rest: ArrayLike = SUNDAY,
 ) -> list[DayComparison]:
     """Compare each day with the median of the nearest other days of its weekday.
 
-    A holiday whose weekday the tensor lacks is compared with Sundays.
+    A holiday whose weekday the tensor lacks is compared with the weekday `rest`, which may be given
+    for each day.
     """
     weekdays, clock = day_kinds(dates, [None] * len(dates)), dates.astype(np.int64)
+    rest = np.broadcast_to(rest, len(dates))
 
     def compared(day: int) -> DayComparison:
         others = np.argsort(np.abs(clock - clock[day]), kind="stable")
         others = others[others != day]
-        wanted = [int(weekdays[day]), *[SUNDAY] * int(kinds[day] == HOLIDAY)]
+        wanted = [int(weekdays[day]), *[int(rest[day])] * int(kinds[day] == HOLIDAY)]
         kind = next((k for k in wanted if (kinds[others] == k).sum() >= FEWEST_IN_GROUP), None)
         peers = (others if kind is None else others[kinds[others] == kind])[:PEERS]
         # Sorting so few is several times faster than numpy.median.

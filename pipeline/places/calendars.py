@@ -1,10 +1,11 @@
 """Calendars, which tell business days from weekends and holidays.
 
-The holidays come from the holidays package, or from a user's file with one date in each row.
+The holidays come from the holidays package, or from a user's file with one date in each row. The
+package also knows when each country changed its weekend, and which weekend days were worked.
 """
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -17,10 +18,12 @@ from pipeline.runtime import Message, Option, PipelineError, UsageError, expande
 
 if TYPE_CHECKING:
     import numpy as np
+    from holidays import HolidayBase
     from numpy.typing import NDArray
 
 DAY_KINDS = ("non-business", "business", "all")
-WEEKEND = (5, 6)  # Monday is 0.
+WEEKEND = (5, 6)  # This is the weekend where no country is known. Monday is 0.
+WEEKENDS = "weekends"  # This names the calendar that has no holidays.
 
 # In a calendar file, these name the column of dates, best first.
 DATE_NAMES = ("date", "holidaydate", "day", "ds", "holiday")
@@ -32,19 +35,21 @@ ONE_PER_LINE = "Write one date per line, as YYYY-MM-DD."
 
 
 class Holidays(NamedTuple):
-    """A set of holidays from the holidays package.
+    """The weekends and holidays of a country or a market, from the holidays package.
 
     Attributes:
-        code: The code of a country or a market. With "", there are no holidays.
+        code: The code of a country or a market. With "", only Saturday and Sunday are off.
         market: Whether the code is that of a financial market.
         excluded: Holidays that are to count as ordinary days.
         part: The code of a state or other part of the country.
+        weekends_only: Whether to keep the country's weekends, and ignore its holidays.
     """
 
     code: str = ""
     market: bool = False
     excluded: tuple[date, ...] = ()
     part: str | None = None
+    weekends_only: bool = False
 
     @classmethod
     def parse(cls, text: str) -> "Holidays":
@@ -52,15 +57,40 @@ class Holidays(NamedTuple):
         country, _, part = text.partition("-")
         return cls(country.upper(), part=part or None)
 
-    def days_off(self, years: Iterable[int]) -> tuple[dict[date, str], Collection[int]]:
-        """Give the names of these years' holidays by date, and the weekend, with Monday as 0."""
+    def names(self, years: Iterable[int]) -> dict[date, str]:
+        """Give the names of these years' holidays by date, in English where the package has it."""
+        if not self.code or self.weekends_only:
+            return {}
+        found = self._look_up(years := set(years))
+        return {
+            day: name
+            for day, name in sorted(found.items())
+            if day.year in years and day not in self.excluded and not found.is_working_day(day)
+        }
+
+    def are_weekend(self, days: Sequence[date]) -> list[bool]:
+        """Tell which days fall on the weekend of their time, even if they were worked."""
+        if not self.code:
+            return [day.weekday() in WEEKEND for day in days]
+        return [*map(self._look_up({day.year for day in days}).is_weekend, days)]
+
+    def are_off(self, days: Sequence[date]) -> list[bool]:
+        """Tell which days are not working days."""
+        if not self.code or self.weekends_only:
+            return self.are_weekend(days)
+        found = self._look_up({day.year for day in days})
+        return [day not in self.excluded and not found.is_working_day(day) for day in days]
+
+    def _look_up(self, years: Iterable[int]) -> "HolidayBase":
         import holidays
 
-        if not self.code:
-            return {}, WEEKEND
         look_up = holidays.financial_holidays if self.market else holidays.country_holidays
-        found = look_up(self.code, self.part, years=sorted(years))
-        return {day: name for day, name in found.items() if day not in self.excluded}, found.weekend
+        # Unless it is given a language that it has, the package takes one from the environment.
+        entity = look_up(self.code, self.part)
+        language = entity.default_language
+        if not str(language).startswith("en") and "en_US" in entity.supported_languages:
+            language = "en_US"
+        return look_up(self.code, self.part, years=sorted(years), language=language)
 
 
 class Calendar:
@@ -82,6 +112,7 @@ class Calendar:
     ) -> None:
         self.listed, path = set(listed), expanded(name)
         self.name, self._rule = path.name, None if self.listed else known.get(name)
+        self._weekends = known.get(WEEKENDS, Holidays())
         self.file = None if self._rule or self.listed else path.absolute()
         if self.file and not path.is_file():
             raise UsageError(
@@ -102,7 +133,7 @@ class Calendar:
 
     def holidays(self, years: Iterable[int]) -> set[date]:
         """Give the holidays of these years. A file gives all its dates, whatever their year."""
-        return set(self._rule.days_off(years)[0]) if self._rule else self.listed
+        return set(self._rule.names(years)) if self._rule else self.listed
 
     def days(self, kind: str, first: str, last: str) -> "NDArray[np.datetime64]":
         """List the days of one of the DAY_KINDS, from the `first` month through the `last`."""
@@ -111,9 +142,9 @@ class Calendar:
         every = np.arange(first, months.shifted(last, 1), dtype="M8[D]")
         if kind == "all":
             return every
-        named, weekend = (self._rule or Holidays()).days_off({day.year for day in every.tolist()})
-        week, closed = [day not in weekend for day in range(7)], sorted({*named, *self.listed})
-        return every[np.is_busday(every, week, closed) == (kind == "business")]
+        off = np.isin(every, np.array(sorted(self.listed), "M8[D]"))
+        off |= np.array((self._rule or self._weekends).are_off(every.tolist()), bool)
+        return every[off != (kind == "business")]
 
 
 def read_dates(path: Path, order: str | None = None) -> set[date]:

@@ -16,13 +16,12 @@ from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from pipeline.files import locations
-from pipeline.places.calendars import Holidays
+from pipeline.places.calendars import WEEKENDS, Holidays
 from pipeline.places.shapes import ID_FIELD, ShapeFiles
 from pipeline.places.zones import Zone, ZoneId, ZoneTable
 
 PLACES_FOLDER = "places"
 FIRST_RECORDS = "2007-01"  # The oldest bike-share systems have no earlier trips.
-WEEKENDS = "weekends"  # This names the calendar that has no holidays.
 
 
 class LocalTime(NamedTuple):
@@ -261,12 +260,13 @@ def make_place(about: Mapping[str, Any], zones: Mapping[ZoneId, Zone]) -> Place:
         remedy="Name its polygons under [zones] in the place file, or its ids under [columns].",
     )
     code = about.get("holidays")
-    calendars = {code: Holidays.parse(code)} if code else {}
+    country = Holidays.parse(code or "")
+    calendars = {code: country} if code else {}
     # With polygons, station columns are ignored, as a station's id could pass for a polygon's.
     roles = TIME_AND_COORDINATE_COLUMNS | ({} if shapes.stem else STATION_COLUMNS)
     return Place(
         _local_time(about.get("name", ""), about.get("timezone", "UTC")),
-        calendars | {WEEKENDS: Holidays()},
+        calendars | {WEEKENDS: country._replace(weekends_only=True)},
         table,
         shapes,
         Columns(roles, {}, OTHER_COLUMNS),

@@ -17,8 +17,8 @@ from typing import Any
 
 from pipeline.files import text
 from pipeline.files.archives import ZIP_ERRORS
-from pipeline.places.calendars import Holidays
-from pipeline.places.place import WEEKENDS, Place, make_place
+from pipeline.places.calendars import WEEKENDS, Holidays
+from pipeline.places.place import Place, make_place
 from pipeline.places.shapes import ID_FIELD, LON_LAT, ShapeFiles
 from pipeline.places.zones import Zone, ZoneId, id_key, normalize_id
 from pipeline.runtime import Option, PipelineError, expanded, size_text, some

@@ -105,3 +105,20 @@ def test_the_forecast_is_the_estimator_s_with_the_tensor_s_calendar():
     assert [day["last_week"] for day in days] == totals[-7:] + totals[-7:-5]
     assert found.to_frame()["last week"].tolist() == totals[-7:] + totals[-7:-5]
     assert days[2]["holiday"] == "Independence Day"
+
+
+@pytest.mark.parametrize(
+    ("code", "start", "rest_day"),
+    [
+        ("IL", "2019-01-01", "2019-01-05"),  # Friday and Saturday
+        ("SA", "2012-01-01", "2012-01-06"),  # Thursday and Friday
+        ("AE", "2021-09-01", "2021-09-05"),  # Saturday and Sunday, from 2022 on
+    ],
+)
+def test_holidays_resemble_the_last_day_of_the_place_s_weekend(code, start, rest_day):
+    tensor = weekly_trips(days=182, start=start, calendar=code)
+    tensor.meta["place"] = {"name": "Newtown", "holidays": code}
+    holidays = holiday_names(tensor, tensor.dates[0] + np.arange(182 + 365))
+    rest = position(tensor, rest_day)
+    expected = factor_strength.forecast(tensor.counts, 9, holidays=holidays, rest=rest)
+    np.testing.assert_allclose(analysis.forecast(tensor, steps=9).counts, expected.counts)
