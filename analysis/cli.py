@@ -246,6 +246,7 @@ def _reading_flags(flag: Flag) -> None:
     flag("--shape D1,D2", "fold each row into a matrix, row by row", type=_sizes)
     flag("--header", "whether a first row of numbers names the columns", choices=choices["header"])
     flag("--decimal", "the decimal mark, where 1,234 is ambiguous", choices=choices["decimal"])
+    flag("--encoding NAME", "the encoding of a text file that is not Unicode, such as cp949")
 
 
 def _fit_flags(flag: Flag) -> None:

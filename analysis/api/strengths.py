@@ -102,6 +102,7 @@ def fit(data: Any, *, rank: Rank = None, **options: Any) -> Strengths:
             `shape`, such as (5, 5), folds each row into a matrix, row by row.
             `header` is True if a first row of numbers names the columns, and False if it is data.
             `decimal` is "point" or "comma", for files in which 1,234 is ambiguous.
+            `encoding`, such as "cp949", is that of a text file that is not Unicode.
 
     Returns:
         A `Strengths`, with a mode for each axis of the data after time.

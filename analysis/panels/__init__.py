@@ -10,7 +10,8 @@ Start with `load` in `read.py`, which calls the steps in this order:
     pivot      turns the table into an array, with time first
     cleaning   takes out totals, and deals with gaps
 
-The steps share `records` (what they hand one another), `times` and `vocabulary`.
+The steps share `records` (what they hand one another), `cells` (text in bulk, held by Polars),
+`times` and `vocabulary`.
 """
 
 from analysis.panels.read import load

@@ -5,19 +5,26 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, compress
+from itertools import compress
 
 import numpy as np
-import pyarrow as pa
-from numpy.typing import NDArray
+import polars as pl
 
 from analysis.panels import times, vocabulary
-from analysis.panels.records import LEVEL_SEPARATOR, ColumnCells, Floats, Hints, Mask, RawTable
-from pipeline import files
+from analysis.panels.cells import are_gaps, are_numbers, as_series, factorize, parse_numbers
+from analysis.panels.records import (
+    LEVEL_SEPARATOR,
+    ColumnCells,
+    Floats,
+    Hints,
+    Mask,
+    Positions,
+    RawTable,
+)
 from pipeline.runtime import Option, UsageError, some
 
 # For each row, the number of its group. Groups are numbered from 0 as they first appear.
-GroupIds = NDArray[np.intp]
+GroupIds = Positions
 SAMPLE_CELLS = 200
 MIN_STEPS = 5  # Fewer steps than this may be even by chance.
 
@@ -29,39 +36,67 @@ class PanelColumn:
     Attributes:
         position: Its place in the table, from 0.
         name: Its name, or None if the table has no header.
-        cells: Its cells as the file holds them.
+        cells: Its cells as the file holds them: text, or numbers if the format has types.
         numbers: Its cells as numbers, with NaN for any that is not one. None for a column of text.
     """
 
     position: int
     name: str | None
-    cells: ColumnCells
+    cells: pl.Series
     numbers: Floats | None
 
     def __str__(self) -> str:
         return self.name or f"column {self.position + 1}"
 
-    @cached_property
-    def labels(self) -> list[str]:
-        """The cells as text. If many are blank, as under merged cells, each repeats the last."""
-        cells = self.cells if isinstance(self.cells, list) else [""] * len(self.cells)
-        if self.numbers is not None and (self.is_whole or cells is not self.cells):
-            spelled = {x: repr(x).removesuffix(".0") for x in np.unique(self.finite).tolist()}
-            cells = list(map(spelled.get, self.numbers.tolist(), cells))
-        if cells[0] and cells.count("") > 0.4 * len(cells):
-            return vocabulary.fill_forward(cells)
-        return cells
+    @property
+    def is_text(self) -> bool:
+        """Whether the file holds the cells as text, even if they spell numbers."""
+        return self.cells.dtype == pl.String
 
-    @cached_property
+    @property
     def levels(self) -> list[str]:
         """The distinct labels, as they first appear."""
-        return list(dict.fromkeys(self.labels))
+        return self._labelled[0]
 
-    @cached_property
+    @property
     def codes(self) -> GroupIds:
         """For each row, the position of its label in `levels`."""
-        number = {level: i for i, level in enumerate(self.levels)}
-        return np.fromiter(map(number.__getitem__, self.labels), np.intp)
+        return self._labelled[1]
+
+    def label(self, row: int) -> str:
+        return self.levels[self.codes[row]]
+
+    @cached_property
+    def _labelled(self) -> tuple[list[str], GroupIds]:
+        """Label the rows. If many cells are blank, as under merged cells, each repeats the last."""
+        firsts, codes = factorize(self.cells)
+        labels = self.cells.gather(firsts).to_list() if self.is_text else [""] * len(firsts)
+        if self.numbers is not None and (self.is_whole or not self.is_text):
+            labels = self._respelled(labels, self.numbers[firsts].tolist())
+            firsts, merged = factorize(as_series(labels))
+            labels, codes = [labels[i] for i in firsts], merged[codes]
+        if "" in labels[1:] and (blanks := codes == labels.index("")).mean() > 0.4:
+            codes = codes[np.maximum.accumulate(np.where(blanks, 0, np.arange(len(codes))))]
+            return [label for label in labels if label], codes - (codes > labels.index(""))
+        return labels, codes
+
+    def _respelled(self, texts: list[str], numbers: list[float]) -> list[str]:
+        """Spell each number in one way, so that 7 and 7.0 are one label.
+
+        Ids stay as they are written if they differ by more, as 7, 7' and =7 do, or if they have
+        more digits than a float holds.
+        """
+        labels = [
+            repr(x).removesuffix(".0") if np.isfinite(x) else text
+            for text, x in zip(texts, numbers, strict=True)
+        ]
+        uses = Counter(labels)
+        if len(uses) == len(labels) or self.has_time_name:
+            return labels
+        return [
+            text if uses[label] > 1 and re.search(r"['\"=]|\d{16}", text) else label
+            for text, label in zip(texts, labels, strict=True)
+        ]
 
     @cached_property
     def spelling(self) -> times.TimeSpelling | None:
@@ -78,7 +113,7 @@ class PanelColumn:
 
     @cached_property
     def is_whole(self) -> bool:
-        return len(self.finite) > 0 and not (self.finite % 1).any()
+        return len(self.finite) > 0 and np.array_equal(self.finite, np.floor(self.finite))
 
     @cached_property
     def is_calendar(self) -> bool:
@@ -124,12 +159,8 @@ class PanelColumn:
 
     def select(self, rows: Mask) -> "PanelColumn":
         """Return the column with only the rows that are marked."""
-        cells = (
-            list(compress(self.cells, rows)) if isinstance(self.cells, list) else self.cells[rows]
-        )
-        return replace(
-            self, cells=cells, numbers=None if self.numbers is None else self.numbers[rows]
-        )
+        numbers = None if self.numbers is None else self.numbers[rows]
+        return replace(self, cells=self.cells.filter(rows), numbers=numbers)
 
 
 # A time is one column, or several that hold its parts from the coarsest down.
@@ -138,34 +169,39 @@ TimeParts = tuple[PanelColumn, ...]
 
 def parse_columns(table: RawTable, hints: Hints, file: str) -> list[PanelColumn]:
     """Parse the columns that are mostly numbers, with one decimal mark for the whole table."""
-    cells = [_blank_missing_words(column, hints.missing_value) for column in table.columns]
-    written = _mostly_numbers({i: c for i, c in enumerate(cells) if isinstance(c, list)})
-    text = list(chain.from_iterable(written.values()))
-    parsed = files.parse_numbers(text, hints.decimal, table.usual_mark, file)
-    numbers = dict(zip(written, parsed.reshape(-1, len(table.lines)), strict=True))
-    numbers |= {i: c for i, c in enumerate(cells) if not isinstance(c, list)}
+    cells = [_as_series(column, hints.missing_value) for column in table.columns]
+    texts = {i: column for i, column in enumerate(cells) if column.dtype == pl.String}
+    numbers = {i: column.to_numpy() for i, column in enumerate(cells) if i not in texts}
+    if written := _mostly_numbers(texts):
+        text = pl.concat(written.values(), rechunk=True)
+        parsed = parse_numbers(text, hints.decimal, table.usual_mark, file)
+        numbers |= dict(zip(written, parsed.reshape(len(written), -1), strict=True))
     return [
         PanelColumn(i, table.names[i] if table.names else None, c, numbers.get(i))
         for i, c in enumerate(cells)
     ]
 
 
-def _blank_missing_words(cells: ColumnCells, codes: Sequence[str]) -> ColumnCells:
-    """Blank the words that the user says mark a gap. Numeric codes are matched after parsing."""
-    words = {code for code in codes if times.as_number(code) is None}
-    if not words or not isinstance(cells, list):
-        return cells
-    return ["" if cell in words else cell for cell in cells]
+def _as_series(cells: ColumnCells, codes: Sequence[str]) -> pl.Series:
+    """Hand a column to Polars, with blanks for the words that the user says mark a gap.
+
+    Codes that are numbers are matched after parsing.
+    """
+    if isinstance(cells, np.ndarray):
+        return pl.Series(cells)
+    cells = as_series(cells) if isinstance(cells, list) else cells
+    words = {code: "" for code in codes if times.as_number(code) is None}
+    return cells.replace(words) if words else cells
 
 
-def _sample(cells: ColumnCells) -> list[str]:
+def _sample(cells: pl.Series) -> list[str]:
     """Return cells that are not gaps, spread over the column if it has enough of them."""
-    assert isinstance(cells, list)
-    spread = [c for c in cells[:: len(cells) // SAMPLE_CELLS + 1] if not vocabulary.is_gap(c)]
-    return spread or [c for c in cells if not vocabulary.is_gap(c)][:SAMPLE_CELLS]
+    step = len(cells) // SAMPLE_CELLS + 1
+    spread = [cell for cell in cells.gather_every(step).to_list() if not vocabulary.is_gap(cell)]
+    return spread or cells.filter(~are_gaps(cells)).head(SAMPLE_CELLS).to_list()
 
 
-def _mostly_numbers(columns: dict[int, list[str]]) -> dict[int, list[str]]:
+def _mostly_numbers(columns: dict[int, pl.Series]) -> dict[int, pl.Series]:
     """Keep the columns in which at least half of the distinct cells are numbers.
 
     Distinct cells are counted because one word may mark a gap at most of a series' times. Months
@@ -173,7 +209,7 @@ def _mostly_numbers(columns: dict[int, list[str]]) -> dict[int, list[str]]:
     """
     samples = {i: set(_sample(cells)) for i, cells in columns.items()}
     distinct = list(set().union(*samples.values()))
-    numbers = set(compress(distinct, files.are_numbers(distinct)))
+    numbers = set(compress(distinct, are_numbers(as_series(distinct))))
     months = set(filter(re.compile(r"0[1-9]\.(19|20)\d\d").fullmatch, distinct))
     return {
         i: columns[i]
@@ -188,38 +224,64 @@ def _mostly_numbers(columns: dict[int, list[str]]) -> dict[int, list[str]]:
 def find_columns(
     columns: Sequence[PanelColumn], option: str, text: str | None
 ) -> list[PanelColumn]:
-    """Return the columns that an option lists by name or number. FIRST:LAST stands for a run."""
+    """Return the columns that an option lists by name or number. FIRST:LAST stands for a run.
 
-    def find(name: str) -> PanelColumn | None:
-        loose = name.strip().casefold()
-        folded = ((c, str(c).casefold()) for c in columns)
-        matches = chain(
-            (c for c in columns if str(c) == name),
-            (c for c, own in folded if loose in (own, *own.split(LEVEL_SEPARATOR))),
-            (c for c in columns if str(c.position + 1) == loose),
-        )
-        return next(matches, None)
-
+    Several columns may share a name, as those under one cell of an upper header do. Such a name
+    gives all of them as values, but only the first as a time or a key.
+    """
     if not text:
         return []
     found: list[PanelColumn] = []
-    for item in [text] if find(text) else text.split(","):
-        ends = [find(item)] * 2 if find(item) else [find(end) for end in item.split(":")]
-        if len(ends) != 2 or ends[0] is None or ends[1] is None:
+    for item in [text] if _called(columns, text) else text.split(","):
+        named = _called(columns, item)
+        ends = [] if named else [_called(columns, end) for end in item.split(":")]
+        if len(ends) == 2 and all(ends):
+            positions = [column.position for end in ends for column in end]
+            named = [c for c in columns if min(positions) <= c.position <= max(positions)]
+        elif option != "value":
+            named = named[:1]
+        if not named:
             raise UsageError(
                 Option(option, item),
                 ": there is no such column. Give a name or a number; the columns are "
                 f"{some(columns, 12)}.",
             )
-        low, high = sorted((ends[0].position, ends[1].position))
-        found += [c for c in columns if low <= c.position <= high and c not in found]
-    return found
+        found += named
+    return list(dict.fromkeys(found))
 
 
-def option_naming(option: str, columns: Sequence[PanelColumn]) -> Option:
-    """Return the option that lists these columns. A name with a comma gives way to its number."""
-    names = (str(c.position + 1) if "," in str(c) else str(c) for c in columns)
-    return Option(option, ",".join(names))
+def _called(columns: Sequence[PanelColumn], name: str) -> list[PanelColumn]:
+    """Match by the whole name, else by one header row's name, else in any case, else by number."""
+    loose = name.strip().casefold()
+    return (
+        [c for c in columns if str(c) == name]
+        or [c for c in columns if name in str(c).split(LEVEL_SEPARATOR)]
+        or [c for c in columns if loose in (own := str(c).casefold(), *own.split(LEVEL_SEPARATOR))]
+        or [c for c in columns if loose in (str(c.position + 1), f"column {c.position + 1}")]
+    )
+
+
+def names_a_group(columns: Sequence[PanelColumn], text: str) -> bool:
+    """Whether an option has a name that stands for several columns."""
+    return any(len(_called(columns, name)) > 1 for name in (text, *re.split("[,:]", text)))
+
+
+def reference(column: PanelColumn, columns: Sequence[PanelColumn], by_name: bool = True) -> str:
+    """Return a name or a number that an option would take for this column and for no other.
+
+    A number will not do if another column has it as a name, and `column 3` then stands for it.
+    """
+    number = column.position + 1
+    names = [str(column)] * by_name + [str(number), f"column {number}"]
+    fitting = (n for n in names if "," not in n and _called(columns, n) == [column])
+    return next(fitting, str(column))
+
+
+def option_naming(
+    option: str, chosen: Sequence[PanelColumn], columns: Sequence[PanelColumn]
+) -> Option:
+    """Return the option that lists the chosen ones of a table's columns."""
+    return Option(option, ",".join(reference(column, columns) for column in chosen))
 
 
 # Rows are grouped by the columns in which they agree.
@@ -227,21 +289,27 @@ def option_naming(option: str, columns: Sequence[PanelColumn]) -> Option:
 
 def group_rows(columns: Sequence[PanelColumn], rows: int) -> GroupIds:
     """Number the groups of rows that agree in all these columns. With none, there is one group."""
-    ids = columns[0].codes if columns else np.zeros(rows, np.intp)
-    for column in columns[1:]:
-        pairs = pa.array(ids * len(column.levels) + column.codes)
-        ids = pairs.dictionary_encode().indices.to_numpy().astype(np.intp)
-    return ids
+    if len(columns) > 1:
+        return factorize(_combined(columns, rows))[1]
+    return columns[0].codes if columns else np.zeros(rows, np.int32)
 
 
 def count_groups(columns: Sequence[PanelColumn], rows: int) -> int:
     """Count the distinct combinations of these columns' labels."""
-    return int(group_rows(columns, rows).max()) + 1
+    if len(columns) > 1:
+        return _combined(columns, rows).n_unique()
+    return len(columns[0].levels) if columns else 1
 
 
-def first_rows(groups: GroupIds) -> NDArray[np.intp]:
+def _combined(columns: Sequence[PanelColumn], rows: int) -> pl.Series:
+    """Return a number for each row, which is the same for rows that agree in all these columns."""
+    *rest, last = columns
+    return pl.Series(group_rows(rest, rows) * np.int64(len(last.levels)) + last.codes)
+
+
+def first_rows(groups: GroupIds) -> Positions:
     """Return the first row of each group."""
-    return np.unique(groups, return_index=True)[1]
+    return pl.Series(groups).arg_unique().to_numpy()
 
 
 # Some columns give the time of a row, and some only number or identify the rows.

@@ -7,6 +7,7 @@ archives are unpacked to a temporary folder, as most libraries read only from di
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import IO, NamedTuple
@@ -43,6 +44,7 @@ class PanelFormat(NamedTuple):
 
 NUMPY = PanelFormat(rb"\x93NUMPY", binary.read_numpy)
 WORKBOOK = PanelFormat(rb"\xd0\xcf\x11\xe0", text.read_workbook)
+TEXT = PanelFormat(rb"", text.read_delimited)
 FORMATS = (
     NUMPY,
     WORKBOOK,
@@ -54,11 +56,11 @@ FORMATS = (
     PanelFormat(rb"MATLAB 5|\x00{4}...\x00...\x00\x00{4}", binary.read_matlab),
     PanelFormat(rb"RD[XA][23]\n|X\n\x00\x00\x00|A\n[23]\n\d{6}", binary.read_r, "r"),
     PanelFormat(rb"CDF[\x01\x02\x05]|\x89HDF", binary.read_netcdf, "netcdf"),
-    PanelFormat(rb"", text.read_delimited),
+    TEXT,
 )
 
 
-def read_items(path: Path, name: str, depth: int = 0) -> list[TitledItem]:
+def read_items(path: Path, name: str, encoding: str | None, depth: int = 0) -> list[TitledItem]:
     """Return every table and array in a file. `depth` counts the packings that it was inside."""
     if depth > MAX_DEPTH:
         raise PipelineError(f"{name} is packed more than {MAX_DEPTH} times over. Unpack it first.")
@@ -66,15 +68,17 @@ def read_items(path: Path, name: str, depth: int = 0) -> list[TitledItem]:
         with path.open("rb") as raw, files.decompressed(raw, name) as content:
             if content.raw is not raw:
                 with _temporary_copy(content, name) as inner:
-                    return read_items(inner, name, depth + 1)
+                    return read_items(inner, name, encoding, depth + 1)
             head = content.read(TAR_MARK.stop)
         is_archive = head.startswith(b"PK\x03\x04") or head[TAR_MARK] == b"ustar"
         members = files.members(path, name) if is_archive else []
         if form := _detect_format(head, members):
             # This refuses a file that is named .parquet and is not, such as a failed download.
             files.is_parquet(path, name)
+            if form is TEXT:
+                form = form._replace(read=partial(text.read_delimited, encoding=encoding))
             return _read_as(form, path, name)
-        return _read_archive(path, name, [m for m in members if not _is_hidden(m)], depth)
+        return _read_archive(path, name, [m for m in members if not _is_hidden(m)], encoding, depth)
 
 
 def _detect_format(head: bytes, members: list[str]) -> PanelFormat | None:
@@ -102,7 +106,9 @@ def _read_as(form: PanelFormat, path: Path, name: str) -> list[TitledItem]:
     return [(item.title, item) for item in items]
 
 
-def _read_archive(path: Path, name: str, members: list[str], depth: int) -> list[TitledItem]:
+def _read_archive(
+    path: Path, name: str, members: list[str], encoding: str | None, depth: int
+) -> list[TitledItem]:
     """Read every member. One that is unreadable, such as a manual or a picture, is passed over."""
     if len(members) > MAX_MEMBERS:
         raise PipelineError(
@@ -117,7 +123,7 @@ def _read_archive(path: Path, name: str, members: list[str], depth: int) -> list
             _refuse_too_large(unpacked := unpacked + size, name)
             with _temporary_copy(stream, name) as inner:
                 try:
-                    inside = read_items(inner, member, depth + 1)
+                    inside = read_items(inner, member, encoding, depth + 1)
                 except UnreadableError as error:
                     faults[member], inside = error, []
         prefix = member if len(members) > 1 else ""
@@ -216,7 +222,7 @@ def _ask_which(found: list[TitledItem], wanted: str | None, file: str) -> Messag
     for number, (title, item) in enumerate(found[:MAX_LISTED], start=1):
         about = [" × ".join(map(str, item.shape))]
         if isinstance(item, TableBlock):
-            about.append(f"from {item.sheet.unit} {item.body[0].number}")
+            about.append(f"from {item.sheet.unit} {item.sheet.lines[item.body[0]]}")
         listing += f"\n  {number}. {title or 'untitled'} ({', '.join(about)})"
     if len(found) > MAX_LISTED:
         listing += f"\n  and {len(found) - MAX_LISTED} more"

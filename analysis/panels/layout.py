@@ -14,6 +14,7 @@ from math import prod
 import numpy as np
 
 from analysis.panels import times, vocabulary
+from analysis.panels.cells import as_series
 from analysis.panels.columns import (
     PanelColumn,
     TimeParts,
@@ -23,6 +24,7 @@ from analysis.panels.columns import (
     is_index,
     is_real_time,
     option_naming,
+    reference,
     time_candidates,
 )
 from analysis.panels.records import ACROSS, DOWN, LEVEL_SEPARATOR, Hints
@@ -89,8 +91,8 @@ def find_layout(
         _refuse_unmarked_long_table(free, by, file)
         _refuse_named_rows(free, file)
     elif index.keys and not by:
-        _refuse_key_that_could_be_time(index, file)
-    _refuse_tables_side_by_side(index, free, file)
+        _refuse_key_that_could_be_time(index, columns, file)
+    _refuse_tables_side_by_side(index, free, columns, file)
     return index, {}
 
 
@@ -228,7 +230,7 @@ def _find_keys(time: TimeParts, columns: Sequence[PanelColumn], file: str) -> Ro
             ]
             found = [f for f in found if f.fill >= 0.5 or all(map(_looks_like_key, f.keys))]
             if found:
-                return _best_keys(found, file)
+                return _best_keys(found, columns, file)
     return None
 
 
@@ -252,7 +254,7 @@ def _key_candidates(time: TimeParts, columns: Sequence[PanelColumn]) -> list[Pan
     return found
 
 
-def _best_keys(found: list[RowIndex], file: str) -> RowIndex:
+def _best_keys(found: list[RowIndex], columns: Sequence[PanelColumn], file: str) -> RowIndex:
     """Choose among sets of keys. If two are equally good but group the rows differently, ask."""
 
     def merit(index: RowIndex) -> tuple[bool, float, int]:
@@ -267,7 +269,8 @@ def _best_keys(found: list[RowIndex], file: str) -> RowIndex:
             one, two = (",".join(map(str, index.keys)) for index in (best, other))
             raise PipelineError(
                 f"{file} could have a series for each {one}, or for each {two}. Give ",
-                option_naming("by", best.keys), " or ", option_naming("by", other.keys), ".",
+                option_naming("by", best.keys, columns), " or ",
+                option_naming("by", other.keys, columns), ".",
             )  # fmt: skip
     return best
 
@@ -281,7 +284,7 @@ def unify_key_spellings(index: RowIndex) -> tuple[PanelColumn, ...]:
             level: first.setdefault(vocabulary.normalize(level), level) for level in key.levels
         }
         same = len(first) == len(usual)
-        return key if same else replace(key, cells=[usual[label] for label in key.labels])
+        return key if same else replace(key, cells=as_series(usual.values()).gather(key.codes))
 
     keys = tuple(map(unified, index.keys))
     if keys == index.keys:
@@ -347,7 +350,7 @@ def _refuse_named_rows(free: list[PanelColumn], file: str) -> None:
         )  # fmt: skip
 
 
-def _refuse_key_that_could_be_time(index: RowIndex, file: str) -> None:
+def _refuse_key_that_could_be_time(index: RowIndex, columns: list[PanelColumn], file: str) -> None:
     """Refuse a key that could be part of the time, such as 1 to 12 in each year."""
     lead = index.time[0]
     is_date = lead.spelling is times.DATE
@@ -360,22 +363,30 @@ def _refuse_key_that_could_be_time(index: RowIndex, file: str) -> None:
         if counts and fits and len(index.time) == 1 and not key.has_key_name:
             raise PipelineError(
                 f"{file}: {key} could number the series, or the parts of each {lead}. Give ",
-                option_naming("by", index.keys), " or ", option_naming("time", (lead, key)), ".",
+                option_naming("by", index.keys, columns), " or ",
+                option_naming("time", (lead, key), columns), ".",
             )  # fmt: skip
 
 
-def _refuse_tables_side_by_side(index: RowIndex, free: list[PanelColumn], file: str) -> None:
+def _refuse_tables_side_by_side(
+    index: RowIndex, free: list[PanelColumn], columns: list[PanelColumn], file: str
+) -> None:
     """Refuse a wide table whose series each have a column of dates, if those dates disagree."""
     dated = [column for column in free if column.is_dated]
     for left, right in pairwise(dated if not index.keys else ()):
         numeric = [c.position for c in free if c.numbers is not None]
         has_series = any(left.position < at < right.position for at in numeric)
-        if has_series and numeric[-1] > right.position and left.labels != right.labels:
+        agree = left.levels == right.levels and np.array_equal(left.codes, right.codes)
+        if has_series and numeric[-1] > right.position and not agree:
+            time, first, last = (
+                reference(columns[at], columns, by_name=False)
+                for at in (left.position, left.position + 1, right.position - 1)
+            )
             raise PipelineError(
                 f"{file} has different times in columns {left.position + 1} and "
                 f"{right.position + 1}, as tables side by side do. Take one of them with ",
-                Option("time", left.position + 1),
+                Option("time", int(time) if time.isdecimal() else time),
                 Either(python=", ", shell=" "),
-                Option("value", f"{left.position + 2}:{right.position}"),
+                Option("value", f"{first}:{last}"),
                 ", or put the series on the same dates.",
             )

@@ -7,14 +7,15 @@ across tables all take one path: each cell of values gets a position along each 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import compress, takewhile
+from itertools import takewhile
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+import polars as pl
 
 from analysis.panels import times, vocabulary
+from analysis.panels.cells import are_gaps, are_numbers, as_series, where
 from analysis.panels.cleaning import ends_with_total
 from analysis.panels.columns import (
     GroupIds,
@@ -25,10 +26,20 @@ from analysis.panels.columns import (
     first_rows,
     group_rows,
     is_index,
+    names_a_group,
     parse_columns,
 )
 from analysis.panels.layout import HeaderTimes, find_layout, unify_key_spellings
-from analysis.panels.records import DOWN, EMPTY, LEVEL_SEPARATOR, Hints, LeftOut, Panel, RawTable
+from analysis.panels.records import (
+    DOWN,
+    EMPTY,
+    LEVEL_SEPARATOR,
+    Hints,
+    LeftOut,
+    Panel,
+    Positions,
+    RawTable,
+)
 from pipeline import PipelineError, files
 from pipeline.runtime import Message, Option, say, warn
 
@@ -45,6 +56,7 @@ class PivotPlan:
         values: The columns of values.
         across: The variable and time of each column of values, if the times are in the header.
         left_out: The rows and columns that play no part.
+        named: Whether the user named the columns of values, and not just a group of them.
     """
 
     table: RawTable
@@ -53,6 +65,7 @@ class PivotPlan:
     values: tuple[PanelColumn, ...]
     across: HeaderTimes
     left_out: tuple[LeftOut, ...]
+    named: bool
 
     def __str__(self) -> str:
         time, keys = (" and ".join(map(str, part)) for part in (self.time, self.keys))
@@ -71,15 +84,16 @@ def plan_pivot(table: RawTable, hints: Hints, file: str) -> PivotPlan:
     left_out += [LeftOut(f"{table.place(r)} {margins[r][:30]!r}", "not a time") for r in margins]
     if margins:
         kept = ~np.isin(np.arange(len(table.lines)), list(margins))
-        table = replace(table, lines=list(compress(table.lines, kept)))
+        table = replace(table, lines=np.asarray(table.lines)[kept])
         columns = [column.select(kept) for column in columns]
 
     index, across = find_layout(columns, hints, file)
     chosen = list(across) or find_columns(columns, "value", hints.value)
     groups = {
-        f"the same for each {' and '.join(map(str, part))}": group_rows(part, len(table.lines))
+        f"the same for each {' and '.join(map(str, part))}": first_rows(ids)[ids]
         for part in (index.time, index.keys)
         if index.time and index.keys
+        for ids in [group_rows(part, len(table.lines))]
     }
     values: list[PanelColumn] = []
     for column in columns:
@@ -105,24 +119,25 @@ def plan_pivot(table: RawTable, hints: Hints, file: str) -> PivotPlan:
         values = [column for column in chosen if column in values]
     across = {column: across[column] for column in values if across}
     keys = unify_key_spellings(index)
-    return PivotPlan(table, index.time, keys, tuple(values), across, tuple(left_out))
+    named = hints.value is not None and not names_a_group(columns, hints.value)
+    return PivotPlan(table, index.time, keys, tuple(values), across, tuple(left_out), named)
 
 
 def _why_not_a_series(
-    column: PanelColumn, groups: dict[str, GroupIds], leading: bool
+    column: PanelColumn, groups: dict[str, Positions], leading: bool
 ) -> str | None:
     """Return the reason to leave a column out, or None if it holds values.
 
-    `groups` has a long table's rows grouped by time and by key, each under its reason. A column
-    that never varies within those groups only describes them.
+    `groups` has a long table's rows grouped by time and by key, each under its reason, as the first
+    row of each row's group. A column that never varies within those groups only describes them.
     """
     if column.is_empty:
         return EMPTY
     if column.numbers is not None and is_index(column, leading):
         return "an index"
-    for why, ids in groups.items():
+    for why, firsts in groups.items():
         cells = column.codes if column.numbers is None else column.numbers
-        if np.array_equal(cells, cells[first_rows(ids)][ids], equal_nan=True):
+        if np.array_equal(cells, cells[firsts], equal_nan=True):
             return why
     if column.numbers is None:
         # Cells such as 5% are values. They are kept, to be refused rather than dropped as text.
@@ -134,18 +149,19 @@ def _why_not_a_series(
 
 def _refuse_unreadable_cells(column: PanelColumn, table: RawTable, file: str) -> None:
     """Refuse a column of values with a cell that is neither a number nor a gap."""
-    if not isinstance(column.cells, list):
+    read = are_numbers(column.cells) if column.numbers is None else ~np.isnan(column.numbers)
+    if not column.is_text or read.all():
         return
-    read = files.are_numbers(column.cells) if column.numbers is None else ~np.isnan(column.numbers)
-    for row in np.flatnonzero(~read).tolist():
-        if not vocabulary.is_gap(cell := column.cells[row]):
-            remedy = Message("Write a plain number, or choose other columns with ", Option("value"))
-            if vocabulary.is_words(cell):
-                remedy = Message("If it marks a gap, give ", Option("missing_value", cell))
-            raise PipelineError(
-                f"{file}, {table.place(row)}: {column} is {cell[:40]!r}, where a number is "
-                "needed. ", remedy, ".",
-            )  # fmt: skip
+    unread = np.flatnonzero(~read)
+    if len(faulty := unread[~are_gaps(column.cells.gather(unread))]):
+        cell = column.cells[int(faulty[0])]
+        remedy = Message("Write a plain number, or choose other columns with ", Option("value"))
+        if vocabulary.is_words(cell):
+            remedy = Message("If it marks a gap, give ", Option("missing_value", cell))
+        raise PipelineError(
+            f"{file}, {table.place(faulty[0])}: {column} is {cell[:40]!r}, where a number is "
+            "needed. ", remedy, ".",
+        )  # fmt: skip
 
 
 # Margins are the rows that are not observations: totals, summaries, and codes under the header.
@@ -158,11 +174,13 @@ def _margin_rows(columns: list[PanelColumn]) -> dict[int, str]:
     if texts or any(map(_labels_rows, columns)):
         found = dict.fromkeys(_blank_rows(columns), "")
     for column in filter(_labels_rows, columns):
-        # A row with no time may say what it is in another column.
-        cells = [
-            str(cell or next(filter(_is_summary, (text.cells[row] for text in texts)), ""))
-            for row, cell in enumerate(column.cells)
-        ]
+        cells = column.cells
+        for text in texts:
+            # A row with no time may say what it is in another column.
+            if len(blank := (cells == "").arg_true()):
+                said = text.cells.gather(blank)
+                is_summary = where(_is_summary, said)
+                cells = cells.clone().scatter(blank.filter(is_summary), said.filter(is_summary))
         found |= {row: cells[row] for row in _rows_with_words_for_times(cells)}
     if any(label.lower().startswith(("transform", "tcode")) for label in found.values()):
         warn("the file's transform codes were not applied: the series are fitted as they stand.")
@@ -175,7 +193,7 @@ def _margin_rows(columns: list[PanelColumn]) -> dict[int, str]:
 def _labels_rows(column: PanelColumn) -> bool:
     """Whether a column holds times or row numbers, so that a word in it stands out."""
     expected = column.position == 0 or column.has_time_name
-    if not isinstance(column.cells, list) or column.numbers is None:
+    if not column.is_text or column.numbers is None:
         return column.spelling is not None and expected
     return expected and column.is_whole and (column.is_monotone or column.is_calendar)
 
@@ -185,16 +203,19 @@ def _blank_rows(columns: list[PanelColumn]) -> list[int]:
     for column in columns:
         if column.numbers is not None:
             rows = rows[np.isnan(column.numbers[rows])]
-    return [r for r in rows.tolist() if all(vocabulary.is_gap(str(c.cells[r])) for c in columns)]
+    for column in columns:
+        if column.is_text and len(rows):
+            rows = rows[are_gaps(column.cells.gather(rows))]
+    return rows.tolist()
 
 
 def _is_summary(cell: object) -> bool:
     return vocabulary.mentions_summary(str(cell))
 
 
-def _rows_with_words_for_times(cells: list[str]) -> list[int]:
+def _rows_with_words_for_times(cells: pl.Series) -> list[int]:
     """Find summaries anywhere, and any other words before the first time or after the last."""
-    worded = {cell for cell in set(cells) if times.as_number(cell) is None}
+    worded = {cell for cell in cells.unique().to_list() if times.as_number(cell) is None}
     summaries = set(filter(_is_summary, worded))
     not_times = summaries | {cell for cell in worded if not times.spelling_of(cell)}
     rows = range(len(cells))
@@ -202,7 +223,7 @@ def _rows_with_words_for_times(cells: list[str]) -> list[int]:
     tail = list(takewhile(lambda row: cells[row] in not_times, reversed(rows)))
     while tail and not (vocabulary.is_words(cells[tail[-1]]) or cells[tail[-1]] in summaries):
         tail.pop()  # This is a mistyped or missing time. Its row stays, to be refused later.
-    return [*head, *tail, *(row for row in rows if cells[row] in summaries)]
+    return [*head, *tail, *cells.is_in(list(summaries)).arg_true()]
 
 
 def _last_row_says_total(labels: PanelColumn) -> bool:
@@ -229,7 +250,7 @@ class PivotAxis(NamedTuple):
     """
 
     labels: list[str]
-    positions: NDArray[np.intp]
+    positions: Positions
 
 
 def pivot(plan: PivotPlan, file: str) -> tuple[Panel, list[str] | None]:
@@ -239,12 +260,11 @@ def pivot(plan: PivotPlan, file: str) -> tuple[Panel, list[str] | None]:
         _refuse_stray_times(column, plan, file)
     if plan.time or plan.keys:
         _refuse_repeated_rows(plan, file)
-    in_order = PivotAxis([f"row {row + 1}" for row in range(rows)], np.arange(rows)[:, None])
     keys = [_key_axis(group, rows) for group in _keys_by_mode(plan.keys, rows)]
     if plan.across:
         # The header is treated as a small table, with a row for each column of values.
         variables, labels = (
-            PanelColumn(0, None, list(part), None)
+            PanelColumn(0, None, as_series(part), None)
             for part in zip(*plan.across.values(), strict=True)
         )
         time = _time_axis([labels], file)
@@ -253,9 +273,9 @@ def pivot(plan: PivotPlan, file: str) -> tuple[Panel, list[str] | None]:
                 f"{file} has two columns for one time. Choose with ", Option("value"), "."
             )
         last = PivotAxis(variables.levels, variables.codes)
-        axes = [PivotAxis(time.labels, time.positions.T), *(keys or [in_order]), last]
+        axes = [PivotAxis(time.labels, time.positions.T), *(keys or [_rows_in_order(rows)]), last]
     else:
-        time = _time_axis(plan.time, file) if plan.time else in_order
+        time = _time_axis(plan.time, file) if plan.time else _rows_in_order(rows)
         axes = [time, *keys, PivotAxis([*map(str, plan.values)], np.arange(len(plan.values)))]
     axes[1:] = [axis for axis in axes[1:] if len(axis.labels) > 1] or axes[-1:]
 
@@ -276,11 +296,15 @@ def pivot(plan: PivotPlan, file: str) -> tuple[Panel, list[str] | None]:
     return panel, [plan.table.place(row) for row in np.argsort(time.positions[:, 0])]
 
 
+def _rows_in_order(rows: int) -> PivotAxis:
+    return PivotAxis([f"row {row + 1}" for row in range(rows)], np.arange(rows)[:, None])
+
+
 def _axis(
-    columns: Sequence[PanelColumn], groups: GroupIds, order: NDArray[np.intp], separator: str
+    columns: Sequence[PanelColumn], groups: GroupIds, order: Positions, separator: str
 ) -> PivotAxis:
     """Make an axis with one position for each group of rows, in the given order."""
-    labels = [separator.join(c.labels[row] for c in columns) for row in first_rows(groups)[order]]
+    labels = [separator.join(c.label(row) for c in columns) for row in first_rows(groups)[order]]
     return PivotAxis(labels, np.argsort(order)[groups][:, None])
 
 
@@ -298,7 +322,7 @@ def _time_axis(time: Sequence[PanelColumn], file: str) -> PivotAxis:
     return _axis(time, groups, order, " ")
 
 
-def _time_ranks(column: PanelColumn) -> NDArray[np.intp]:
+def _time_ranks(column: PanelColumn) -> Positions:
     """Rank a column's levels in time, or as they first appear if they cannot be sorted."""
     keys = times.sort_keys(column.levels)
     order = sorted(range(len(column.levels)), key=keys.__getitem__ if keys else None)
@@ -310,7 +334,7 @@ def _key_axis(keys: Sequence[PanelColumn], rows: int) -> PivotAxis:
     groups = group_rows(keys, rows)
     firsts = first_rows(groups)
     ids = keys[0].numbers if len(keys) == 1 else None
-    order = np.arange(len(firsts)) if ids is None else np.argsort(ids[firsts])
+    order = np.arange(len(firsts)) if ids is None else np.argsort(ids[firsts], kind="stable")
     return _axis(keys, groups, order, LEVEL_SEPARATOR)
 
 
@@ -332,11 +356,12 @@ def _refuse_stray_times(column: PanelColumn, plan: PivotPlan, file: str) -> None
     spellings = [spelling(level) for level in column.levels]
     usual = max(set(spellings), key=spellings.count)
     strict = usual in times.DATED and (column.spelling or column.is_calendar)
-    for level, found in zip(column.levels, spellings, strict=True):
+    for code, (level, found) in enumerate(zip(column.levels, spellings, strict=True)):
         word_among_numbers = column.numbers is not None and not (found or re.search(r"\d", level))
         if not level or (strict and found is not usual) or word_among_numbers:
+            row = int((column.codes == code).argmax())
             raise PipelineError(
-                f"{file}, {plan.table.place(column.labels.index(level))}: {level!r} is not a time "
+                f"{file}, {plan.table.place(row)}: {level!r} is not a time "
                 f"like the rest of {column}. Mend it, or remove the row if it is a total or a note."
             )
 
@@ -344,12 +369,12 @@ def _refuse_stray_times(column: PanelColumn, plan: PivotPlan, file: str) -> None
 def _refuse_repeated_rows(plan: PivotPlan, file: str) -> None:
     """Refuse two rows with the same time and keys, as one would overwrite the other."""
     columns = [*plan.time, *plan.keys]
+    if count_groups(columns, len(plan.table.lines)) == len(plan.table.lines):
+        return
     groups = group_rows(columns, len(plan.table.lines))
     sizes = np.bincount(groups)
-    if sizes.max() == 1:
-        return
     rows = np.flatnonzero(groups == sizes.argmax())
-    label = ", ".join(column.labels[rows[0]] for column in columns)
+    label = ", ".join(column.label(rows[0]) for column in columns)
     message = Message(
         f"{file} has {len(rows)} rows for {label} ({plan.table.place(rows[0])}, "
         f"{plan.table.place(rows[1])}). If they are different series, name the columns that "

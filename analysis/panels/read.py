@@ -12,7 +12,7 @@ from analysis.panels.pivot import pivot, plan_pivot
 from analysis.panels.records import ACROSS, DOWN, Hints, LeftOut, Panel, RawArray
 from analysis.panels.tables import TableBlock
 from analysis.panels.text import block_to_table
-from pipeline import PipelineError, is_tensor, load_tensor
+from pipeline import PipelineError, files, is_tensor, load_tensor
 from pipeline.runtime import Option, UsageError, plural, say, some, warn
 
 
@@ -39,7 +39,8 @@ def load(path: Path, hints: Hints | None = None) -> Panel:
         _report(panel, f"{path.name}: a tensor of trips", [])
         return _fold(panel, hints.shape)
 
-    item, which = choose_item(read_items(path, path.name), hints, path.name)
+    encoding = files.check_encoding(hints.encoding)
+    item, which = choose_item(read_items(path, path.name, encoding), hints, path.name)
     if isinstance(item, TableBlock):
         item = block_to_table(item, hints.header, path.name)
     if isinstance(item, RawArray):
@@ -50,7 +51,7 @@ def load(path: Path, hints: Hints | None = None) -> Panel:
         panel, places = pivot(plan, path.name)
         how, left_out = str(plan), list(plan.left_out)
         # Value columns make the last mode. If the user chose them, none is taken for a total.
-        chosen = hints.value and not plan.across and len(plan.values) > 1
+        chosen = plan.named and not plan.across and len(plan.values) > 1
         chosen_mode = panel.values.ndim - 2 if chosen else None
 
     panel, codes = cleaning.mark_missing_codes(panel, hints.missing_value)
@@ -123,9 +124,14 @@ def _guess_time_axis(array: RawArray, file: str) -> int:
     # MATLAB and R users often stack their matrices along the last axis.
     raise PipelineError(
         f"{file} holds an array of {' × '.join(map(str, array.shape))}, and does not say which "
-        "axis is time. Give ", Option("time", 1), " if it is the first, or ",
-        Option("time", longest + 1), " if the longest.",
+        "axis is time. Give ", _option_for_axis(array, 0), " if it is the first, or ",
+        _option_for_axis(array, longest), " if the longest.",
     )  # fmt: skip
+
+
+def _option_for_axis(array: RawArray, axis: int) -> Option:
+    """Advise an axis by its number, or by its name if that number is the name of an axis."""
+    return Option("time", array.axes[axis] if str(axis + 1) in array.axes else axis + 1)
 
 
 def _are_times(labels: list[str]) -> bool:

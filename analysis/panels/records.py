@@ -6,13 +6,16 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from pipeline.runtime import Message
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
-ColumnCells = list[str] | Floats  # Cells are text, unless the format stores them as numbers.
+Positions = NDArray[np.integer]
+# Cells are text, unless the format stores them as numbers.
+ColumnCells = pl.Series | list[str] | Floats
 
 # These two values of the option `time` give a direction, and name no column.
 ACROSS, DOWN = "across", "down"
@@ -34,6 +37,7 @@ class Hints:
         array: Which named array to read. It is ignored for files that have none.
         header: "yes" or "no", for whether a first row of numbers holds the columns' names.
         decimal: "point" or "comma", for the decimal mark.
+        encoding: The encoding of a text file, such as "cp949".
         time: The columns of the time, or an array's axis. "across" says that the times are in the
             header, and "down" that each row is the next time.
         by: The key columns of a long table, in the order of the modes.
@@ -47,6 +51,7 @@ class Hints:
     array: str | None = None
     header: str | None = None
     decimal: str | None = None
+    encoding: str | None = None
     time: str | None = None
     by: str | None = None
     value: str | None = None
@@ -82,7 +87,7 @@ class RawTable:
     title: str
     names: list[str] | None
     columns: list[ColumnCells]
-    lines: Sequence[int]
+    lines: Positions | range
     unit: str = "row"
     usual_mark: str | None = "point"
     left_out: tuple[LeftOut, ...] = ()

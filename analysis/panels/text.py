@@ -5,77 +5,123 @@ block that is chosen goes on to `block_to_table`, which settles its header and c
 """
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from analysis.panels import times, vocabulary
+from analysis.panels.cells import Sheet, are_gaps
 from analysis.panels.records import (
     LEVEL_SEPARATOR,
     NO_VALUES,
     ColumnCells,
     Floats,
     LeftOut,
+    Mask,
+    Positions,
     RawTable,
 )
-from analysis.panels.tables import Sheet, SheetRow, TableBlock, find_blocks
+from analysis.panels.tables import (
+    SAMPLE_RECORDS,
+    SheetRow,
+    TableBlock,
+    are_records,
+    commonest,
+    find_blocks,
+)
 from pipeline import PipelineError, files
-from pipeline.runtime import Option
+from pipeline.runtime import Option, plural, say
 
 DELIMITER_SAMPLE_ROWS = 200
 HEADER_SAMPLE_ROWS = 50
 
 
-def read_delimited(path: Path, name: str) -> list[TableBlock]:
+def read_delimited(path: Path, name: str, encoding: str | None = None) -> list[TableBlock]:
     """Find the tables in a text file, whose cells are split by a delimiter or aligned by spaces."""
-    delimiter = files.find_delimiter(path)
-    rows = _drop_comments(list(files.iter_rows(path, delimiter)))
-    sample = rows[-DELIMITER_SAMPLE_ROWS:]
-    if 2 * sum(len(cells) == 1 for _, cells in sample) > len(sample):
-        spaced = _split_at_spaces(path)
-        if blocks := find_blocks(Sheet("", spaced, "line", "point")):
-            return blocks
-    blocks = find_blocks(Sheet("", rows, "line", "point" if delimiter == "," else None))
+
+    def split_at(delimiter: str) -> Sheet:
+        sheet = Sheet.of(files.iter_rows(path, delimiter, encoding=encoding))
+        return replace(sheet, usual_mark="point" if delimiter in ", " else None)
+
+    delimiter = files.find_delimiter(path, encoding=encoding)
+    sheet = _drop_comments(split_at(delimiter))
+    sample = sheet.sizes[-DELIMITER_SAMPLE_ROWS:]
+    is_unsplit = 2 * (sample == 1).sum() > len(sample)
+    if is_unsplit and (blocks := find_blocks(_aligned(split_at(" ")))):
+        return blocks
+    blocks = find_blocks(sheet)
     if not blocks and delimiter == ",":
         # Eurostat's files are split by tabs, but have commas in every label.
-        return find_blocks(Sheet("", list(files.iter_rows(path, "\t")), "line", None))
+        return find_blocks(split_at("\t"))
     return blocks
 
 
-def _drop_comments(rows: list[files.Row]) -> list[files.Row]:
-    """Drop the rows that begin with #, except a header that numpy.savetxt wrote as a comment."""
+def _drop_comments(sheet: Sheet) -> Sheet:
+    """Drop the rows that begin with #, except data and a header that numpy.savetxt wrote."""
+    firsts = sheet.column(0)
+    comments = firsts.str.starts_with("#").to_numpy(writable=True)
+    if not comments.any():
+        return sheet
+    comments[comments] = ~are_gaps(firsts.filter(comments))
+    full, are_named = _comments_like_records(sheet, comments)
+    if are_named:
+        named = (sheet.column(0, full) != "#").to_numpy()
+        comments[full[named]], full = False, full[~named]
+    told = [LeftOut(f"line {line}", "begins with #") for line in sheet.lines[full]]
 
-    def is_comment(cells: list[str]) -> bool:
-        return cells[0].startswith("#") and not vocabulary.is_gap(cells[0])
-
-    start = next((i for i, (_, cells) in enumerate(rows) if not is_comment(cells)), 0)
-    kept = [row for row in rows if not is_comment(row[1])]
-    if start and kept:
-        line, (first, *rest) = rows[start - 1]
-        as_wide = len(rest) + 1 == len(kept[0][1]) and any(rest)
-        if as_wide and not files.are_numbers(rest).any() and files.are_numbers(kept[0][1]).any():
-            return [(line, [first.lstrip("# "), *rest]), *kept]
-    return kept
+    if start := int(comments.argmin()):
+        head = SheetRow.of(sheet, start - 1)
+        as_wide = len(head.cells) == sheet.sizes[start] and any(head.cells[1:])
+        if as_wide and not head.numbers and sheet.numbers[start]:
+            comments[start - 1] = False
+            name = head.cells[0].lstrip("# ")
+            sheet = replace(sheet, cells=sheet.cells.clone().scatter(sheet.starts[start - 1], name))
+    return replace(sheet.with_rows(~comments), comments=tuple(told))
 
 
-def _split_at_spaces(path: Path) -> list[files.Row]:
-    """Split lines as numpy.savetxt and R's write.table write them. Prose stays one cell a line."""
-    rows = [
-        (line, [cell for field in fields for cell in re.split(r"\t+", field) if cell])
-        for line, fields in files.iter_rows(path, " ")
-    ]
-    rows = _drop_comments(rows)
-    widths = [len(cells) for _, cells in rows[1:]]
+def _comments_like_records(sheet: Sheet, comments: Mask) -> tuple[Positions, bool]:
+    """Find the rows that begin with #, but stand among the records and have as many cells.
 
-    def is_prose(cells: list[str], width_below: int) -> bool:
-        could_be_header = width_below - len(cells) in (0, 1)
-        return not could_be_header and 2 * sum(map(vocabulary.is_words, cells)) > len(cells)
+    Also return whether records begin with names. Then `#1 Main St` is one more name. Where they
+    begin with times or numbers, `#2020-01-01` is a record that was commented out.
+    """
+    records = are_records(sheet)
+    top = int(comments.argmin())
+    if not records[top]:
+        records[:top] = False  # These stand above a title or a header.
+    models = np.flatnonzero(records & ~comments if (records & ~comments).any() else records)
+    if not len(models := models[:SAMPLE_RECORDS]):
+        return models, False
+    full = records & comments & (sheet.sizes == commonest(sheet.sizes[models]))
+    firsts = sheet.column(0, models[~sheet.is_number[sheet.starts[models]]]).to_list()
+    names = [cell for cell in firsts if not vocabulary.is_gap(cell) and not times.spelling_of(cell)]
+    return np.flatnonzero(full), 2 * len(names) > len(models)
 
-    return [
-        (line, [" ".join(cells)] if is_prose(cells, below) else cells)
-        for (line, cells), below in zip(rows, [*widths, *widths[-2:-1], 0], strict=False)
-    ]
+
+def _aligned(sheet: Sheet) -> Sheet:
+    """Tidy lines that were split at spaces, as numpy.savetxt and R's write.table write them.
+
+    Tabs split cells too, and a run of spaces counts as one. Prose stays one cell a line.
+    """
+    parts = sheet.cells.str.split("\t")
+    sheet = replace(sheet, cells=parts.explode(), sizes=sheet.count(parts.list.len().to_numpy()))
+    sheet = _drop_comments(sheet.with_cells((sheet.cells != "").to_numpy()))
+    if not len(sheet):
+        return sheet
+    # The last row has none below it, and is compared with the row above.
+    below = np.append(sheet.sizes[1:], sheet.sizes[-2] if len(sheet) > 2 else 0)
+    could_be_header = np.isin(below - sheet.sizes, (0, 1))
+    kept, prose = np.ones(len(sheet.cells), bool), {}
+    for row in np.flatnonzero(~could_be_header):
+        cells, start = sheet.row(row), sheet.starts[row]
+        if 2 * sum(map(vocabulary.is_words, cells)) > len(cells):
+            prose[start] = " ".join(cells)
+            kept[start + 1 : start + len(cells)] = False
+    if prose:
+        sheet = replace(sheet, cells=sheet.cells.clone().scatter([*prose], [*prose.values()]))
+    return sheet.with_cells(kept)
 
 
 def read_workbook(path: Path, name: str) -> list[TableBlock]:
@@ -88,8 +134,8 @@ def read_workbook(path: Path, name: str) -> list[TableBlock]:
             sheet = book.get_sheet_by_name(title)
             first = sheet.start[0] + 1 if sheet.start else 1
             cells = ([*map(as_text, row)] for row in sheet.to_python())
-            rows = [(number, row) for number, row in enumerate(cells, first) if any(row)]
-            blocks += find_blocks(Sheet(title, rows, "row", "point"))
+            rows = ((number, row) for number, row in enumerate(cells, first) if any(row))
+            blocks += find_blocks(replace(Sheet.of(rows), name=title, unit="row"))
     return blocks
 
 
@@ -106,34 +152,63 @@ def block_to_table(block: TableBlock, header: str | None, file: str) -> RawTable
 
     `header` is the user's "yes" or "no" to whether a first row of numbers holds names.
     """
-    head, body, unit = block.header, block.body, block.sheet.unit
+    sheet, head, body = block.sheet, block.header, block.body
     if header == "no" and len(head) == 1 and head[0].numbers == len(head[0].filled):
-        head, body = [], head + body
-    where = f"{file}, {unit}"
-    while len(body) > 1 and _lacks_names(head) and _starts_with_names(body, head, header, where):
-        head, body = [*head, body[0]], body[1:]
-        header = None
-    header_cells = [row.cells for row in head]
-    body = [row for row in body if row.cells not in header_cells]
+        head, body = [], np.insert(body, 0, np.searchsorted(sheet.lines, head[0].number))
+    where = f"{file}, {sheet.unit}"
+    while len(body) > 1 and _lacks_names(head):
+        top = [SheetRow.of(sheet, row) for row in body[:HEADER_SAMPLE_ROWS]]
+        if not _starts_with_names(top, head, header, where):
+            break
+        head, body, header = [*head, top[0]], body[1:], None
+    for row in head:
+        body = _without_copies(sheet, body, row.cells)
 
     width = block.width
-    if not head and len({len(row.cells) for row in body}) == 1:
-        width = max(row.width for row in body)
+    if not head and np.ptp(sheet.sizes[body]) == 0:
+        width = int(sheet.widths[body].max())
     # R writes no name above its row labels, so its header is one cell short.
     levels = [[""] * (len(row.cells) == width - 1) + row.cells for row in head]
     width = max([width, *(row.width for row in head)])
-    for row in body:
-        if len(row.cells) < width or any(re.match(r"-?\d", cell) for cell in row.cells[width:]):
-            raise PipelineError(
-                f"{where} {row.number}: {row.width} fields, where the other rows have "
-                f"{width} ({row.text!r}). Give it as many, or begin it with # if it is a note."
-            )
-    columns: list[ColumnCells] = [[row.cells[i] for row in body] for i in range(width)]
-    skipped = [LeftOut(f"{unit} {r.number} {r.filled[0][:30]!r}", NO_VALUES) for r in block.skipped]
+    _refuse_ragged_rows(sheet, body, width, where)
+    starts = sheet.starts[body]
+    columns: list[ColumnCells] = [sheet.cells.gather(starts + i) for i in range(width)]
+    labels = sheet.column(0, body)
+    hashed = labels.filter(labels.str.starts_with("#"))
+    if len(hashed := hashed.filter(~are_gaps(hashed))):
+        say(f"Took {plural(len(hashed), 'row')} such as {hashed[0]!r} for data, not for comments.")
+    left_out = [
+        LeftOut(f"{sheet.unit} {row.number} {row.filled[0][:30]!r}", NO_VALUES)
+        for row in block.skipped
+    ]
     names = _join_header_rows(levels, width) if head else None
-    lines = [row.number for row in body]
-    mark = block.sheet.usual_mark
-    return RawTable(block.title, names, columns, lines, unit, mark, tuple(skipped))
+    return RawTable(
+        block.title, names, columns, sheet.lines[body], sheet.unit, sheet.usual_mark,
+        (*left_out, *sheet.comments),
+    )  # fmt: skip
+
+
+def _without_copies(sheet: Sheet, body: Positions, header: list[str]) -> Positions:
+    """Drop the records that repeat a header of numbers, as files joined end to end do."""
+    copies = body[sheet.sizes[body] == len(header)]
+    for position, name in enumerate(header):
+        if not len(copies := copies[(sheet.column(position, copies) == name).to_numpy()]):
+            return body
+    return np.setdiff1d(body, copies, assume_unique=True)
+
+
+def _refuse_ragged_rows(sheet: Sheet, body: Positions, width: int, where: str) -> None:
+    """Refuse a record with too few cells, or with a number beyond the last column."""
+    faulty, widths = sheet.sizes[body] < width, sheet.widths[body]
+    longer = np.flatnonzero(widths > width)
+    for position in range(width, widths.max(initial=0)):
+        faulty[longer] |= sheet.column(position, body[longer]).str.contains(r"^-?\d").to_numpy()
+    if faulty.any():
+        row = SheetRow.of(sheet, body[faulty.argmax()])
+        raise PipelineError(
+            f"{where} {row.number}: {row.width} fields, where the other rows have "
+            f"{width} ({row.text!r}). Give it as many, or begin it with # if it is a note."
+        )
 
 
 def _join_header_rows(levels: list[list[str]], width: int) -> list[str]:
@@ -159,7 +234,7 @@ def _starts_with_names(
 ) -> bool:
     """Whether the first record is really a header, of zone ids, years or pandas' 0, 1, 2."""
     first = body[0]
-    below = [row for row in body[1:HEADER_SAMPLE_ROWS] if row.width >= first.width]
+    below = [row for row in body[1:] if row.width >= first.width]
     verdict = _is_header_by_contrast(first, below)
     if verdict is None:
         verdict = header == "yes" if header else _is_header_by_numbers(first, below, not head)

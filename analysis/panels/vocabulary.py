@@ -65,6 +65,12 @@ def is_marked_number(cell: str) -> bool:
     return bool(re.fullmatch(r"[^\w\s]{0,2}\s?\d[\d.,]*(\s?[^\w\s]+|\s[a-zA-Z]{1,3})", cell))
 
 
+def is_flagged(cell: str) -> bool:
+    """Whether a cell is a value or a gap with a publisher's flag, as in 61.5 p, 7(e) or `: c`."""
+    flagged = r"(-?\d+[.,]\d+|:) ?[a-z]{1,3}|(-?\d[\d.,]*|:) ?[(\[][a-z]{1,3}[)\]]"
+    return is_marked_number(cell) or bool(re.fullmatch(flagged, cell, re.IGNORECASE))
+
+
 def is_words(cell: str) -> bool:
     """Whether a cell is text with no digit, and so cannot be a mistyped number or date."""
     return not is_gap(cell) and not re.search(r"\d", cell)
