@@ -240,7 +240,7 @@ def _reading_flags(flag: Flag) -> None:
     flag("--time COLUMN", "the column(s) or axis of time; `across` the top; or `down` the rows")
     flag("--by COLUMN[,COLUMN]", "what tells the series of a long table apart")
     flag("--value COLUMN[,...]", "the columns of values; FIRST:LAST is a run of them")
-    flag("--missing", "what to do with gaps", choices=choices["missing"])
+    flag("--missing", "what to do with gaps; zero is for absent rows", choices=choices["missing"])
     about = "a code for a gap, or `none` to guess no codes; may be repeated"
     flag("--missing-value CODE", about, action="append", default=[])
     flag("--shape D1,D2", "fold each row into a matrix, row by row", type=_sizes)

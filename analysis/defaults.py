@@ -23,7 +23,7 @@ SIMULATION_TABLES = {
 PAPER_REPETITIONS = {"vector": 500, "matrix": 100}
 
 READING_CHOICES = {
-    "missing": ("drop-series", "drop-times", "impute"),
+    "missing": ("drop-series", "drop-times", "impute", "zero"),
     "header": ("yes", "no"),
     "decimal": ("point", "comma"),
 }

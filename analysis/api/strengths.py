@@ -97,7 +97,8 @@ def fit(data: Any, *, rank: Rank = None, **options: Any) -> Strengths:
             `time` is the column, columns or axis of time, or "across" the top, or "down" the rows.
             `by` is the column or columns that tell the series of a long table apart.
             `value` is the column or columns of values; "FIRST:LAST" is a run of them.
-            `missing` says what to do with gaps: "drop-series", "drop-times" or "impute".
+            `missing` says what to do with gaps: "drop-series", "drop-times", "impute", or
+            "zero", which takes the rows absent from a long table for zeros.
             `missing_value` is a code for a gap, or a list of codes, or "none" to guess no code.
             `shape`, such as (5, 5), folds each row into a matrix, row by row.
             `header` is True if a first row of numbers names the columns, and False if it is data.

@@ -8,7 +8,8 @@ Start with `load` in `read.py`, which calls the steps in this order:
     columns    parses a table's columns, and says which of them could be times or indexes
     layout     decides whether the table is wide, long, or has its times across the top
     pivot      turns the table into an array, with time first
-    cleaning   takes out totals, and deals with gaps
+    cleaning   finds the codes for missing values, and takes out totals
+    gaps       drops or fills the gaps
 
 The steps share `records` (what they hand one another), `cells` (text in bulk, held by Polars),
 `times` and `vocabulary`.

@@ -1,30 +1,28 @@
-"""Clean a panel of what would mislead a fit: codes for missing values, totals, and gaps.
+"""Clean a panel of what would mislead a fit: codes for missing values, and totals.
 
-The steps run in that order. A code such as -999 has to become a gap before a total can be seen to
-add up, and a total has to go before its gaps are counted.
+The steps run in that order, before `gaps`. A code such as -999 has to become a gap before a total
+can be seen to add up, and a total has to go before its gaps are counted.
 """
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations, compress, pairwise
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainc
 
-import factor_strength
 from analysis.panels import vocabulary
-from analysis.panels.records import EMPTY, NO_VALUES, Floats, LeftOut, Mask, Panel
-from pipeline import PipelineError
-from pipeline.runtime import Message, Option, joined, plural, say, some, warn
+from analysis.panels.records import Floats, LeftOut, Mask, Panel
+from pipeline.runtime import Option, some, warn
 
 # Codes are numbers that stand for a missing value, such as -99.99 and 9999.
 
 NO_CODES = "none"  # As a `missing_value`, this stops the guessing of codes.
 NEAR = 0.2  # A value is near a code if it is within this share of it.
+MIN_DISTINCT = 8  # A series with fewer values may be a scale, such as -1, 0 and 1.
 _NINES = [float("9" * n + tail) for n in range(2, 10) for tail in ("", ".9", ".99", ".999")]
 # Real data seldom hold these numbers at all.
 LIKELY_CODES = {
@@ -46,12 +44,15 @@ def mark_missing_codes(panel: Panel, given: Sequence[str]) -> tuple[Panel, list[
         with suppress(ValueError):
             gaps |= _equals_code(series, float(text.replace(",", ".")))
     guessed = []
-    candidates = [] if NO_CODES in given else _codes_in_range(series)
-    # The largest go first, as each would hide the smaller ones in its series.
-    for code in sorted(candidates, key=abs, reverse=True):
-        if (cells := _cells_with_code(code, series, gaps)) is not None:
+    if NO_CODES not in given:
+        # The largest go first, as each would hide the smaller ones in its series.
+        for code in sorted(_codes_in_range(series), key=abs, reverse=True):
+            if _stands_out_somewhere(code, series, gaps):
+                guessed.append(code)
+                gaps |= _cells_with_code(code, series, gaps)
+        for code in _unlisted_codes(series, gaps):
             guessed.append(code)
-            gaps |= cells
+            gaps |= _cells_with_code(code, series, gaps)
     if gaps.any():
         panel = replace(panel, values=np.where(gaps, np.nan, series).reshape(panel.values.shape))
     return panel, guessed
@@ -68,20 +69,60 @@ def _codes_in_range(series: NDArray) -> list[float]:
     return [code for code in ALL_CODES if low - 1e-6 * abs(low) <= code <= high + 1e-6 * abs(high)]
 
 
-def _cells_with_code(code: float, series: NDArray, gaps: Mask) -> Mask | None:
-    """Mark the cells in which a number is a code. Return None if it stands out in no series."""
+def _stands_out_somewhere(code: float, series: NDArray, gaps: Mask) -> bool:
+    """Whether one of `ALL_CODES` stands out in any series."""
     found = _equals_code(series, code) & ~gaps
     if not found.any():
-        return None
+        return False
     others = ~(found | gaps) & np.isfinite(series)
     repeats = found.sum(axis=0)
     suspects = repeats > 0
     if code not in LIKELY_CODES:  # Such a code can stand out only as its series' extreme.
         suspects &= ~(others & (series > code if code > 0 else series < code)).any(axis=0)
-    if not any(
+    return any(
         _stands_out(code, repeats[i], series[others[:, i], i]) for i in suspects.nonzero()[0]
-    ):
-        return None
+    )
+
+
+def _unlisted_codes(series: NDArray, gaps: Mask) -> list[float]:
+    """Find a publisher's own codes, such as -200 or -1, which no list could hold.
+
+    Such a code repeats, and is the extreme of a series that has many other values. It lies far
+    beyond them, or else it is the only negative number in the whole panel.
+    """
+    known = np.isfinite(series) & ~gaps
+    if series.dtype.kind == "b" or not known.any():
+        return []
+
+    def ends(cells: Mask) -> tuple[Floats, Floats]:
+        """Return each series' lowest and highest value among these cells."""
+        options: dict[str, Any] = {"axis": 0, "where": cells, "dtype": float, "initial": np.nan}
+        return np.fmin.reduce(series, **options), np.fmax.reduce(series, **options)
+
+    codes = []
+    for sign, extremes in zip((-1, 1), ends(known), strict=True):
+        others = known & (series != extremes)
+        repeats, (low, high) = (known & ~others).sum(axis=0), ends(others)
+        distance = np.fmax(low - extremes, extremes - high)
+        suspects = distance > np.fmax(2 * (high - low), np.fmax(-low, high))
+        if sign > 0:  # Real series have spikes, but seldom the same whole number again.
+            suspects &= (repeats > 1) & (extremes % 1 == 0)
+        elif not (low < 0).any() and len(np.unique(extremes[extremes < 0])) == 1:
+            suspects |= (extremes % 1 == 0) | (distance > (high - low) / 2)
+        suspects &= sign * extremes > 0
+        for code in np.unique(extremes[suspects]).tolist():
+            holders = np.flatnonzero(suspects & (extremes == code))
+            varied = (len(np.unique(series[others[:, i], i])) >= MIN_DISTINCT for i in holders)
+            if repeats[holders].sum() > 1 + (sign > 0) and any(varied):
+                codes.append(code)
+    return codes
+
+
+def _cells_with_code(code: float, series: NDArray, gaps: Mask) -> Mask:
+    """Mark the cells in which a number is a code."""
+    found = _equals_code(series, code) & ~gaps
+    others = ~(found | gaps) & np.isfinite(series)
+    repeats = found.sum(axis=0)
     for i in repeats.nonzero()[0]:
         # A code in one series may be a real value in another, if that one has values near it.
         rest = series[others[:, i], i]
@@ -279,153 +320,3 @@ def ends_with_total(rows: Floats) -> bool:
             (np.nanmean, mean_slack, 1),
         )
     )
-
-
-# Gaps are dropped or filled, as the option `missing` says. Without it, they are refused.
-
-DROP_SERIES, DROP_TIMES, IMPUTE = "drop-series", "drop-times", "impute"
-FILLING_CAVEAT = "The intervals take filled values as observed, and do not allow for the filling."
-
-
-def resolve_gaps(
-    panel: Panel, how: str | None, codes: Sequence[float], places: list[str] | None
-) -> Panel:
-    """Return the panel with no gaps, or refuse it and say what each choice would leave.
-
-    `how` is the option `missing`. The rest is for messages: `codes` are the numbers that were
-    guessed to mark gaps, and `places` says where each time is in the file.
-    """
-    gaps = ~np.isfinite(panel.values)
-    if not gaps.any():
-        return panel
-    coded = some(f"{code:g}" for code in codes)
-    time_labels = panel.times or places or [f"time {t + 1}" for t in range(len(gaps))]
-    if how == IMPUTE:
-        return _impute(panel, gaps, coded, time_labels)
-    # Each way of dropping has a mask for every axis, time first, of what it would drop.
-    ways = {DROP_SERIES: _masks_dropping_series(gaps), DROP_TIMES: _masks_dropping_times(gaps)}
-    if how is None or not _leaves_enough(ways[how]):
-        raise PipelineError(_ask_about_gaps(panel, gaps, ways, coded, places))
-
-    times, *modes = ways[how]
-    told = []
-    if times.any():
-        told.append(f"{plural(int(times.sum()), 'time')} ({some(compress(time_labels, times), 3)})")
-    for mode, mask in enumerate(modes):
-        if mask.any():
-            told.append(f"{mask.sum():,} series ({some(compress(panel.names(mode), mask), 3)})")
-    say(f"Dropped {' and '.join(told)} with gaps{f', taking {coded} for one' * bool(coded)}.")
-    for mode, mask in enumerate(modes):
-        panel = panel.without_series(mode, mask)
-    return panel.without_times(times)
-
-
-def _masks_dropping_times(gaps: Mask) -> list[Mask]:
-    """Drop each time with a gap. Series with no values go first, or no time would be left."""
-    modes = _slices_covering(np.asarray(gaps.all(axis=0)))
-    rest = gaps[np.ix_(np.ones(len(gaps), bool), *(~mask for mask in modes))]
-    return [rest.any(axis=tuple(range(1, gaps.ndim))), *modes]
-
-
-def _masks_dropping_series(gaps: Mask) -> list[Mask]:
-    """Drop each series with a gap. Times with no values go first, or no series would be left."""
-    empty = np.asarray(_unfold(gaps, 0).all(axis=1))
-    return [empty, *_slices_covering(np.asarray(gaps[~empty].any(axis=0)))]
-
-
-def _slices_covering(marked: Mask) -> list[Mask]:
-    """Choose whole rows and columns that cover the marked series, the most marked one first."""
-    if marked.ndim == 1:
-        return [marked]
-    dropped = [np.zeros(size, bool) for size in marked.shape]
-    while (rest := marked[np.ix_(*(~mask for mask in dropped))]).any():
-        shares = [_unfold(rest, axis).mean(axis=1) for axis in range(rest.ndim)]
-        axis = int(np.argmax([share.max() for share in shares]))
-        dropped[axis][np.flatnonzero(~dropped[axis])[shares[axis].argmax()]] = True
-    return dropped
-
-
-def _unfold(gaps: Mask, axis: int) -> Mask:
-    """Flatten an array to a matrix with one row for each position along an axis."""
-    return np.moveaxis(gaps, axis, 0).reshape(gaps.shape[axis], -1)
-
-
-def _shape_left(dropped: list[Mask]) -> list[int]:
-    return [int((~mask).sum()) for mask in dropped]
-
-
-def _leaves_enough(dropped: list[Mask]) -> bool:
-    """Whether at least three times and two series would be left."""
-    shape = _shape_left(dropped)
-    return shape[0] > 2 and min(shape) > 0 and max(shape[1:]) > 1
-
-
-def _ask_about_gaps(
-    panel: Panel, gaps: Mask, ways: dict[str, list[Mask]], coded: str, places: list[str] | None
-) -> Message:
-    """Word the refusal: where the first gap is, and each choice of `missing` that would work."""
-    time, *at = (int(i) for i in np.unravel_index(gaps.argmax(), gaps.shape))
-    series = ", ".join(panel.names(mode)[i] for mode, i in enumerate(at))
-    when = places[time] if places else f"time {panel.times[time] if panel.times else time + 1}"
-    offers = [
-        Message(Option("missing", how), f" leaves {' × '.join(map(str, _shape_left(dropped)))}")
-        for how, dropped in ways.items()
-        if _leaves_enough(dropped)
-    ]
-    has_empty_series = gaps.all(axis=0).any()
-    if len(gaps) > 2 and not (has_empty_series or _unfold(gaps, 0).all(axis=1).any()):
-        offers.append(Message(Option("missing", IMPUTE), " fills the gaps"))
-    remedy = joined("; ", offers) or Message(
-        "Too little is complete for ", Option("missing"), ": use a fuller part of it"
-    )
-    if gaps.ndim > 2 and has_empty_series:
-        flat = Option("shape", (gaps[0].size,))
-        remedy += Message(". With ", flat, ", series are dropped singly, not by row or column")
-    if coded:
-        remedy += Message(
-            f".\n{coded} was taken as a code for a missing value. If it is a real one, give ",
-            Option("missing_value", NO_CODES),
-        )
-    return Message(
-        f"{panel.name}, {when}: {series} is missing (NaN), and {gaps.sum():,} of {gaps.size:,} "
-        "values in all. ", remedy, ".",
-    )  # fmt: skip
-
-
-def refuse_empty_series(file: str, left_out: list[LeftOut]) -> None:
-    """Refuse to impute if an empty series was left out, as the user expects every series back."""
-    if empty := [what for what, why in left_out if why in (EMPTY, NO_VALUES)]:
-        raise PipelineError(
-            f"cannot fill the gaps of {file}. Nothing is observed in {some(empty)}, so there is "
-            "nothing to fill from. Remove that from the file, or name the others with ",
-            Option("value"), ".",
-        )  # fmt: skip
-
-
-def _impute(panel: Panel, gaps: Mask, coded: str, time_labels: list[str]) -> Panel:
-    """Fill the gaps from the factors, and add notes that say how much was filled."""
-    names = factor_strength.Names(series=panel.labels, times=time_labels)
-    with warnings.catch_warnings(record=True) as doubts:
-        warnings.simplefilter("always", factor_strength.FactorStrengthWarning)
-        try:
-            values = factor_strength.impute(np.where(gaps, np.nan, panel.values), names=names)
-        except ValueError as error:
-            raise PipelineError(
-                f"cannot fill the gaps of {panel.name}. {error} ", Option("missing", DROP_SERIES),
-                " and ", Option("missing", DROP_TIMES), " both drop what is wholly empty.",
-            ) from error  # fmt: skip
-    shares = gaps.mean(axis=0)
-    emptiest = np.unravel_index(shares.argmax(), shares.shape)
-    name = " × ".join(panel.names(mode)[i] for mode, i in enumerate(emptiest))
-    told = (
-        f"Filled {gaps.sum():,} of {gaps.size:,} values ({_percent(gaps.mean())}) from the "
-        f"factors{f', taking {coded} for a gap' * bool(coded)}. They are in "
-        f"{np.count_nonzero(shares):,} series, and most in {name} ({_percent(shares.max())})."
-    )
-    notes = [Message(text) for text in (told, FILLING_CAVEAT, *(str(d.message) for d in doubts))]
-    say(joined(" ", notes))
-    return replace(panel, values=values, notes=(*panel.notes, *notes))
-
-
-def _percent(share: float) -> str:
-    return f"{share:.1%}" if share >= 0.001 else "under 0.1%"

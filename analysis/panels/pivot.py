@@ -252,15 +252,25 @@ class PivotAxis(NamedTuple):
     labels: list[str]
     positions: Positions
 
+    @property
+    def is_set_by_rows(self) -> bool:
+        """Whether a cell's position depends on its row, and not on its column."""
+        return self.positions.ndim == 2 and self.positions.shape[1] == 1
 
-def pivot(plan: PivotPlan, file: str) -> tuple[Panel, list[str] | None]:
-    """Return the series, with NaN for gaps. For a wide table, also say where each time is."""
+
+def pivot(plan: PivotPlan, file: str, sparse: bool) -> tuple[Panel, list[str] | None]:
+    """Return the series, with NaN for gaps. For a wide table, also say where each time is.
+
+    `sparse` says that the table leaves out its zeros, so that few rows do not mean nested keys.
+    """
     rows = len(plan.table.lines)
     for column in plan.time:
         _refuse_stray_times(column, plan, file)
     if plan.time or plan.keys:
         _refuse_repeated_rows(plan, file)
-    keys = [_key_axis(group, rows) for group in _keys_by_mode(plan.keys, rows)]
+    keys = [_key_axis(group, rows) for group in _keys_by_mode(plan.keys, rows, sparse)]
+    if sparse:
+        keys[1:] = [_in_order_of(keys[0], axis) for axis in keys[1:]]
     if plan.across:
         # The header is treated as a small table, with a row for each column of values.
         variables, labels = (
@@ -290,7 +300,10 @@ def pivot(plan: PivotPlan, file: str) -> tuple[Panel, list[str] | None]:
     values[tuple(axis.positions for axis in axes)] = np.array([c.numbers for c in plan.values]).T
     names = {mode: axis.labels for mode, axis in enumerate(axes[1:])}
     stamps = time.labels if plan.time or plan.across else None
-    panel = Panel(file, values, names, plan.table.synthetic, stamps)
+    # A row fills one place along each axis that the rows set, and all places along the others.
+    absent = np.ones(shape, bool)
+    absent[tuple(a.positions[:, 0] if a.is_set_by_rows else slice(None) for a in axes)] = False
+    panel = Panel(file, values, names, plan.table.synthetic, stamps, absent=absent)
     if plan.keys or plan.across:
         return panel, None
     return panel, [plan.table.place(row) for row in np.argsort(time.positions[:, 0])]
@@ -338,10 +351,21 @@ def _key_axis(keys: Sequence[PanelColumn], rows: int) -> PivotAxis:
     return _axis(keys, groups, order, LEVEL_SEPARATOR)
 
 
-def _keys_by_mode(keys: Sequence[PanelColumn], rows: int) -> list[Sequence[PanelColumn]]:
+def _in_order_of(model: PivotAxis, axis: PivotAxis) -> PivotAxis:
+    """Order an axis as another that has the same names, so that flows make a square matrix."""
+    if sorted(axis.labels) != sorted(model.labels):
+        return axis
+    position = {label: i for i, label in enumerate(model.labels)}
+    return PivotAxis(model.labels, np.array([position[n] for n in axis.labels])[axis.positions])
+
+
+def _keys_by_mode(
+    keys: Sequence[PanelColumn], rows: int, sparse: bool
+) -> list[Sequence[PanelColumn]]:
     """Give each key a mode of its own. Nested keys, such as states and counties, share one."""
-    combinations = prod(len(key.levels) for key in keys)
-    return [keys] if 2 * count_groups(keys, rows) <= combinations else [[key] for key in keys]
+    sizes, groups = [len(key.levels) for key in keys], count_groups(keys, rows)
+    are_nested = 2 * groups <= prod(sizes) and (not sparse or groups == max(sizes))
+    return [keys] if are_nested else [[key] for key in keys]
 
 
 def _refuse_stray_times(column: PanelColumn, plan: PivotPlan, file: str) -> None:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.panels import cleaning, times, vocabulary
+from analysis.panels import cleaning, gaps, times, vocabulary
 from analysis.panels.formats import choose_item, read_items
 from analysis.panels.pivot import pivot, plan_pivot
-from analysis.panels.records import ACROSS, DOWN, Hints, LeftOut, Panel, RawArray
+from analysis.panels.records import ACROSS, DOWN, IMPUTE, ZERO, Hints, LeftOut, Panel, RawArray
 from analysis.panels.tables import TableBlock
 from analysis.panels.text import block_to_table
 from pipeline import PipelineError, files, is_tensor, load_tensor
@@ -48,7 +48,7 @@ def load(path: Path, hints: Hints | None = None) -> Panel:
         places, left_out, chosen_mode = None, [], None
     else:
         plan = plan_pivot(item, hints, path.name)
-        panel, places = pivot(plan, path.name)
+        panel, places = pivot(plan, path.name, sparse=hints.missing == ZERO)
         how, left_out = str(plan), list(plan.left_out)
         # Value columns make the last mode. If the user chose them, none is taken for a total.
         chosen = plan.named and not plan.across and len(plan.values) > 1
@@ -59,13 +59,13 @@ def load(path: Path, hints: Hints | None = None) -> Panel:
     _report(panel, f"{path.name}{which}: {how}", left_out + totals)
     if item.time_doubt and not (hints.time or hints.shape or panel.times):
         warn(item.time_doubt)
-    if hints.missing == cleaning.IMPUTE:
-        cleaning.refuse_empty_series(path.name, left_out)
+    if hints.missing == IMPUTE:
+        gaps.refuse_empty_series(path.name, left_out)
     # The shape may describe all the series in the file, or only those left once gaps are dropped.
     if hints.shape and prod(hints.shape) == prod(panel.values.shape[1:]):
         panel = _fold(panel, hints.shape)
-        return _squeeze(cleaning.resolve_gaps(panel, hints.missing, codes, places))
-    return _fold(_squeeze(cleaning.resolve_gaps(panel, hints.missing, codes, places)), hints.shape)
+        return _squeeze(gaps.resolve_gaps(panel, hints.missing, codes, places))
+    return _fold(_squeeze(gaps.resolve_gaps(panel, hints.missing, codes, places)), hints.shape)
 
 
 def _from_tensor(path: Path) -> Panel:
@@ -178,4 +178,5 @@ def _fold(panel: Panel, shape: tuple[int, ...] | None) -> Panel:
             f" calls for {prod(shape)} series, but {panel.name} has "
             f"{prod(panel.values.shape[1:])}. Give dimensions that multiply to that.",
         )
-    return replace(panel, values=panel.values.reshape(-1, *shape), labels={})
+    absent = None if panel.absent is None else panel.absent.reshape(-1, *shape)
+    return replace(panel, values=panel.values.reshape(-1, *shape), labels={}, absent=absent)

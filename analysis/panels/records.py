@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from analysis.defaults import READING_CHOICES
 from pipeline.runtime import Message
 
 Floats = NDArray[np.float64]
@@ -21,6 +22,8 @@ ColumnCells = pl.Series | list[str] | Floats
 ACROSS, DOWN = "across", "down"
 # This joins the names in several header rows, or the labels of nested keys, into one name.
 LEVEL_SEPARATOR = " / "
+# These are the values of the option `missing`.
+DROP_SERIES, DROP_TIMES, IMPUTE, ZERO = READING_CHOICES["missing"]
 # These are the reasons for leaving out a column, or a row, that has a name but no values.
 EMPTY, NO_VALUES = "empty", "no values"
 
@@ -42,7 +45,7 @@ class Hints:
             header, and "down" that each row is the next time.
         by: The key columns of a long table, in the order of the modes.
         value: The columns of values.
-        missing: What to do with gaps: "drop-series", "drop-times" or "impute".
+        missing: What to do with gaps: "drop-series", "drop-times", "impute" or "zero".
         missing_value: Numbers or words that mark a gap. "none" stops the guessing of such codes.
         shape: The dimensions to fold each time's series into, row by row.
     """
@@ -139,6 +142,8 @@ class Panel:
         synthetic: Whether the file says that its data are synthetic.
         times: The label of each time, if the file has them.
         notes: What a result from these values should say about them, such as how many were filled.
+        absent: Which values are gaps because the table has no row for them. None for an array, or
+            once the gaps are resolved.
     """
 
     name: str
@@ -147,6 +152,7 @@ class Panel:
     synthetic: bool = False
     times: list[str] | None = None
     notes: tuple[Message, ...] = ()
+    absent: Mask | None = None
 
     def names(self, mode: int) -> list[str]:
         """Return the names along a mode, or "index 0", "index 1" and so on if it has none."""
@@ -157,7 +163,9 @@ class Panel:
         if not dropped.any():
             return self
         labels = self.labels | {mode: list(compress(self.names(mode), ~dropped))}
-        return replace(self, values=self.values.compress(~dropped, mode + 1), labels=labels)
+        absent = None if self.absent is None else self.absent.compress(~dropped, mode + 1)
+        values = self.values.compress(~dropped, mode + 1)
+        return replace(self, values=values, labels=labels, absent=absent)
 
     def without_times(self, dropped: Mask) -> "Panel":
         """Return the panel without the times that `dropped` marks."""

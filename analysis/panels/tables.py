@@ -179,11 +179,11 @@ def are_records(sheet: Sheet) -> Mask:
     records[~has_numbers] = ((dated > 0) & ~is_heading) | all_gaps | has_values
 
     headers = _start_with_a_time_name(sheet)
-    for row in np.flatnonzero((dates > 2) | _hold_only_years(sheet)):
+    for row in np.flatnonzero((dates > 2) | _hold_only_years(sheet)).tolist():
         headers[row] |= bool(SheetRow.of(sheet, row).times_across)
     records &= ~headers
     models = np.flatnonzero(records & has_numbers)
-    for row in np.flatnonzero(~records & ~headers) if len(models) else ():
+    for row in np.flatnonzero(~records & ~headers).tolist() if len(models) else ():
         records[row] = _has_flags_for_values(sheet, row, models)
     return records
 

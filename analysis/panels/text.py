@@ -114,7 +114,7 @@ def _aligned(sheet: Sheet) -> Sheet:
     below = np.append(sheet.sizes[1:], sheet.sizes[-2] if len(sheet) > 2 else 0)
     could_be_header = np.isin(below - sheet.sizes, (0, 1))
     kept, prose = np.ones(len(sheet.cells), bool), {}
-    for row in np.flatnonzero(~could_be_header):
+    for row in np.flatnonzero(~could_be_header).tolist():
         cells, start = sheet.row(row), sheet.starts[row]
         if 2 * sum(map(vocabulary.is_words, cells)) > len(cells):
             prose[start] = " ".join(cells)

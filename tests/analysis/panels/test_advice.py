@@ -10,7 +10,7 @@ from scipy.io import savemat
 import analysis
 from pipeline import PipelineError
 from pipeline.runtime import Message
-from tests.analysis.panels.panel import CSV, FRAME, VALUES, csv, with_times
+from tests.analysis.panels.panel import CSV, FRAME, LONG, VALUES, csv, with_times
 from tests.analysis.panels.test_doubts import BESIDE, COUNTED
 from tests.analysis.panels.test_gaps import holed
 
@@ -34,6 +34,13 @@ ADVICE = {
     "dropping": (holed("", [3]).to_csv(), 'missing="drop-times"', "--missing drop-times", [39, 6]),
     "a code": (holed(-999, [3]).to_csv(), 'missing_value="none"', "--missing-value none", [40, 6]),
     "side by side": (csv(BESIDE), 'time=1, value="2:7"', "--time 1 --value 2:7", [40, 6]),
+    "side by side, under numbers": (
+        csv(BESIDE.set_axis(["date", *"123456"] * 2, axis=1)),
+        'time="column 1", value="column 2:7"',
+        '--time "column 1" --value "column 2:7"',
+        [40, 6],
+    ),
+    "absent rows": (csv(LONG.drop(50)), 'missing="zero"', "--missing zero", [40, 6]),
     "a header": (
         "4,12,13,14,20,21\n" + csv(FRAME, header=False),
         'header="yes"',
