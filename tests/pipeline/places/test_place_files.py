@@ -53,7 +53,7 @@ def test_a_mistake_names_its_key_and_the_choices(tmp_path, trips, text, message)
     ("flags", "message"),
     [
         ([], "--place needs --source"),
-        (["--source", "trips.csv", "--service", "green"], "New York's"),
+        (["--source", "trips.csv", "--service", "green"], "is for New York"),
         (["--source", "http://127.0.0.1:9/trips"], "not the address of a Parquet or CSV file"),
         (["--source", "trips.csv", "--zones", "manhattan"], "Give all, top:N, or ids: N1, S2"),
         (["--source", "trips.csv", "--zones", "top:0"], "such as top:50"),
