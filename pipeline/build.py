@@ -10,7 +10,8 @@ from typing import Any
 from pipeline.cut.cut import cut_store
 from pipeline.cut.formats import format_to_write
 from pipeline.cut.metadata import labelled
-from pipeline.cut.stations import stations_of
+from pipeline.cut.reconcile import reconcile
+from pipeline.cut.stations import station_aliases, stations_of
 from pipeline.cut.tensor import Tensor
 from pipeline.fetch.client import Client, Limits
 from pipeline.fetch.sources import Sources, discover
@@ -179,10 +180,12 @@ def build_tensor(
         printer.tell((r.name, p) for r in gathered.records if r.reading for p in r.reading.plans)
 
         # 3. Cut the tensor from the store alone.
+        aliases = station_aliases(gathered.records) if here.zones.is_open else {}
+        reconciled = reconcile(store, gathered, cut, add_overlaps, aliases)
         if here.zones.is_open:
-            kept = ZoneFolder(data_dir, replace(here, zones=stations_of(gathered)))
+            kept = ZoneFolder(data_dir, replace(here, zones=stations_of(reconciled)))
             cut = replace(cut, selection=kept.place.zones.selection(cut.zones))
-        result = cut_store(store, gathered, cut, add_overlaps)
+        result = cut_store(store, reconciled, cut)
 
         # 4. Save it, with what a later hint needs to repeat this build.
         files = {"calendar": cut.calendar.file} | ({"place": place_file} if place_file else {})
@@ -190,12 +193,12 @@ def build_tensor(
         flags = _shareable_paths(sources, files, data_dir) | reading.described()
         flags |= {"allow_missing": allow_missing, "add_overlaps": add_overlaps}
         flags |= {"columns": columns_text(given_columns) or None}
-        tensor = replace(labelled(result, gathered, cut, kept, flags), path=out.absolute())
+        tensor = replace(labelled(result, reconciled, cut, kept, flags), path=out.absolute())
         atomic.remove_leftovers(out)
         tensor.save(out)
-    for remark in result.remarks:
+    for remark in reconciled.remarks:
         say(remark)
-    _warn_of_notes(gathered.records, tensor)
+    _warn_of_notes(reconciled.gathered.records, tensor)
     return tensor
 
 

@@ -70,7 +70,7 @@ def parser() -> Parser:
     add_data_dir(flag := flags_of(command))
     flag("--json", "print JSON", action="store_true", dest="as_json")
 
-    about = "list the stored inputs that later ones replaced, and then remove them"
+    about = "list the stored inputs whose counts others hold too, and then remove them"
     command = commands.add_parser("prune", help=about, description=about)
     command.set_defaults(run=prune)
     add_data_dir(flag := flags_of(command))
@@ -183,7 +183,7 @@ def _prune_store(store: "Store", data_dir: Path, yes: bool) -> None:
 
     publisher = new_york().publisher
     found = replaced(store, publisher)
-    if not all(each.same_counts for each in found):
+    if not all(each.is_copy for each in found):
         found = replaced(store, publisher, _digests_in_tensors(data_dir, store))
     if not found:
         print(f"No input in {store.root} was replaced by a later one.")
@@ -212,9 +212,9 @@ def _digests_in_tensors(data_dir: Path, store: "Store") -> set[str]:
 
 
 def _replacement_report(each: "Replaced") -> str:
-    counts = "the same counts" if each.same_counts else "other counts of its days"
     later = some((locations.location_of(record.location) for record in each.by), 2)
-    return f"{locations.location_of(each.record.location)}\n  replaced by {later}, with {counts}"
+    gone = locations.location_of(each.record.location)
+    return f"{gone}\n  replaced by {later}, with the same counts"
 
 
 def _user_agrees(question: str) -> bool:

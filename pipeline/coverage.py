@@ -1,16 +1,21 @@
-"""Decide which days a trip file covers.
+"""Decide which days and hours the trips cover: those of one file, and those of a whole source.
 
 A covered day with no trips is a true zero. Any other day is left out of the tensor, and never
 becomes zeros. Files hold stray trips with wrong dates, so a day with a trip need not be covered.
 """
 
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
-from itertools import pairwise
+from itertools import groupby, pairwise, takewhile
 from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.places import months
+from pipeline.records import Record
 
 WEEK, YEAR = 7, 366
 # A day's trips are strays if they are under 1,000, and under 2% of a usual day nearby.
@@ -23,6 +28,26 @@ ISOLATED_SHARE, ISOLATED_TRIPS = 0.01, 3
 DENSE, GAP_DAYS = 20, 3
 # A sparse file covers its whole month if it is at least this likely to miss days by chance.
 CHANCE = 0.01
+# Among this many trips, hours that are empty on every day are not so by chance.
+BUSY = 500
+# Nor are one day's empty hours, if each day beside it has this many trips in them.
+EXPECTED_TRIPS = 10
+
+HourTotals = Mapping[str, NDArray[np.int64]]  # each covered day's trips in its 24 hours
+
+
+class UnfinishedDay(NamedTuple):
+    """A first or last day on which the records begin late or end early."""
+
+    day: str
+    edge: str  # "first" or "last"
+    hours: range  # those that are covered
+
+    def __str__(self) -> str:
+        return f"{self.edge} day, {self.day}, has trips only {hours_text(self.hours)}"
+
+
+# The days of one file
 
 
 def days_covered(totals: Mapping[str, int], month: str | None) -> list[str]:
@@ -109,3 +134,100 @@ def _without_thin_days(days: list[date], trips: Mapping[date, int]) -> list[date
         return real
 
     return sorted({*walk(reversed(days[:peak])), *walk(days[peak + 1 :])})
+
+
+def days_near(covered: Collection[str], trips: Mapping[str, int]) -> set[str]:
+    """The days with trips within a year of the covered ones. Dates beyond that are mistakes."""
+    if not covered:
+        return set()
+    first, last = months.shifted(min(covered), -12), months.shifted(max(covered), 12)
+    return {day for day, total in trips.items() if total and first <= day[:7] <= last}
+
+
+# The days of a source
+
+
+def claims_by_day(records: Sequence[Record]) -> dict[str, list[Record]]:
+    """For each day that a source covers, the records that cover it or have strays on it.
+
+    The source covers what any of its inputs does, and the days on which all their trips together
+    are no strays. A day of a file that is named for its month takes no other file's strays.
+    """
+    claims = defaultdict(list)
+    for record in records:
+        for day in record.days:
+            claims[day].append(record)
+    strays = [(record, day) for record in records for day in record.strays or ()]
+    if not strays or len({record.digest for record in records}) == 1:
+        return dict(claims)
+    totals: Counter[str] = Counter()
+    for record in records:
+        totals.update({day: record.trips_on(day) for day in (*record.days, *(record.strays or ()))})
+    covered = {*claims, *days_covered(totals, None)}
+    covered -= {day for record in records if record.month for day in record.days}
+    for record, day in strays:
+        if day in covered:
+            claims[day].append(record)
+    return dict(claims)
+
+
+# Hours
+
+
+def hours_text(hours: range) -> str:
+    return f"from {hours.start}:00 to {(hours.stop - 1) % 24 + 1}:00"
+
+
+def active_hours(totals: HourTotals) -> range | None:
+    """The hours with trips, if those are one stretch of the clock that leaves out two or more."""
+    if sum(int(of_day.sum()) for of_day in totals.values()) < BUSY:
+        return None
+    hours = {int(hour) for of_day in totals.values() for hour in np.flatnonzero(of_day)}
+    if len(totals) == 1:
+        hours = {*range(min(hours), max(hours) + 1)}
+    starts = [hour for hour in hours if (hour - 1) % 24 not in hours]
+    if len(starts) == 1 and len(hours) <= 22:
+        return range(starts[0], starts[0] + len(hours))
+    return None
+
+
+def unfinished_days(totals: HourTotals) -> Iterator[UnfinishedDay]:
+    """Find the days at either end of a run of covered days that lack their outer hours."""
+    for day, own in sorted(totals.items()):
+        if not (held := np.flatnonzero(own).tolist()):
+            continue
+        before, after = _week_beside(day, -1, totals), _week_beside(day, 1, totals)
+        if not before and _should_have_trips(range(held[0]), own, after):
+            yield UnfinishedDay(day, "first", range(held[0], 24))
+        if not after and _should_have_trips(range(held[-1] + 1, 24), own, before):
+            yield UnfinishedDay(day, "last", range(held[-1] + 1))
+
+
+def empty_hours(day: str, totals: HourTotals) -> range | None:
+    """Two or more hours running with no trip, where the days before or after all have many."""
+    own, weeks = totals[day], [_week_beside(day, step, totals) for step in (-1, 1)]
+    runs = (list(run) for empty, run in groupby(range(24), lambda hour: not own[hour]) if empty)
+    for hours in (range(run[0], run[-1] + 1) for run in runs if len(run) > 1):
+        if own.any() and any(_should_have_trips(hours, own, week) for week in weeks):
+            return hours
+    return None
+
+
+def _week_beside(day: str, step: int, totals: HourTotals) -> list[NDArray[np.int64]]:
+    """The hours of up to seven covered days that run on from this one, in one direction."""
+    beside = (str(date.fromisoformat(day) + timedelta(n * step)) for n in range(1, WEEK + 1))
+    return [totals[other] for other in takewhile(totals.__contains__, beside)]
+
+
+def _should_have_trips(
+    hours: range, own: NDArray[np.int64], beside: list[NDArray[np.int64]]
+) -> bool:
+    """Whether even the quietest day beside this one has many trips in these hours.
+
+    A day whose other hours are quiet too, as in a storm, is expected to have fewer.
+    """
+    if not beside:
+        return False
+    within = [int(other[hours.start : hours.stop].sum()) for other in beside]
+    outside = median(int(other.sum()) - trips for other, trips in zip(beside, within, strict=True))
+    return min(within) * min(int(own.sum()) / max(outside, 1), 1) >= EXPECTED_TRIPS

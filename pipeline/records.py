@@ -1,7 +1,6 @@
 """What the stages hand one another: an input, its counts, and the record that describes them."""
 
 import hashlib
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,12 +11,13 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from pipeline.files import locations
-from pipeline.places import Publisher, ZoneId, id_key
+from pipeline.places import Publisher, id_key
 from pipeline.plan import Plan
 from pipeline.runtime import Message
 
-# Version 2 adds the `ZoneIndex`. A record without one is still written as version 1.
-STORE_VERSION = 2
+# Version 2 adds the `ZoneIndex`, and version 3 the strays. A record is written in the oldest
+# version that can hold it.
+STORE_VERSION = 3
 SCHEMA = pa.schema(
     [
         pa.field("hour", pa.int32(), nullable=False),  # since the month's first midnight
@@ -115,6 +115,16 @@ class ZoneIndex:
         return [*map(id_key, self.ids)]
 
 
+class Strays(NamedTuple):
+    """An input's trips on a day that it does not cover. They count if its source covers the day."""
+
+    rows: int
+    trips: int
+
+
+NO_STRAYS = Strays(0, 0)
+
+
 @dataclass(frozen=True, eq=False)  # Records compare by identity, and can be keys.
 class Record:
     """What one input held, and how it was read."""
@@ -132,22 +142,27 @@ class Record:
     notes: list[str]
     reading: Reading | None = None  # A record of version 1 may lack it.
     zones: ZoneIndex | None = None
+    # These are by day. It is None if no row was outside the days covered, if the input is named
+    # for its month, or in a record of version 1 or 2, whose strays were not kept.
+    strays: dict[str, Strays] | None = None
 
     @property
     def version(self) -> int:
-        return STORE_VERSION if self.zones else 1
+        return 3 if self.strays is not None else 2 if self.zones else 1
 
     @property
     def contents(self) -> tuple[object, ...]:
         """A value that is equal for inputs with the same counts."""
         return sorted(self.checksums.items()), *([self.zones.keys] if self.zones else [])
 
-    def codes(self, ids: Sequence[ZoneId]) -> list[int]:
-        """The number that stands for each of these zones in the stored months, or 0 for none."""
-        if not self.zones:
-            return [*map(int, ids)]
-        codes = {key: code for code, key in enumerate(self.zones.keys, start=1)}
-        return [codes.get(id_key(i), 0) for i in ids]
+    def trips_on(self, day: str) -> int:
+        """Its stored trips on a day, whether it covers that day or they are strays."""
+        return self.days.get(day) or (self.strays or {}).get(day, NO_STRAYS).trips
+
+    @property
+    def months(self) -> set[str]:
+        """The months in which it covers a day. Its files may have strays in other months too."""
+        return {day[:7] for day in self.days}
 
     @property
     def name(self) -> str:
@@ -168,9 +183,7 @@ class Record:
         """The record as `status` and a tensor's meta show it."""
         return {
             "name": self.name,
-            "location": locations.location_of(
-                self.location
-            ),  # A record of version 1 may hold a token.
+            "location": locations.location_of(self.location),  # Version 1 may hold a token.
             "service": self.service,
             "month": self.month,
             "first_day": min(self.days),
@@ -200,6 +213,7 @@ class Gathered:
     last: str
     records: list[Record]
     missing: list[str]
+    deleted: frozenset[Record] = frozenset()  # those of the records whose files are gone
 
 
 def encode(*columns: NDArray[np.integer]) -> bytes:

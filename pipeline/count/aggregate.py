@@ -5,6 +5,7 @@ that order from the highest bits. After a sort, the length of each run of equal 
 """
 
 from collections import defaultdict
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -56,14 +57,17 @@ class MonthCounts(NamedTuple):
             self if keep.all() else MonthCounts(self.keys[keep], self.rows[keep], self.trips[keep])
         )
 
-    def hours_with_trips(self) -> NDArray[np.bool_]:
-        """Return a mask of 31 days × 24 hours, which is true where an hour has any row."""
-        return np.diff(self._first_positions(range(31 * 24 + 1))).reshape(31, 24) > 0
+    def trips_by_hour(self) -> Counts:
+        """Return the total trips in each hour, as 31 days × 24 hours."""
+        return np.reshape(self._totals(self.trips, 1), (31, 24))
 
-    def trips_by_day(self, days: int) -> list[int]:
-        """Return the total trips on each of the month's first `days` days."""
-        parts = np.split(self.trips, self._first_positions(range(0, 24 * days + 1, 24)))
-        return [int(part.sum()) for part in parts[1:-1]]
+    def by_day(self, values: Counts) -> list[int]:
+        """Return the sum of `rows` or of `trips` on each of 31 days."""
+        return self._totals(values, 24)
+
+    def _totals(self, values: Counts, hours: int) -> list[int]:
+        edges = self._first_positions(range(0, 31 * 24 + 1, hours)).tolist()
+        return [int(values[start:stop].sum()) for start, stop in pairwise(edges)]
 
     def _first_positions(self, hours: range) -> NDArray[np.intp]:
         """Return the position at which the keys of each of these hours begin."""

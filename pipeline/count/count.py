@@ -1,7 +1,8 @@
 """Count one input into months for the store, with a record of what became of every row.
 
-After the scan, the days that the input does not cover are dropped. The result is then checked.
-Counts that cannot be trusted raise an error, and lesser oddities become notes in the record.
+After the scan, the trips are sorted into those on days that the input covers, and strays. The
+result is then checked. Counts that cannot be trusted raise an error, and lesser oddities become
+notes in the record.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,7 +21,7 @@ from pipeline.places import months
 from pipeline.plan import NoRowsError
 from pipeline.plan.column_roles import choice
 from pipeline.plan.plans import CONVERT, WALL_CLOCK
-from pipeline.records import Counted, Input, Ledger, Reading, Record, checksum, encode
+from pipeline.records import Counted, Input, Ledger, Reading, Record, Strays, checksum, encode
 from pipeline.runtime import Message, Option, PipelineError, plural, some
 
 # Past this share of unreadable rows, the fault is in the reading rather than in a few of them.
@@ -28,7 +29,6 @@ A_FEW_ROWS = 0.1
 # Spreadsheets write midnight as a bare date, which can explain up to this share of the rows.
 MAX_MIDNIGHT_SHARE = 1 / 12
 NOTEWORTHY_SHARE = 0.05  # The user is told if more than this share of the rows was not counted.
-BUSY = 500  # Among this many trips, an empty hour is not chance.
 MANY_ROWS = 50  # Among this many single trips, some should share an hour and zones.
 
 
@@ -59,7 +59,7 @@ def count(
     scan, conventions = scan_input(source, files, options, report)
     _check_rows(source, scan, options.max_unreadable)
     counts = scan.counter.months()
-    kept, days, ledger = _keep_covered(scan, counts, source.month)
+    kept, days, strays, ledger = _keep_trips(scan, counts, source.month)
     if not ledger.counted:
         raise _nothing_counted(source, ledger, scan.zones.notes())
     _check_day_column(source, scan, days, options)
@@ -69,7 +69,7 @@ def count(
         *_notes_on_reading(scan, conventions, ledger),
         *_notes_on_weights(scan, counts),
         *_notes_on_days(source.month, days),
-        *(_notes_on_hours(counts, days) if hourly else []),
+        *(_notes_on_hours(counts, days) if hourly and source.month else []),
     ]
     kept, zone_index = scan.zones.for_store(kept)
     encoded = {month: _encoded(of_month) for month, of_month in kept.items()}
@@ -87,32 +87,40 @@ def count(
         notes=[Message(note) for note in notes],
         reading=Reading(list(dict.fromkeys(map(str, scan.plans))), options.columns),
         zones=zone_index,
+        strays=strays if ledger.outside_month and not source.month else None,
     )
     return Counted(record, encoded)
 
 
-def _keep_covered(
+def _keep_trips(
     scan: TripScan, counts: dict[str, MonthCounts], named_month: str | None
-) -> tuple[dict[str, MonthCounts], dict[str, int], Ledger]:
-    """Keep the trips that are on covered days and have both zones.
+) -> tuple[dict[str, MonthCounts], dict[str, int], dict[str, Strays], Ledger]:
+    """Keep the trips that have both zones, on covered days and on the days near them.
 
-    Returns their counts by month, their total on each covered day, and the ledger of all rows.
+    Returns their counts by month, their total on each covered day, the strays among them, and the
+    ledger of all rows. An input that is named for its month keeps no strays.
     """
-    covered = set(coverage.days_covered(_trips_by_day(counts), named_month))
+    totals = _trips_by_day(counts)
+    covered = set(coverage.days_covered(totals, named_month))
+    stored = covered if named_month else covered | coverage.days_near(covered, totals)
     days: dict[str, int] = {}
+    strays: dict[str, Strays] = {}
     kept_by_month = {}
     on_covered_days = counted = 0
     for month, every in counts.items():
         of_month = months.days_of(month)
-        is_covered = np.array([day in covered for day in of_month])
-        if not is_covered.any():
+        is_stored = np.array([day in stored for day in of_month])
+        if not is_stored.any():
             continue
-        within = every if is_covered.all() else every.where(is_covered[every.hour // 24])
+        within = every if is_stored.all() else every.where(is_stored[every.hour // 24])
         kept = kept_by_month[month] = within.where((within.pickup > 0) & (within.dropoff > 0))
-        on_covered_days += int(within.rows.sum())
-        counted += int(kept.rows.sum())
-        totals = zip(of_month, kept.trips_by_day(len(of_month)), strict=True)
-        days |= {day: trips for day, trips in totals if day in covered}
+        sums = within.by_day(within.rows), kept.by_day(kept.rows), kept.by_day(kept.trips)
+        for day, all_rows, rows, trips in zip(of_month, *sums, strict=False):
+            if day in covered:
+                days[day] = trips
+                on_covered_days, counted = on_covered_days + all_rows, counted + rows
+            elif rows:
+                strays[day] = Strays(rows, trips)
 
     on_other_days = sum(int(every.rows.sum()) for every in counts.values()) - on_covered_days
     ledger = Ledger(
@@ -122,14 +130,14 @@ def _keep_covered(
         unusable=scan.counter.without_time + on_covered_days - counted,
         unreadable=scan.unreadable,
     )
-    return kept_by_month, days, ledger
+    return kept_by_month, days, strays, ledger
 
 
 def _trips_by_day(counts: dict[str, MonthCounts]) -> dict[str, int]:
     return {
         day: total
         for month, every in counts.items()
-        for day, total in zip(months.days_of(month), every.trips_by_day(31), strict=False)
+        for day, total in zip(months.days_of(month), every.by_day(every.trips), strict=False)
     }
 
 
@@ -296,34 +304,17 @@ def _notes_on_days(month: str | None, days: dict[str, int]) -> list[str]:
 
 
 def _notes_on_hours(counts: dict[str, MonthCounts], days: dict[str, int]) -> list[str]:
-    """Note the hours that a busy file lacks on every day, or on its first or last day."""
-    held = {
-        day: np.flatnonzero(hours)
+    """Note the hours that a month's file lacks on every day, or on its first or last day.
+
+    The hours of any other input are judged together with the rest of its source, in the cut.
+    """
+    totals = {
+        day: hours
         for month, of_month in counts.items()
-        for day, hours in zip(months.days_of(month), of_month.hours_with_trips(), strict=False)
-        if days.get(day)
+        for day, hours in zip(months.days_of(month), of_month.trips_by_hour(), strict=False)
+        if day in days
     }
-    busy, notes = sorted(held), []
-    if sum(days.values()) >= BUSY and (window := _active_hours(held)):
-        notes.append(f"it has trips only from {window[0]}:00 to {window[1]}:00")
-    if len(busy) < 2:
-        return notes
-    for edge, (day, *beside) in (("first", busy), ("last", busy[::-1])):
-        own, week = held[day], [held[other] for other in beside[: coverage.WEEK]]
-        lacking = min(own[0] - h[0] if edge == "first" else h[-1] - own[-1] for h in week)
-        if days[beside[0]] >= BUSY and lacking > 1:
-            notes.append(
-                f"its {edge} day, {day}, has trips only from {own[0]}:00 to {own[-1] + 1}:00"
-            )
+    notes = [f"its {edge}" for edge in coverage.unfinished_days(totals)]
+    if window := coverage.active_hours(totals):
+        notes.insert(0, f"it has trips only {coverage.hours_text(window)}")
     return notes
-
-
-def _active_hours(held: dict[str, np.ndarray]) -> tuple[int, int] | None:
-    """Return the start and end of the hours with trips, if they are one stretch of at most 22."""
-    hours = {int(hour) for of_day in held.values() for hour in of_day}
-    if len(held) == 1:
-        hours = {*range(min(hours), max(hours) + 1)}
-    starts = [hour for hour in hours if (hour - 1) % 24 not in hours]
-    if len(starts) == 1 and len(hours) <= 22:
-        return starts[0], (starts[0] + len(hours) - 1) % 24 + 1
-    return None

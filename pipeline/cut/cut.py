@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.cut.reconcile import Reconciled, days_touched
 from pipeline.options import ALL_DAY, Cut
 from pipeline.places import months
 from pipeline.places.zones import Selection, ZoneId, ascending
 from pipeline.records import Gathered, Record
 from pipeline.runtime import EmptySelectionError, Option, PipelineError, cores, joined
-from pipeline.store.overlap import assign_days
 from pipeline.store.queries import ChosenHours, Queries
 from pipeline.store.store import Store
 
@@ -29,41 +29,33 @@ class CutCounts:
     zone_ids: list[ZoneId]
     left_out: list[str]  # days that were chosen, but whose hours the inputs do not all cover
     trips_by_input: Counter[Record]
-    remarks: list[str]
 
 
-def cut_store(store: Store, gathered: Gathered, cut: Cut, add_overlaps: bool) -> CutCounts:
-    """Sum the gathered inputs' stored counts over the cut's days, hours and zones."""
+def cut_store(store: Store, source: Reconciled, cut: Cut) -> CutCounts:
+    """Sum the source's stored counts over the cut's days, hours and zones."""
+    gathered, inputs = source.gathered, source.inputs
     dates = cut.dates(gathered.first, gathered.last)
-    windows = days_touched(dates, cut)
-    with Queries(store) as queries:
-        needed = {day for window in windows for day in window}
-        inputs, remarks = assign_days(gathered.records, needed, queries, add_overlaps)
-        covered = np.array([all(day in inputs for day in window) for window in windows], bool)
-        if not covered.any():
-            raise _no_day(gathered, cut)
-        windows = [window for window, whole in zip(windows, covered, strict=True) if whole]
-        if cut.needs_hours:
-            _require_hours({day: inputs[day] for window in windows for day in window})
-        cut.shape(len(windows))  # A tensor past the limit is refused before any query.
+    covered = np.array([source.covers(days, cut.hours) for days in days_touched(dates, cut)], bool)
+    if not covered.any():
+        raise _no_day(gathered, cut)
+    windows = days_touched(dates[covered], cut)
+    if cut.needs_hours:
+        _require_hours({day: inputs[day] for window in windows for day in window})
+    cut.shape(len(windows))  # A tensor past the limit is refused before any query.
 
-        chosen = _chosen_hours(windows, inputs, cut)
+    chosen = _chosen_hours(windows, inputs, cut)
+    with Queries(store, source.aliases) as queries:
         ids, top = cut.selection
         if top:
             ids = _busiest(queries, chosen, ids, top)
             cut = replace(cut, selection=Selection(ids))
         # A window touches at most two days, so no cell can hold more trips than this.
-        bound = 2 * max(sum(r.days[day] for r in records) for day, records in inputs.items())
+        bound = 2 * max(sum(r.trips_on(day) for r in records) for day, records in inputs.items())
         counts = np.zeros(cut.shape(len(windows)), np.int32 if bound < 2**31 else np.int64)
         totals = _fill(counts, queries, chosen, ids) if ids else Counter()
     if not totals.total():
         raise _no_trip(cut)
-    return CutCounts(counts, dates[covered], ids, [*map(str, dates[~covered])], totals, remarks)
-
-
-def days_touched(dates: NDArray[np.datetime64], cut: Cut) -> list[list[str]]:
-    """The one or two calendar days that each date's window of hours touches."""
-    return (dates[:, None] + np.arange(1 + cut.crosses_midnight)).astype(str).tolist()
+    return CutCounts(counts, dates[covered], ids, [*map(str, dates[~covered])], totals)
 
 
 def _chosen_hours(

@@ -7,18 +7,19 @@ import numpy as np
 
 from pipeline.cut.cut import CutCounts
 from pipeline.cut.formats.contents import shareable, version_of
-from pipeline.cut.stations import changes_of_id
+from pipeline.cut.reconcile import Reconciled
+from pipeline.cut.stations import station_notes
 from pipeline.cut.tensor import Tensor
 from pipeline.options import Cut
 from pipeline.places import Place, ZoneFolder, months
-from pipeline.records import Gathered
 from pipeline.runtime import plural, some
 
 
 def labelled(
-    result: CutCounts, gathered: Gathered, cut: Cut, kept: ZoneFolder, flags: dict[str, Any]
+    result: CutCounts, source: Reconciled, cut: Cut, kept: ZoneFolder, flags: dict[str, Any]
 ) -> Tensor:
     """The cut counts as a tensor, with their labels and meta. `flags` are the build's others."""
+    gathered = source.gathered
     records = sorted(gathered.records, key=lambda record: (min(record.days), record.location))
     span = {"service": gathered.service, "from": gathered.first, "to": gathered.last}
     about = kept.place.described(result.zone_ids)
@@ -33,11 +34,12 @@ def labelled(
         "days_left_out": result.left_out,
         "sources": sorted({kept.place.publisher.source_of(record.location) for record in records}),
         "inputs": [
-            record.summary()
+            source.summary(record)
             | {"digest": record.digest, "trips_in_tensor": result.trips_by_input[record]}
             for record in records
         ],
-        "notes": _notes(gathered, cut, result, kept.place),
+        "notes": _notes(source, cut, result, kept.place),
+        **({"aliases": dict(source.aliases)} if source.aliases else {}),
         **about,
     }
     return Tensor(
@@ -49,9 +51,9 @@ def labelled(
     )
 
 
-def _notes(gathered: Gathered, cut: Cut, result: CutCounts, place: Place) -> list[str]:
+def _notes(source: Reconciled, cut: Cut, result: CutCounts, place: Place) -> list[str]:
     """What the tensor lacks, and what in it may mislead."""
-    notes = []
+    gathered, notes = source.gathered, list(source.notes)
     if gathered.missing:
         notes.append(f"the days of {months.spans(gathered.missing)} are missing, and left out.")
     if years := cut.calendar.years_unlisted(gathered.first, gathered.last):
@@ -75,7 +77,7 @@ def _notes(gathered: Gathered, cut: Cut, result: CutCounts, place: Place) -> lis
     if short := place.publisher.short_months.get(gathered.service or "", {}).keys() & in_parquet:
         notes.append(place.publisher.short_note.format(months=some(sorted(short), 6)))
     if not place.shapes.stem:
-        notes += changes_of_id(gathered)
+        notes += station_notes(source)
     return notes
 
 

@@ -3,17 +3,17 @@
 from dataclasses import replace
 from pathlib import Path
 
-from pipeline.cut.cut import cut_store, days_touched
+from pipeline.cut.cut import cut_store
 from pipeline.cut.metadata import labelled
 from pipeline.cut.origin import Origin, holds_the_same, origin_of
+from pipeline.cut.reconcile import Reconciled, reconcile
 from pipeline.cut.tensor import Tensor
 from pipeline.files.arrays import ANY_ARRAY
 from pipeline.options import Cut, MonthRange
 from pipeline.places import ZoneFolder, months
 from pipeline.records import Gathered, Record
 from pipeline.runtime import Option, PipelineError, some
-from pipeline.store.overlap import OverlapError, assign_days
-from pipeline.store.queries import Queries
+from pipeline.store.overlap import OverlapError
 from pipeline.store.reuse import absent
 from pipeline.store.store import Store
 
@@ -77,15 +77,30 @@ def cut_again(
     options = options | {key: value for key, value in changes.items() if value is not None}
     cut = Cut.from_meta(options, own.selection.ids, place, ANY_ARRAY)
 
-    store, records = Store(place.home(origin.data_dir)), _records(tensor, origin)
+    store, stored = Store(place.home(origin.data_dir)), _records(tensor, origin)
+    pairs = zip(tensor.meta["inputs"], origin.records, strict=True)
+    deleted = {record for item, record in pairs if item.get("deleted")}
+
+    def reconciled(cut: Cut, first: str, last: str, add_overlaps: bool) -> Reconciled:
+        # The range's first and last day are judged by their neighbours, which may lie outside it.
+        near = set(months.between(months.shifted(first, -1), months.shifted(last, 1)))
+        span = months.between(first, last)
+        needed = {*span, months.shifted(last, cut.crosses_midnight)}
+        records = [r for r in stored if r.checksums.keys() & (needed if r.month else near)]
+        gone = frozenset(record for record in records if record in deleted)
+        gathered = Gathered(options["service"], first, last, records, absent(span, records), gone)
+        return reconcile(store, gathered, cut, add_overlaps, tensor.meta.get("aliases", {}))
+
     flags = tensor.meta.get("flags", {})
-    add = flags["add_overlaps"] if flags else _overlaps_were_added(tensor, own, records, store)
-    span = months.between(first, last)
-    needed = {*span, months.shifted(last, cut.crosses_midnight)}
-    records = [record for record in records if record.checksums.keys() & needed]
-    gathered = Gathered(options["service"], first, last, records, absent(span, records))
-    result = cut_store(store, gathered, cut, add)
-    again = labelled(result, gathered, cut, ZoneFolder(origin.data_dir, place), flags)
+    add_overlaps = flags.get("add_overlaps", False)
+    if not flags:  # Then overlaps were added if the tensor's own build could not do without.
+        try:
+            reconciled(own, options["from"], options["to"], add_overlaps=False)
+        except OverlapError:
+            add_overlaps = True
+    source = reconciled(cut, first, last, add_overlaps)
+    result = cut_store(store, source, cut)
+    again = labelled(result, source, cut, ZoneFolder(origin.data_dir, place), flags)
     meta = again.meta | {"zone_names": tensor.zone_names}
     return replace(again, meta=meta)
 
@@ -106,14 +121,3 @@ def _records(tensor: Tensor, origin: Origin) -> list[Record]:
             f"Build it again:\n{tensor.build_command(origin.data_dir)}"
         )
     return list(dict.fromkeys(filter(None, origin.records)))
-
-
-def _overlaps_were_added(tensor: Tensor, cut: Cut, records: list[Record], store: Store) -> bool:
-    """Infer `add_overlaps` for a meta with no `flags`: it was given if the build needed it."""
-    days = {day for span in days_touched(tensor.dates, cut) for day in span}
-    try:
-        with Queries(store) as queries:
-            assign_days(records, days, queries, add=False)
-    except OverlapError:
-        return True
-    return False

@@ -1,8 +1,8 @@
 """Choose a build's service and range of months, and get every month of it into the store.
 
-A month comes from the first of these that has it: the inputs that were given, the stored counts
-of files since deleted from the source, and the server. A month that none of them has is an
-error, unless the user allows it to be missing.
+The inputs that were given are joined by the stored counts of files since deleted from the source.
+A month that neither has comes from the server. One that is nowhere is an error, unless the user
+allows it to be missing.
 """
 
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ from pipeline.runtime import (
     Option,
     PipelineError,
     UsageError,
-    plural,
+    joined,
     say,
     some,
     warn,
@@ -83,11 +83,13 @@ def gather(scope: Scope, asked: MonthRange, cut: Cut, context: IngestContext) ->
         cut.shape(len(cut.dates(min(named), max(named))))
     records = _ingest_given(given, context)
     scope = replace(scope, service=_confirm_service(scope.service, records))
-    first, last = _complete_range(first, last, scope, records)
+    alike = [r for r in scope.deleted if not context.options_with_zones().contradicts(r)]
+    first, last = _complete_range(first, last, scope, records, alike)
     span, dates = months.between(first, last), cut.dates(first, last)
     cut.shape(len(dates))
 
-    filled = _fill_gaps(absent(span, records), scope, context)
+    records += _deleted_files(span, asked, scope, records, alike, context.store)
+    filled = _from_server(absent(span, records), scope, context)
     records += filled.records
     missing = absent(span, records)
     if missing and not (asked.allow_missing and len(missing) < len(span)):
@@ -96,7 +98,10 @@ def gather(scope: Scope, asked: MonthRange, cut: Cut, context: IngestContext) ->
         raise PipelineError(f"{cause}.\n", remedy, files_kept_line(len(records)))
     if cut.crosses_midnight and months.days_of(last)[-1] in map(str, dates[-1:]):
         records += _month_after(absent([months.shifted(last, 1)], records), scope, context)
-    return Gathered(scope.service, first, last, records, missing)
+    records = list(dict.fromkeys(records))
+    return Gathered(
+        scope.service, first, last, records, missing, frozenset(records) & {*scope.deleted}
+    )
 
 
 # The service
@@ -166,11 +171,17 @@ def _server_range(asked: MonthRange, service: str, publisher: Publisher) -> tupl
 
 
 def _complete_range(
-    first: str | None, last: str | None, scope: Scope, records: list[Record]
+    first: str | None, last: str | None, scope: Scope, records: list[Record], deleted: list[Record]
 ) -> tuple[str, str]:
-    """The first and last month of the build. An end not given reaches as far as the source does."""
+    """The first and last month of the build. An end not given reaches as far as the source does.
+
+    That includes the months of `deleted` files, as far as they follow on without a gap.
+    """
     held = {source.month for source in scope.inputs if source.month}
     held |= months_of(records if scope.inputs else scope.deleted)
+    for end, step in ((min, -1), (max, 1)):
+        while held and (month := months.shifted(end(held), step)) in months_of(deleted):
+            held.add(month)
     first, last = first or min(held), last or max(held)
     in_range = any(first <= month <= last for month in held | months_of(scope.deleted))
     if held and not scope.server and not in_range:
@@ -205,14 +216,46 @@ def _is_parquet(source: Input) -> bool:
     return any(name.lower().endswith(parquet.SUFFIXES) for name in source.file_names)
 
 
-def _fill_gaps(gaps: list[str], scope: Scope, context: IngestContext) -> IngestResult:
-    """Get the months that no given input has: from the store if it may serve, else the server."""
+def _deleted_files(
+    span: list[str],
+    asked: MonthRange,
+    scope: Scope,
+    present: list[Record],
+    alike: list[Record],
+    store: Store,
+) -> list[Record]:
+    """The stored records of deleted files that belong in the build. Those left out are told of.
+
+    `alike` are the ones that were read under today's options. Any other is taken only for a month
+    that no present file has.
+    """
+    gaps, usable = set(absent(span, present)), []
+    for record in scope.deleted:
+        if record in alike or record.months & gaps:
+            usable.append(record)
+        elif record.months & set(span):
+            warn(
+                f"left out the stored counts of {record.name}, which is no longer in the source, "
+                "because they were read under other options. Give the file to count it again."
+            )
+    beyond = {month for month in months_of(scope.deleted) if asked.includes(month)} - {*span}
+    if beyond and not scope.server:
+        warn(
+            f"left out {months.spans(beyond)}, which only the stored counts of deleted files "
+            "hold. To take them too, give ",
+            _range_options(min(*beyond, span[0]), max(*beyond, span[-1]), span),
+            " and ",
+            ALLOW_MISSING,
+            ".",
+        )
+    return intact(store, usable, span)
+
+
+def _from_server(gaps: list[str], scope: Scope, context: IngestContext) -> IngestResult:
+    """Get months from the server, or from the store if it has them all from other sources."""
     store, publisher = context.store, context.publisher
-    if records := intact(store, scope.deleted, gaps):
-        say(f"Using stored counts of {plural(len(records), 'file')} no longer in the source.")
-    gaps = absent(gaps, records)
     if not (gaps and scope.server and scope.service):
-        return IngestResult(records, {})
+        return IngestResult([], {})
     if scope.may_borrow and not context.refresh:
         find_input = partial(current_input, place=context.read_options.place)
         if stored := borrowed(store, scope.service, gaps, publisher, scope.server, find_input):
@@ -220,7 +263,7 @@ def _fill_gaps(gaps: list[str], scope: Scope, context: IngestContext) -> IngestR
     urls = [publisher.month_url(scope.server, scope.service, month) for month in gaps]
     fetched, unpublished = ingest([Input.remote(url, publisher) for url in urls], context)
     _confirm_service(scope.service, fetched)
-    return IngestResult(records + fetched, unpublished)
+    return IngestResult(fetched, unpublished)
 
 
 def _month_after(gaps: list[str], scope: Scope, context: IngestContext) -> list[Record]:
@@ -231,7 +274,8 @@ def _month_after(gaps: list[str], scope: Scope, context: IngestContext) -> list[
     try:
         records = _ingest_given([s for s in scope.inputs if s.month in gaps], context)
         _confirm_service(scope.service, records)
-        return records or _fill_gaps(gaps, scope, context).records
+        records = records or intact(context.store, scope.deleted, gaps)
+        return records or _from_server(gaps, scope, context).records
     except PipelineError as error:
         warn(f"the last night needs {months.spans(gaps)}: ", error.message.first_line)
         return []
@@ -254,11 +298,11 @@ def _remedy_for_missing(missing: list[str], span: list[str]) -> Message:
         return Message("Check ", SOURCE, ", ", SERVICE, ", ", FIRST, " and ", LAST, ".")
     if present != months.between(present[0], present[-1]):
         return Message("Add what is missing, or give ", ALLOW_MISSING, " to leave those days out.")
-    first, last = Option("first", present[0]), Option("last", present[-1])
-    if present[0] == span[0]:
-        narrower = Message(last)
-    elif present[-1] == span[-1]:
-        narrower = Message(first)
-    else:
-        narrower = Message(first, Either(", ", " "), last)
+    narrower = _range_options(present[0], present[-1], span)
     return Message("Run again with ", narrower, ", or with ", ALLOW_MISSING, ".")
+
+
+def _range_options(first: str, last: str, span: list[str]) -> Message:
+    """The options that turn the span into this range."""
+    ends = (Option("first", first), span[0]), (Option("last", last), span[-1])
+    return joined(Either(", ", " "), [option for option, now in ends if option.value != now])

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from pipeline.files import locations
 from pipeline.places import Publisher, months
 from pipeline.records import Record
-from pipeline.store.overlap import ENOUGH_OF_A_DAY
+from pipeline.store.overlap import SURE_CELLS, parts_that_add_up
+from pipeline.store.queries import Queries
 from pipeline.store.reuse import is_gone
 from pipeline.store.store import Store
 
@@ -75,56 +76,83 @@ def low_days(trips: Mapping[str, int]) -> list[dict[str, Any]]:
 
 
 class Replaced(NamedTuple):
-    """A stored input, and the later ones that take its place."""
+    """A stored input, and the ones that stay and hold the same trips."""
 
     record: Record
     by: list[Record]
 
     @property
-    def same_counts(self) -> bool:
-        return [self.record.digest] == [later.digest for later in self.by]
+    def is_copy(self) -> bool:
+        """Whether one other input has just these counts, and can stand in for it in any tensor."""
+        return [self.record.digest] == [other.digest for other in self.by]
 
 
 def replaced(store: Store, publisher: Publisher, in_use: Collection[str] = ()) -> list[Replaced]:
-    """The inputs whose file is gone, and all of whose days are held by sound, later counts.
+    """The inputs whose file is gone, and whose very counts are held by inputs that stay.
 
-    The later counts must come from the same folder, unless the whole source has moved. An address
-    is replaced only by the same counts under a later query. So are counts whose digest is `in_use`.
+    Those must lie in the same folder, unless the whole source has moved. An address is replaced
+    only by a copy under a later query. So are counts whose digest is `in_use`.
     """
     gone = {r: locations.is_url(r.location) or is_gone(Path(r.location)) for r in store.records()}
     latest_first = sorted(gone, key=lambda record: (gone[record], -store.counted_at(record)))
     source = {record: publisher.source_of(record.location) for record in gone}
     found: list[Replaced] = []
     moved: list[Replaced] = []
-    standing: list[Record] = []
-    for record in latest_first:
-        rivals = [later for later in standing if gone[record] and _may_replace(later, record)]
-        near = [later for later in rivals if source[later] == source[record]]
-        if twin := next((later for later in near + rivals if later.digest == record.digest), None):
-            (found if twin in near else moved).append(Replaced(record, [twin]))
-        elif record.digest not in in_use and _is_covered(record, near):
-            found.append(Replaced(record, near))
-        elif not store.damaged_months(record):
-            standing.append(record)
-    # A folder that still serves needs all of its months.
-    serving = {source[record] for record in standing}
-    found += [each for each in moved if source[each.record] not in serving]
+    staying: list[Record] = []
+    with Queries(store) as queries:
+        for record in latest_first:
+            rivals = [other for other in staying if gone[record] and _may_replace(other, record)]
+            near = [other for other in rivals if source[other] == source[record]]
+            if copy := next(
+                (other for other in near + rivals if other.digest == record.digest), None
+            ):
+                (found if copy in near else moved).append(Replaced(record, [copy]))
+            elif store.damaged_months(record):
+                continue
+            elif record.digest not in in_use and (holders := _holders(record, near, queries)):
+                found.append(Replaced(record, holders))
+            elif gone[record] or not _changed_since_counted(record, store):
+                staying.append(record)
+    # A folder that is still in use needs all of its months.
+    in_use_folders = {source[record] for record in gone.keys() - {e.record for e in found + moved}}
+    found += [each for each in moved if source[each.record] not in in_use_folders]
     return sorted(found, key=lambda each: each.record.location)
 
 
-def _may_replace(later: Record, record: Record) -> bool:
+def _may_replace(other: Record, record: Record) -> bool:
     if locations.is_url(record.location) and not (
-        locations.is_url(later.location)
-        and locations.bare(later.location) == locations.bare(record.location)
-        and later.digest == record.digest
+        locations.is_url(other.location)
+        and locations.bare(other.location) == locations.bare(record.location)
+        and other.digest == record.digest
     ):
         return False
-    alike = (later.service, later.synthetic) == (record.service, record.synthetic)
-    return alike and later.hourly >= record.hourly and not later.days.keys().isdisjoint(record.days)
+    kinds = [(each.service, each.synthetic, each.hourly) for each in (other, record)]
+    return kinds[0] == kinds[1] and not other.days.keys().isdisjoint(record.days)
 
 
-def _is_covered(record: Record, later: list[Record]) -> bool:
-    return all(
-        any(day in each.days and each.days[day] >= ENOUGH_OF_A_DAY * trips for each in later)
-        for day, trips in record.days.items()
-    )
+def _holders(record: Record, others: list[Record], queries: Queries) -> list[Record]:
+    """The others whose counts equal the record's on each of its days, alone or added up.
+
+    Returns none if any day or stray lacks its equal, or if the counts could be equal by chance.
+    """
+    if not all(any(day in other.days for other in others) for day in record.days):
+        return []
+    days = [day for day in (*record.days, *(record.strays or ())) if record.trips_on(day)]
+    by_day = {day: [record, *(other for other in others if other.trips_on(day))] for day in days}
+    holders: dict[Record, None] = {}
+    cells = 0
+    for counts in queries.day_counts(by_day).values():
+        own = counts.pop(record)
+        if not (parts := parts_that_add_up(own, counts)):
+            return []
+        holders |= dict.fromkeys(parts)
+        cells += own.cells
+    return list(holders) if cells >= SURE_CELLS else []
+
+
+def _changed_since_counted(record: Record, store: Store) -> bool:
+    """Whether the input's files are newer than its counts, which the next build would replace."""
+    path = Path(record.location)
+    path = next((parent for parent in path.parents if parent.is_file()), path)  # Its archive.
+    changed = max(each.lstat().st_ctime_ns for each in (path.resolve(), *path.rglob("*")))
+    return changed > store.counted_at(record)

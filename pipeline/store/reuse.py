@@ -25,6 +25,8 @@ def current(store: Store, inputs: Sequence[Input], options: ReadOptions) -> dict
     def why_stale(source: Input) -> str | None:
         if source.files and (reason := _why_outdated(records[source], source)):
             return reason
+        if source.files and len(inputs) > 1 and _lacks_its_strays(records[source]):
+            return "may hold trips of another file's days"
         if options.contradicts(records[source]):
             return "read under other options or shapes"
         return "damaged in the store" if store.damaged_months(records[source]) else None
@@ -46,6 +48,11 @@ def _why_outdated(record: Record, source: Input) -> str | None:
         if str(plan) in reading.plans if reading else _was_read_alike(record, plan):
             return None
     return "read in another way before"
+
+
+def _lacks_its_strays(record: Record) -> bool:
+    """Whether a record of version 1 or 2 dropped trips on days that other inputs may cover."""
+    return record.strays is None and not record.month and record.ledger.outside_month > 0
 
 
 def require_as_asked(records: list[Record], options: ReadOptions) -> None:
@@ -95,7 +102,7 @@ def departed(store: Store, paths: list[Path]) -> list[Record]:
 
 def intact(store: Store, records: list[Record], wanted: list[str]) -> list[Record]:
     """The records that hold any of the wanted months, less the damaged ones."""
-    useful = [r for r in records if r.checksums.keys() & set(wanted)]
+    useful = [r for r in records if r.months & set(wanted)]
     damaged = [record for record in useful if store.damaged_months(record)]
     for record in damaged:
         warn(f"the store's counts of {record.name} are damaged, and were not used.")
@@ -130,7 +137,7 @@ def borrowed(
 
 
 def months_of(records: Iterable[Record]) -> set[str]:
-    return {month for record in records for month in record.checksums}
+    return {month for record in records for month in record.months}
 
 
 def absent(wanted: list[str], records: Iterable[Record]) -> list[str]:

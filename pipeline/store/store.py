@@ -19,7 +19,16 @@ import filelock
 
 from pipeline.files import atomic, locations
 from pipeline.places.place import PLACES_FOLDER
-from pipeline.records import STORE_VERSION, Counted, Ledger, Reading, Record, ZoneIndex, checksum
+from pipeline.records import (
+    STORE_VERSION,
+    Counted,
+    Ledger,
+    Reading,
+    Record,
+    Strays,
+    ZoneIndex,
+    checksum,
+)
 from pipeline.runtime import Either, Message, Option, PipelineError, say
 
 RECORD_NAME = "record.json"
@@ -173,8 +182,9 @@ def _folder_name(location: str) -> str:
 def _document(record: Record) -> dict[str, Any]:
     """What record.json holds. Optional keys stand beside `record`, for old readers to skip."""
     fields = asdict(record) | {"notes": record.notes_with_flags}
-    if not record.zones:
-        del fields["zones"]
+    for later in ("zones", "strays"):  # An older version has no such key.
+        if fields[later] is None:
+            del fields[later]
     document = {"format_version": record.version, "reading": fields.pop("reading")}
     if record.notes != fields["notes"]:
         document["python_notes"] = dict(zip(fields["notes"], record.notes, strict=True))
@@ -199,12 +209,14 @@ def _load(path: Path) -> Record | None:
         fields, python = document["record"], dict(document.get("python_notes", {}))
         if _seal(fields) != document["checksum"]:
             return None
-        nested = {
+        nested: dict[str, Any] = {
             "ledger": Ledger(**fields["ledger"]),
             "notes": [Message(Either(python.get(note, note), note)) for note in fields["notes"]],
             "reading": Reading(**document["reading"]) if document.get("reading") else None,
             "zones": ZoneIndex(**fields["zones"]) if "zones" in fields else None,
         }
+        if "strays" in fields:
+            nested["strays"] = {day: Strays(*each) for day, each in fields["strays"].items()}
         return Record(**fields | nested)
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return None

@@ -116,7 +116,9 @@ def shareable(meta: dict[str, Any]) -> dict[str, Any]:
         name = _shortened(calendar, 1)
         clean["options"] = meta["options"] | {"calendar": name}
         if "notes" in meta:
-            clean["notes"] = [note.replace(calendar, name) for note in meta["notes"]]
+            clean["notes"] = [
+                note.replace(calendar, name) if name != calendar else note for note in meta["notes"]
+            ]
     return clean
 
 

@@ -112,7 +112,7 @@ def test_a_file_cut_short_in_its_last_value_is_warned_of(quarter, folder, capsys
     every_hour(folder, folder.parent)
     warnings = capsys.readouterr().err
     assert "no line end" in warnings
-    assert "its last day, 2022-01-18, has trips only from 0:00 to 14:00" in warnings
+    assert "last day, 2022-01-18, has trips only from 0:00 to 14:00" in warnings
     assert "first day" not in warnings
 
 
@@ -136,7 +136,7 @@ def test_repeated_days_count_once_and_split_days_add(
 def test_other_overlaps_need_the_user_s_word(quarter, clean, folder):
     quarter[::2].to_parquet(folder / "a.parquet")
     quarter[1::2].to_parquet(folder / "b.parquet")
-    with pytest.raises(PipelineError, match=r"(?s)some may be the same trips.*--add-overlaps"):
+    with pytest.raises(PipelineError, match=r"(?s)some may be the same trips.*add_overlaps=True"):
         every_hour(folder, folder.parent)
     shutil.copy(folder / "a.parquet", folder / "a copy.parquet")
     assert_same(every_hour(folder, folder.parent, add_overlaps=True), clean)
@@ -204,7 +204,7 @@ def test_eleven_years_with_an_empty_day_give_the_paper_s_nights(tmp_path):
 def test_a_file_of_nights_alone_is_warned_of(quarter, folder, capsys):
     quarter[(quarter[TIME].dt.hour + 2) % 24 < 4].to_parquet(folder / "nights.parquet")
     every_hour(folder, folder.parent)
-    assert "it has trips only from 22:00 to 2:00" in capsys.readouterr().err
+    assert "the source has trips only from 22:00 to 2:00" in capsys.readouterr().err
 
 
 def test_a_last_day_like_others_of_its_week_is_not_unfinished(tmp_path, capsys):
@@ -212,3 +212,12 @@ def test_a_last_day_like_others_of_its_week_is_not_unfinished(tmp_path, capsys):
     path = write_trips(tmp_path / "t.parquet", [*noons, "2019-06-09T22"] * 500)
     every_hour(path, tmp_path, zones="all", by_hour=False)
     assert "has trips only" not in capsys.readouterr().err
+
+
+def test_a_month_s_own_file_is_warned_of_for_its_hours(quarter, folder, capsys):
+    january = quarter[(quarter[TIME] < "2022-01-18 13:30") & (quarter[TIME].dt.hour >= 6)]
+    january.to_parquet(folder / "green_tripdata_2022-01.parquet")
+    assert every_hour(folder, folder.parent).dates[-1] == np.datetime64("2022-01-18")
+    warnings = capsys.readouterr().err
+    assert "it has trips only from 6:00 to 24:00" in warnings
+    assert "its last day, 2022-01-18, has trips only from 0:00 to 14:00" in warnings

@@ -3,6 +3,7 @@
 import io
 import shutil
 
+import numpy as np
 import pytest
 
 from pipeline import build_tensor, cut_again
@@ -70,11 +71,20 @@ def test_an_older_export_stays_while_a_tensor_was_cut_from_it(command, tmp_path)
     old = month(tmp_path / "in/export-1.parquet")
     kept = build_tensor("in", out="data/kept.csv")
     old.unlink()
-    month(tmp_path / "in/export-2.parquet", each=2)
+    days = np.arange("2019-06-01", "2019-08-01", dtype="M8[D]")
+    write_trips(tmp_path / "in/export-2.parquet", [f"{day}T22:30" for day in days])
     latest = build_tensor("in")
     command("pipeline", "prune", "--yes")
     assert_same(cut_again(kept), kept)
     kept.path.unlink()
-    assert "other counts" in command("pipeline", "prune", "--yes").out
+    assert "Removed the counts of 1 input" in command("pipeline", "prune", "--yes").out
     assert stored(tmp_path) == 1
     assert_same(cut_again(latest), latest)
+
+
+def test_other_counts_of_the_same_days_replace_nothing(command, tmp_path):
+    build_tensor(month(tmp_path / "in/export-1.parquet").parent, out="elsewhere.npz")
+    (tmp_path / "in/export-1.parquet").unlink()
+    latest = build_tensor(month(tmp_path / "in/export-2.parquet", each=2).parent, days="all")
+    assert latest.counts.sum() == 60
+    assert "No input" in command("pipeline", "prune", "--yes").out

@@ -166,8 +166,8 @@ def test_the_released_formats_still_open(tmp_path):
 def test_newer_formats_are_refused_not_overwritten(tmp_path):
     shutil.copytree(RELEASED / "v1", tmp_path, dirs_exist_ok=True)
     record = next(tmp_path.glob("store/*/record.json"))
-    record.write_text(json.dumps({"format_version": 3}))
-    with pytest.raises(PipelineError, match="format version 3"):
+    record.write_text(json.dumps({"format_version": 4}))
+    with pytest.raises(PipelineError, match="format version 4"):
         build_tensor("/synthetic", data_dir=tmp_path)
     arrays = dict(np.load(tmp_path / "tensor.npz")) | {"meta": '{"format_version": 3}'}
     np.savez(tmp_path / "newer.npz", **arrays)
