@@ -33,6 +33,7 @@ __all__ = [
     "parse_numbers",
     "read_arrays",
     "replacing",
+    "scratch_folder",
     "seconds_in",
     "write",
 ]  # fmt: skip
@@ -40,7 +41,7 @@ __all__ = [
 if TYPE_CHECKING:
     from pipeline.files.archives import decompressed, members, open_member
     from pipeline.files.arrays import MAX_CELLS, array_names, netcdf_options, read_arrays
-    from pipeline.files.atomic import replacing, write
+    from pipeline.files.atomic import replacing, scratch_folder, write
     from pipeline.files.columns import are_numbers, as_floats, parse_numbers
     from pipeline.files.dates import day_part, parse_both_orders, parse_dates, seconds_in
     from pipeline.files.parquet import SYNTHETIC_KEY, is_parquet, open_parquet

@@ -4,10 +4,13 @@ A writer locks its temporary file, and the system frees the lock when the writer
 temporary file that is not locked was left by a kill, and the next write in its folder deletes it.
 """
 
+import glob
 import os
 import re
 import secrets
+import shutil
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -46,6 +49,20 @@ def write(path: Path, content: bytes | str) -> None:
         file.write(content.encode() if isinstance(content, str) else content)
 
 
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """Make a folder in the system's temporary one, and delete it afterwards.
+
+    It is named after a locked temporary file, so after a kill the next call deletes both.
+    """
+    remove_leftovers(stem := Path(tempfile.gettempdir(), "taxi-factor-strength"))
+    with (
+        _temporary_file(stem) as (locked, _),
+        tempfile.TemporaryDirectory(prefix=f"{locked.name}-") as folder,
+    ):
+        yield Path(folder)
+
+
 def check_target(path: Path) -> None:
     """Refuse a path that exists and is not a regular file."""
     if path.exists() and not path.is_file():
@@ -58,6 +75,8 @@ def remove_leftovers(path: Path) -> None:
         if TEMPORARY_NAME.fullmatch(partial.name):
             with suppress(OSError):  # Its writer is alive, or it is not ours to delete.
                 _remove_unless_locked(partial)
+                for scratch in path.parent.glob(f"{glob.escape(partial.name)}-*"):
+                    shutil.rmtree(scratch)
 
 
 @contextmanager

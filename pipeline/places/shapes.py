@@ -3,13 +3,12 @@
 import io
 import json
 import math
-import tempfile
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any, ClassVar
 
-from pipeline.files import text
+from pipeline.files import atomic, text
 from pipeline.files.archives import ZIP_ERRORS
 from pipeline.places.zones import ZoneTable
 from pipeline.runtime import PipelineError, UnreadableError, size_text
@@ -78,7 +77,7 @@ class ShapeFiles:
 
         try:
             if packed.startswith(b"PK"):
-                with tempfile.TemporaryDirectory() as folder:
+                with atomic.scratch_folder() as folder:
                     for suffix, content in self._unzip(packed, name).items():
                         Path(folder, f"zones{suffix}").write_bytes(content)
                     frame = geopandas.read_file(Path(folder, "zones.shp"))

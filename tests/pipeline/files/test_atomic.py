@@ -14,12 +14,20 @@ with atomic.replacing(pathlib.Path(sys.argv[1])) as file:
     print(flush=True)
     input()
 """
+UNPACKER = """
+import sys
+from pipeline.files import atomic
+with atomic.scratch_folder() as folder:
+    (folder / sys.argv[1]).touch()
+    print(flush=True)
+    input()
+"""
 
 
-def paused_writer(path):
+def paused_writer(path, script=WRITER):
     """A process in the middle of a write, which it finishes when it is sent a line."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    writer = subprocess.Popen([sys.executable, "-c", WRITER, path], cwd=ROOT, **pipes)
+    writer = subprocess.Popen([sys.executable, "-c", script, path], cwd=ROOT, **pipes)
     writer.stdout.readline()
     return writer
 
@@ -47,6 +55,19 @@ def test_living_writers_keep_their_files(tmp_path):
         assert path.read_text() == "this process"
         writer.communicate(b"\n")
     assert (writer.returncode, path.read_text(), names(tmp_path)) == (0, "slow", ["t.npz"])
+
+
+def test_a_scratch_folder_goes_once_its_user_is_dead(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    monkeypatch.setattr("tempfile.tempdir", None)
+    with paused_writer("unpacked", UNPACKER) as writer:
+        with atomic.scratch_folder() as folder:
+            (folder / "own").touch()
+        assert [path.name for path in tmp_path.glob("*/*")] == ["unpacked"]
+        writer.kill()
+    with atomic.scratch_folder():
+        pass
+    assert not names(tmp_path)
 
 
 def test_a_file_deleted_before_it_was_locked_is_made_again(tmp_path, monkeypatch):
