@@ -69,6 +69,7 @@ def build_tensor(
     refresh: bool = False,
     zone_file: Paths = None,
     columns: str | Mapping[str, str | int] | None = None,
+    encoding: str | None = None,
     date_order: str | None = None,
     utc: str | None = None,
     max_unreadable: float = MAX_UNREADABLE,
@@ -84,8 +85,8 @@ def build_tensor(
 
     Args:
         source: Where the trips are: a server, folder, archive, file or file's address, or a list
-            of those. Files hold trips or counts of trips, as Parquet or CSV. The default is the
-            server that TLC_URL names in the environment, or else TLC's own.
+            of those. Files hold trips or counts of trips, as Parquet, CSV or JSON. The default is
+            the server that TLC_URL names in the environment, or else TLC's own.
         place: A TOML file with another city's clock, holidays and zones. The default is New York.
         service: "yellow", "green", "fhv" or "fhvhv". The default is the only one in the source, or
             yellow on a server.
@@ -111,6 +112,9 @@ def build_tensor(
             list of both. The default is those found with the trips.
         columns: Which columns to take, as "time=ts,pickup=pu,dropoff=do,trips=n" or a mapping such
             as {"time": "ts"}. Roles that are not given are found from the columns' names.
+            Columns may also be numbered from 1, as they must be in a file with no header.
+        encoding: The encoding of trips in text that is not Unicode, such as "cp949". The default
+            is Windows-1252.
         date_order: How to read 03/04/2022: "month-first" or "day-first". By default the file's
             other dates decide.
         utc: "convert" if epochs and times marked UTC really are UTC, or "wall-clock" if they are
@@ -148,7 +152,7 @@ def build_tensor(
     here = _place(place_file, given_columns, source, service, zone_file)
     month_range = MonthRange(service, first, last, allow_missing)
     month_range.check(here.publisher)
-    reading = ReadOptions(here, date_order, utc, max_unreadable)
+    reading = ReadOptions(here, date_order, utc, max_unreadable, encoding=encoding)
     check_waits(timeout, patience)
     zones = here.default_zones if zones is None else zones
     cut = Cut(
@@ -165,7 +169,7 @@ def build_tensor(
     context = IngestContext(client, reading, store, kept, refresh, scheduler)
 
     # 1. Find what the sources hold.
-    sources = discover(_listed(source), data_dir, here)
+    sources = discover(_listed(source), data_dir, here, reading.encoding)
     _refuse_to_overwrite(out, sources, [*zone_files, cut.calendar.file])
     scope = scope_of(sources, service, store, here.publisher)
     printer = PlanPrinter()

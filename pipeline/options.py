@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipeline.files.dates import DATE_ORDERS
+from pipeline.files.text import check_encoding
 from pipeline.places import Calendar, Place, Publisher, ZoneId, new_york
 from pipeline.places.calendars import DAY_KINDS
 from pipeline.places.zones import Selection
@@ -50,7 +51,7 @@ def add_build_flags(command: Parser) -> None:
 
 def _source_flags(flag: Flag, publisher: Publisher) -> None:
     services, (first, last) = publisher.services, publisher.default_months
-    about = "trips or counts, as Parquet or CSV; one or more (default: $TLC_URL, or TLC's)"
+    about = "trips or counts, as Parquet, CSV or JSON; one or more (default: $TLC_URL, or TLC's)"
     flag("--source URL|DIR|FILE", about, action="extend", nargs="+")
     flag("--place FILE.toml", "the clock, holidays and zones of another city", type=Path)
     flag("--service", f"default: the one in the source, or {services[0]}", choices=services)
@@ -82,9 +83,11 @@ def _cut_flags(flag: Flag, place: Place) -> None:
 def _reading_flags(flag: Flag) -> None:
     about = (
         "the columns to take, such as time=ts,pickup=pu,dropoff=do,trips=n; date= and hour= for "
-        "a time in two columns; trips=1 if each row is one trip (default: as their names show)"
+        "a time in two columns; trips=1 if each row is one trip; numbers from 1 if there is no "
+        "header (default: as their names show)"
     )
     flag("--columns ROLE=NAME,...", about)
+    flag("--encoding NAME", "of trips as text, such as cp949 (default: Unicode, or else cp1252)")
     about = "zone shapes (.zip, .shp, .geojson) or a lookup (.csv, .parquet); may be repeated"
     flag("--zone-file FILE", about, action="append")
     about = "how to read 03/04/2022 in trips and calendars"
@@ -140,8 +143,10 @@ class ReadOptions:
     max_unreadable: float = MAX_UNREADABLE
     shapes: bytes | None = None
     zone_names: Mapping[int, str] = field(default_factory=dict)  # from a lookup file
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "encoding", check_encoding(self.encoding))
         check_choice(Option("date_order"), self.date_order, DATE_ORDERS)
         check_choice(Option("utc"), self.utc, UTC_RULES)
         if not 0 <= self.max_unreadable <= 100:
@@ -167,13 +172,23 @@ class ReadOptions:
             "date_order": self.date_order,
             "utc": self.utc,
             "max_unreadable": self.max_unreadable,
+            **({"encoding": self.encoding} if self.encoding else {}),
         }
+
+    def encoding_of(self, name: str) -> str | None:
+        """The encoding that the counts of this input depend on. Parquet's depend on none."""
+        from pipeline.files import parquet  # Arrow is slow to import.
+
+        return None if name.lower().endswith(parquet.SUFFIXES) else self.encoding
 
     def contradicts(self, record: "Record") -> bool:
         """Whether reading the input under these options would differ from how it was read."""
         if self.columns != (record.reading.columns if record.reading else ""):
             return True
-        given = {"date_order": self.date_order, "utc": self.utc} | self.digests
+        if self.encoding_of(record.name) != record.conventions.get("encoding"):
+            return True
+        given = {"date_order": self.date_order, "utc": self.utc, "encoding": self.encoding}
+        given |= self.digests
         return any(given[key] not in (None, used) for key, used in record.conventions.items())
 
 

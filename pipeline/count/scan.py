@@ -9,10 +9,11 @@ import pyarrow as pa
 
 from pipeline import read
 from pipeline.count.aggregate import TripCounter
+from pipeline.count.repeats import RepeatFinder
 from pipeline.count.timestamps import NO_TIME, TimestampParser
 from pipeline.count.zones import zone_encoder
-from pipeline.files import dates
-from pipeline.files.columns import NOTHING, Mask, as_weights
+from pipeline.files import archives, dates
+from pipeline.files.columns import NOTHING, CountParser, Mask
 from pipeline.files.dates import DAY_FIRST
 from pipeline.options import ReadOptions
 from pipeline.plan import Plan
@@ -24,6 +25,7 @@ from pipeline.runtime import Option, PipelineError
 MAX_EXAMPLES = 3
 
 
+@archives.reusing_copies()
 def scan_input(
     source: Input, files: Sequence[Path], options: ReadOptions, report: Callable[[float], None]
 ) -> tuple["TripScan", dict[str, str]]:
@@ -33,9 +35,10 @@ def scan_input(
 
     Returns:
         The last scan, and the conventions that its counts depend on: the date order, the rule
-        for UTC, and the digests of the place and zone files. Only those that mattered are listed.
+        for UTC, the encoding, and the digests of the place and zone files. Only those that
+        mattered are listed.
     """
-    parts = read.parts_of(source, files)
+    parts = read.parts_of(source, files, options.encoding)
     scan = TripScan(source, options, options.date_order, options.utc)
     scan.read(parts, report)
     times, order = scan.times, None
@@ -47,7 +50,11 @@ def scan_input(
         scan.read(parts, report)
     needed = {"shapes": scan.zones.used_shapes, "names": scan.zones.used_names, "place": True}
     digests = {key: options.digests[key] for key in needed if needed[key]}
-    conventions = {"date_order": order, "utc": utc} | digests
+    conventions = {
+        "date_order": order,
+        "utc": utc,
+        "encoding": options.encoding_of(source.name),
+    } | digests
     return scan, {key: value for key, value in conventions.items() if value}
 
 
@@ -69,7 +76,9 @@ class TripScan:
     def __init__(
         self, source: Input, options: ReadOptions, date_order: str | None, utc: str | None
     ) -> None:
-        self._place = options.place
+        self._place, self._name = options.place, source.name
+        self._repeats = RepeatFinder()
+        self._counts: dict[str, CountParser] = {}  # by the name of their column
         self.times = TimestampParser(source.name, options.place.time, date_order, utc)
         self.zones = zone_encoder(source.name, options)
         self.counter = TripCounter(source.month, self.zones.KEY_TYPE)
@@ -86,6 +95,9 @@ class TripScan:
             for batch in read.batches(part, self._place):
                 self._add(batch, part.name)
                 report((number + batch.share_read) / len(parts))
+        for parser in self._counts.values():
+            parser.check()
+        self.notes.update(self._repeats.notes())
 
     @property
     def weighted(self) -> bool:
@@ -93,7 +105,7 @@ class TripScan:
         return any("trips" in plan.columns for plan in self.plans)
 
     def _add(self, batch: Batch, name: str) -> None:
-        self.notes |= batch.notes
+        self.notes |= {*batch.notes, *batch.plan.notes}
         self.synthetic |= batch.synthetic
         if batch.plan not in self.plans:
             self.plans.append(batch.plan)
@@ -108,13 +120,16 @@ class TripScan:
         faults: dict[str, Mask] = {}
         weights = None
         if "trips" in columns:
-            weights, faults["trips"] = as_weights(columns["trips"], batch.delimiter, name)
+            column = batch.plan.columns["trips"]
+            parser = self._counts.setdefault(column, CountParser(f"{self._name}, in {column},"))
+            weights, faults["trips"] = parser.parse(columns["trips"], batch.delimiter)
         hours, time_faults = self.times.hours(batch, weights)
         faults |= time_faults
         pickup, dropoff = (self.zones.encode(batch, end, faults) for end in ZONE_ROLES)
         if (unreadable := self._unreadable_rows(batch, faults)).any():
             self.unreadable += int(unreadable.sum())
             hours[unreadable] = NO_TIME
+        self._repeats.add(batch, hours, pickup, dropoff)
         self.counter.add(hours, pickup, dropoff, weights)
 
     def _unreadable_rows(self, batch: Batch, faults: dict[str, Mask]) -> Mask:

@@ -18,10 +18,11 @@ from typing import NamedTuple
 from pipeline import read
 from pipeline.fetch.table_formats import outdated_files, refuse_archived_table
 from pipeline.files import archives, parquet
+from pipeline.files.archives import is_hidden
 from pipeline.files.text import OtherFormatError
 from pipeline.places import Place
 from pipeline.plan import NoRowsError, NotTripDataError, Plan, is_time_or_zone
-from pipeline.read.parts import is_hidden, partitions
+from pipeline.read.parts import is_named_json, partitions
 from pipeline.records import Input
 from pipeline.runtime import Message, Option, PipelineError, plural, some, warn
 
@@ -33,6 +34,10 @@ BOOKKEEPING = re.compile(
 MAX_NAMES_IN_WARNING = 100
 HIDDEN = "hidden by a name that starts with . or _ or ~$"
 NOT_TRIPS = Message("without the columns of trips (give one as ", Option("source"), " to see why)")
+NOT_OPENED = (
+    f"an archive more than {archives.MAX_DEPTH} deep, or a tar of too many files; "
+    "unpack it if it holds trips"
+)
 
 # Spark, Dask, DuckDB and Arrow name the parts of one table like this.
 PART_NAME = re.compile(r"part[-._]?\d|data_\d+\.|[0-9a-f]{32}-\d+\.")
@@ -54,6 +59,11 @@ class FileEntry(NamedTuple):
     def path(self) -> Path:
         """The entry's path, as if its archive were a folder."""
         return self.file / self.member if self.member else self.file
+
+    @property
+    def is_nested(self) -> bool:
+        """Whether it lies in an archive inside the archive."""
+        return any(map(archives.is_archive, PurePath(self.member or "").parent.parts))
 
 
 Tables = dict[Path, list[FileEntry]]  # Each table's path, and its parts.
@@ -111,11 +121,12 @@ class InputFinder:
 
     place: Place
     skipped: SkippedFiles
+    encoding: str | None = None
 
     def in_file(self, path: Path) -> list[Input]:
         """The inputs in one file: the file itself, or an archive's tables."""
         if archives.is_archive(path.name):
-            return self._inputs(self._group_into_tables(self._entries(path)))
+            return self._inputs(self._entries(path))
         return [self._input(path, [FileEntry(path)])]
 
     def in_folder(self, files: list[Path]) -> list[Input]:
@@ -129,13 +140,13 @@ class InputFinder:
                 entries += self._entries(file)
             except archives.TarLimitError:
                 self.skipped.add(file, "a tar of too many files; unpack it if it holds trips")
-        return self._inputs(self._group_into_tables(entries))
+        return self._inputs(entries)
 
     def _entries(self, file: Path) -> list[FileEntry]:
         """The file itself, or its members if it is an archive."""
         if not archives.is_archive(file.name):
             return [FileEntry(file)]
-        members = archives.members(file, file.name)
+        members = archives.nested_members(file, file.name)
         refuse_archived_table(file, members)
         _refuse_unfinished_job(file, (name for each in members for name in PurePath(each).parts))
         # The store knows a member by its path under the archive, so that cannot be absolute.
@@ -144,16 +155,13 @@ class InputFinder:
             self.skipped.add(file / member.lstrip("/"), HIDDEN)
         return [FileEntry(file, member) for member in members if member not in hidden]
 
-    def _group_into_tables(self, entries: list[FileEntry]) -> Tables:
-        """Group the entries that may hold trips. An archive with only one of them is its table."""
-        candidates = [entry for entry in entries if _may_hold_trips(entry)]
-        for entry in {*entries} - {*candidates}:
-            self.skipped.add(entry.path, "not named as Parquet or CSV")
+    def _group_into_tables(self, candidates: list[FileEntry]) -> Tables:
+        """Group entries into tables. An archive with only one of them is itself the table."""
         per_folder = Counter(entry.path.parent for entry in candidates)
         per_archive = Counter(entry.file for entry in candidates)
         tables: Tables = defaultdict(list)
         for entry in candidates:
-            if entry.member and per_archive[entry.file] == 1:
+            if entry.member and per_archive[entry.file] == 1 and not entry.is_nested:
                 tables[entry.file].append(entry)
             else:
                 tables[self._table_path(entry, per_folder[entry.path.parent] == 1)].append(entry)
@@ -162,7 +170,7 @@ class InputFinder:
     def _table_path(self, entry: FileEntry, alone_in_folder: bool) -> Path:
         """The folder of the table that this entry is a part of, or else the entry's own path."""
         file, folder = entry.path, self._folder_above_partitions(entry.path)
-        is_archive = folder == entry.file
+        is_archive = folder == entry.file or (entry.is_nested and archives.is_archive(folder.name))
         named_as_file = folder.name.lower().endswith(read.SUFFIXES) and not is_archive
         is_marked = named_as_file or any((folder / marker).exists() for marker in TABLE_MARKERS)
         # Partitions such as run=2 may hold the same trips again. Those by day or zone cannot.
@@ -187,10 +195,30 @@ class InputFinder:
                 return folder
         return file.parents[len(partitions(file))]
 
-    def _inputs(self, tables: Tables) -> list[Input]:
+    def _candidates(self, entries: list[FileEntry]) -> list[FileEntry]:
+        """Return the entries that may hold trips, going by their names, and for JSON its content.
+
+        JSON often describes the files beside it, and must not be taken for a part of their table.
+        """
+        candidates = []
+        for entry in entries:
+            if not _may_hold_trips(entry):
+                is_archive = archives.is_archive(entry.path.name)
+                reason = NOT_OPENED if is_archive else "not named as Parquet, CSV or JSON"
+                self.skipped.add(entry.path, reason)
+                continue
+            try:
+                if is_named_json(entry.path.name):
+                    self._plan(_table_of(entry.path, [entry]))
+                candidates.append(entry)
+            except (NotTripDataError, NoRowsError, OtherFormatError):
+                self.skipped.add(entry.path, NOT_TRIPS)
+        return candidates
+
+    def _inputs(self, entries: list[FileEntry]) -> list[Input]:
         """Make an input of each table of trips. If there is none, say why the first is not one."""
         inputs, not_trips = [], {}
-        for table, parts in tables.items():
+        for table, parts in self._group_into_tables(self._candidates(entries)).items():
             try:
                 inputs.append(self._input(table, parts))
             except NotTripDataError as error:
@@ -210,11 +238,7 @@ class InputFinder:
         publisher = self.place.publisher
         if len(parts) > 1:
             parts = [part for part in parts if not _is_empty_text(part)] or parts
-        source = Input(
-            str(table),
-            files=tuple(dict.fromkeys(part.file for part in parts)),
-            members=tuple(part.member for part in parts if part.member),
-        )
+        source = _table_of(table, parts)
         names = [table.name, parts[0].path.name] if table == parts[0].file else [table.name]
         if named := next(filter(None, map(publisher.parse_name, names)), None):
             source = replace(source, service=named[0], month=named[1])
@@ -230,7 +254,7 @@ class InputFinder:
 
     def _plan(self, source: Input) -> Plan:
         """The plan of the input's first part that has rows."""
-        *earlier, last = read.parts_of(source, source.files)
+        *earlier, last = read.parts_of(source, source.files, self.encoding)
         for part in earlier:
             with suppress(NoRowsError):
                 return read.plan_of(part, self.place)
@@ -255,6 +279,11 @@ class InputFinder:
                 yield file
 
 
+def _table_of(path: Path, parts: list[FileEntry]) -> Input:
+    files = tuple(dict.fromkeys(part.file for part in parts))
+    return Input(str(path), files=files, members=tuple(p.member for p in parts if p.member))
+
+
 def _refuse_unfinished_job(parent: str | Path, folders: Iterable[str]) -> None:
     if "_temporary" in folders:
         raise PipelineError(
@@ -267,7 +296,8 @@ def _may_hold_trips(entry: FileEntry) -> bool:
     """Judge an entry by its name. A plain file with no suffix is opened to see if it is Parquet."""
     name = entry.path.name.lower()
     if entry.member and archives.is_archive(name):
-        return name == entry.file.name.lower()  # pandas names a tar's one file after the tar.
+        # pandas names an archive's one file after the archive.
+        return name == entry.file.name.lower() and not entry.is_nested
     if entry.path.suffix:
         return name.endswith(read.SUFFIXES)
     return bool(PART_NAME.match(name) or entry.member) or parquet.is_parquet(entry.file, name)

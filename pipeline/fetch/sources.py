@@ -3,13 +3,13 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pipeline import read
 from pipeline.fetch.local import InputFinder, SkippedFiles, walk
 from pipeline.fetch.table_formats import outdated_files
-from pipeline.files import arrays, locations
+from pipeline.files import archives, arrays, locations
 from pipeline.places import Place, Publisher
 from pipeline.places.place import PLACES_FOLDER
 from pipeline.places.zone_files import SHAPE_SUFFIXES
@@ -37,7 +37,9 @@ class Sources:
     given: list[str]
 
 
-def discover(given: Sequence[str], data_dir: Path, place: Place) -> Sources:
+def discover(
+    given: Sequence[str], data_dir: Path, place: Place, encoding: str | None = None
+) -> Sources:
     """Find what these paths and addresses hold, and warn of the files that are left out."""
     own_folders = {data_dir.resolve() / name for name in ("store", "zones", PLACES_FOLDER)}
     publisher = place.publisher
@@ -49,7 +51,9 @@ def discover(given: Sequence[str], data_dir: Path, place: Place) -> Sources:
             paths.append(path := _absolute(source))
             skipped = SkippedFiles(path)
             try:
-                found, zones = _search_path(path, own_folders, InputFinder(place, skipped))
+                found, zones = _search_path(
+                    path, own_folders, InputFinder(place, skipped, encoding)
+                )
             finally:
                 skipped.report()
             inputs, zone_files = inputs + found, zone_files + zones
@@ -58,7 +62,7 @@ def discover(given: Sequence[str], data_dir: Path, place: Place) -> Sources:
         elif not publisher.server:
             raise UsageError(
                 Option("source", locations.bare(source)),
-                " is not the address of a Parquet or CSV file. "
+                " is not the address of a Parquet, CSV or JSON file. "
                 "Give each file's, or download them to a folder.",
             )
         else:
@@ -83,7 +87,8 @@ def current_input(record: Record, place: Place) -> Input | None:
     with suppress(PipelineError, OSError):
         if outdated_files([path], path):
             return None
-        found, _ = _search_path(path, set(), InputFinder(place, SkippedFiles(path)))
+        finder = InputFinder(place, SkippedFiles(path), record.conventions.get("encoding"))
+        found, _ = _search_path(path, set(), finder)
         return next((source for source in found if source.location == record.location), None)
     return None
 
@@ -120,6 +125,7 @@ def _absolute(source: str) -> Path:
     return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
 
 
+@archives.reusing_copies()
 def _search_path(
     path: Path, excluded: set[Path], finder: InputFinder
 ) -> tuple[list[Input], list[Path]]:
@@ -127,7 +133,7 @@ def _search_path(
     publisher = finder.place.publisher
     files = list(walk(path, excluded, finder.skipped))
     nearby = files + _zones_folder_files(path, publisher, excluded)
-    zone_files = [file for file in nearby if _is_zone_file(file, finder.place)]
+    zone_files = [file for file in nearby if _is_zone_file(file, finder)]
     if path.is_file():
         return finder.in_file(path), zone_files
     # A shapefile is several files with one stem.
@@ -149,9 +155,9 @@ def _zones_folder_files(path: Path, publisher: Publisher, excluded: set[Path]) -
     return list(walk(Path(root, publisher.zones_folder), excluded, SkippedFiles(path)))
 
 
-def _is_zone_file(path: Path, place: Place) -> bool:
+def _is_zone_file(path: Path, finder: InputFinder) -> bool:
     """Whether a file is named like a lookup or the shapes of zones, and holds no trips."""
-    name = path.name.lower()
+    name, place = path.name.lower(), finder.place
     if name.endswith(arrays.META_ENDING) or not place.publisher.zone_files:
         return False
     if "zone" not in name or not (name.endswith(SHAPE_SUFFIXES) or "lookup" in name):
@@ -159,7 +165,7 @@ def _is_zone_file(path: Path, place: Place) -> bool:
     if name in place.publisher.zone_files:
         return True
     with suppress(PipelineError):  # Trips may have such a name too, as in trips_by_zone.zip.
-        return not InputFinder(place, SkippedFiles(path)).in_file(path)
+        return not replace(finder, skipped=SkippedFiles(path)).in_file(path)
     return True
 
 

@@ -126,7 +126,13 @@ def _delta_commits(log: Path) -> Iterator[list[DeltaAction]]:
     commits = {int(path.name[:20]): path for path in log.glob(f"{DELTA_VERSION_GLOB}.json")}
     first = 0
     if 0 not in commits:
-        checkpoint = max(log.glob(f"{DELTA_VERSION_GLOB}.checkpoint.parquet"))
+        checkpoints = [*log.glob(f"{DELTA_VERSION_GLOB}.checkpoint.parquet")]
+        usable = [
+            each for each in checkpoints if int(each.name[:20]) + 1 >= min(commits, default=0)
+        ]
+        if not usable and any(log.glob(f"{DELTA_VERSION_GLOB}.checkpoint.*.*.parquet")):
+            raise UnsupportedFeatureError("a checkpoint in several files")
+        checkpoint = max(checkpoints)
         with open_parquet(checkpoint, str(checkpoint)) as file:
             actions = file.read(CHECKPOINT_COLUMNS).to_pylist()
         if _actions_of("sidecar", actions):

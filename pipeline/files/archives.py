@@ -1,17 +1,24 @@
-"""Compressed files, and the members of zip and tar archives, read as streams without unpacking."""
+"""Compressed files, and the members of zip and tar archives, read as streams.
+
+Only what must be read out of order is unpacked, such as an archive inside another. It goes to a
+temporary file that has no name, so even a process that is killed leaves nothing behind.
+"""
 
 import bz2
 import gzip
 import io
 import lzma
 import re
+import shutil
 import tarfile
+import tempfile
+import threading
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
-from pathlib import Path
+from pathlib import Path, PurePath, PurePosixPath
 from typing import IO, Any
 
 from pipeline.runtime import PipelineError, UnreadableError
@@ -22,6 +29,7 @@ SUFFIXES = (".zip", *TAR_SUFFIXES)
 BUFFER_BYTES = 1 << 16
 # A tar has no index, so each file in it is reached by reading all those before.
 MAX_IN_A_TAR = 200
+MAX_DEPTH = 3  # A zip in a zip in a zip is read, and none deeper.
 
 # These are raised while damaged bytes are being unpacked.
 _UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError)
@@ -79,13 +87,13 @@ def is_archive(name: str) -> bool:
     return name.lower().endswith(SUFFIXES)
 
 
-def members(path: Path, name: str) -> list[str]:
+def members(archive: Path | IO[bytes], name: str) -> list[str]:
     """List the files in an archive, sorted. The suffix of `name` says if it is a zip or a tar."""
     try:
         if not name.lower().endswith(TAR_SUFFIXES):
-            with zipfile.ZipFile(path) as archive:
-                return sorted({info.filename for info in archive.infolist() if not info.is_dir()})
-        with tarfile.open(path) as tar:
+            with zipfile.ZipFile(archive) as opened:
+                return sorted({info.filename for info in opened.infolist() if not info.is_dir()})
+        with _open_tar(archive) as tar:
             found = list(islice((info.name for info in tar if info.isfile()), MAX_IN_A_TAR + 1))
     except (*ZIP_ERRORS, tarfile.TarError) as error:
         raise damaged(name, error) from error
@@ -98,24 +106,120 @@ def members(path: Path, name: str) -> list[str]:
 
 
 @contextmanager
-def open_member(path: Path, name: str, member: str) -> Iterator[tuple[IO[bytes], int]]:
-    """Open one file of an archive. Yields a stream of its bytes, and its unpacked size."""
+def open_member(
+    archive: Path | IO[bytes], name: str, member: str
+) -> Iterator[tuple[IO[bytes], int]]:
+    """Open one file of an archive. Yields a stream of its bytes, and its unpacked size.
+
+    `member` may lead through inner archives, as those from `nested_members` do.
+    """
     try:
-        if name.lower().endswith(TAR_SUFFIXES):
-            with tarfile.open(path) as tar:
+        with ExitStack() as stack:
+            if inner := _inner_archive(archive, name, member):
+                copy = stack.enter_context(_inner_copy(archive, name, inner))
+                yield stack.enter_context(
+                    open_member(copy, f"{name}/{inner}", member.removeprefix(f"{inner}/"))
+                )
+                return
+            if name.lower().endswith(TAR_SUFFIXES):
+                tar = stack.enter_context(_open_tar(archive))
                 info = next(info for info in tar if info.name == member and info.isfile())
-                stream = tar.extractfile(info)
-                assert stream
-                yield stream, info.size
-        else:
-            with (
-                zipfile.ZipFile(path) as archive,
-                _open_zip_member(archive, name, member) as stream,
-            ):
-                yield stream, archive.getinfo(member).file_size
+                stream, size = tar.extractfile(info), info.size
+            else:
+                opened = stack.enter_context(zipfile.ZipFile(archive))
+                stream = _open_zip_member(opened, name, member)
+                size = opened.getinfo(member).file_size
+            assert stream
+            yield stack.enter_context(stream), size
     # The caller's own errors pass through here, and its RuntimeError is no sign of damage.
     except (*_UNPACKING_ERRORS, tarfile.TarError) as error:
         raise damaged(name, error) from error
+
+
+def nested_members(archive: Path | IO[bytes], name: str, depth: int = MAX_DEPTH) -> list[str]:
+    """List an archive's files, with those of inner archives as in `2021/january.zip/trips.csv`.
+
+    An inner archive is listed as a file if it is hidden, too deep, or a tar of too many files.
+    """
+    found = []
+    for member in members(archive, name):
+        inside = [member]
+        if is_archive(member) and depth > 1 and not is_hidden(PurePosixPath(member)):
+            # pandas names an archive's one file after the archive, though that file is a table.
+            is_namesake = PurePosixPath(member).name.lower() == PurePosixPath(name).name.lower()
+            passed = (TarLimitError, UnreadableError) if is_namesake else (TarLimitError,)
+            with _inner_copy(archive, name, member) as copy, suppress(*passed):
+                names = nested_members(copy, f"{name}/{member}", depth - 1)
+                inside = [f"{member}/{each}" for each in names]
+        found += inside
+    return found
+
+
+def is_hidden(path: PurePath) -> bool:
+    """Whether Unix, Spark or Office would treat a path as hidden or temporary."""
+    return any(name.startswith((".", "_", "~$")) for name in path.parts)
+
+
+@contextmanager
+def unnamed_copy(stream: IO[bytes]) -> Iterator[IO[bytes]]:
+    """Copy a stream to a temporary file that has no name, and yield that from its start."""
+    with tempfile.TemporaryFile() as copy:
+        shutil.copyfileobj(stream, copy)
+        copy.seek(0)
+        yield copy
+
+
+def _inner_archive(archive: Path | IO[bytes], name: str, member: str) -> str | None:
+    """Return the file of this archive that `member` lies in, or None if it lies in none."""
+    prefixes = (member[: slash.start()] for slash in re.finditer("/", member))
+    # A folder may be named like an archive too.
+    return next((p for p in prefixes if is_archive(p) and p in members(archive, name)), None)
+
+
+class _LastCopy(threading.local):
+    """The inner archive that this thread unpacked last, while `reusing_copies` is in force."""
+
+    stack: ExitStack | None = None
+    key: object = None
+    copy: IO[bytes]
+
+
+_last = _LastCopy()
+
+
+@contextmanager
+def reusing_copies() -> Iterator[None]:
+    """Within this block, unpack an inner archive only once for a run of its files."""
+    with ExitStack() as _last.stack:
+        try:
+            yield
+        finally:
+            _last.stack = _last.key = None
+
+
+@contextmanager
+def _inner_copy(archive: Path | IO[bytes], name: str, inner: str) -> Iterator[IO[bytes]]:
+    """Unpack an archive that lies in another, because a zip is read from its end."""
+    with ExitStack() as own:
+        kept = _last.stack if isinstance(archive, Path) else None
+        if kept and _last.key == (archive, inner):
+            yield _last.copy
+            return
+        if kept:
+            kept.close()
+            _last.key = None
+        with open_member(archive, name, inner) as (stream, _):
+            copy = (kept or own).enter_context(unnamed_copy(stream))
+        if kept:
+            _last.key, _last.copy = (archive, inner), copy
+        yield copy
+
+
+def _open_tar(archive: Path | IO[bytes]) -> tarfile.TarFile:
+    if isinstance(archive, Path):
+        return tarfile.open(archive)
+    archive.seek(0)
+    return tarfile.open(fileobj=archive)
 
 
 def _open_zip_member(archive: zipfile.ZipFile, name: str, member: str) -> IO[bytes]:

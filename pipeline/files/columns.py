@@ -77,33 +77,91 @@ def as_floats(column: pa.Array) -> tuple[NDArray[np.float64], Mask]:
 def as_weights(
     column: pa.Array, delimiter: str | None, file: str
 ) -> tuple[NDArray[np.int64], Mask]:
-    """Convert a column of trip counts to integers.
+    """Convert a whole column of trip counts to integers, as `CountParser` does batch by batch."""
+    parser = CountParser(file)
+    parsed = parser.parse(column, delimiter)
+    parser.check()
+    return parsed
 
-    Returns the counts, and a mask of the values that are not whole numbers from 0 to MAX_WEIGHT,
-    whose counts are 0. `delimiter` is that of the text file, if the column came from one.
+
+class CountParser:
+    """Parses a column of trip counts, and checks at its end that 6.329 was not a fraction.
+
+    Such a value is read as 6329 for the time being. Only the column's other values can show that
+    its mark does group thousands.
     """
-    if is_text(column.type):
-        column = _without_grouping(trimmed(column), delimiter, file).to_arrow()
-    values, _ = as_floats(column)
-    whole = (values >= 0) & (values <= MAX_WEIGHT) & (values == np.floor(values))
-    return np.where(whole, values, 0).astype(np.int64), ~whole
 
+    def __init__(self, where: str) -> None:
+        self._where = where
+        self._doubtful: dict[str, str] = {}  # For each mark, this is a value such as 6.329.
+        self._decimal: set[str] = set()  # These marks are decimal in some value, as in 0.25.
+        self._grouping: set[str] = set()  # These group thousands, as in 1.234.567.
+        self._usual: str | None = None  # Files with this delimiter group thousands by this mark.
+        self._largest_plain = self._largest_doubtful = -1.0
 
-def _without_grouping(given: "pl.Series", delimiter: str | None, file: str) -> "pl.Series":
-    """Remove the marks between thousands from counts.
+    def parse(self, column: pa.Array, delimiter: str | None) -> tuple[NDArray[np.int64], Mask]:
+        """Convert some rows. `delimiter` is that of the text file, if they came from one.
 
-    A count is whole, so 1,234 and 1.234 both group thousands. Only a value such as 1.000 could be
-    either. In a comma-separated file its point is decimal, and elsewhere it is refused.
-    """
-    round_number = given.str.contains(r"^[1-9]\d{0,2}[.,]000$")
-    if delimiter != "," and round_number.any():
-        raise PipelineError(
-            f"{file} has the count {given.filter(round_number)[0]}, whose mark could be decimal "
-            "or group thousands. Save the counts as plain whole numbers."
-        )
-    grouped = given.str.contains(r"^[1-9]\d{0,2}([.,'\s]\d{3})+$")
-    grouped &= ~given.str.contains(r"^\d+\.000$")
-    return given.str.replace_all(r"\D", "").zip_with(grouped.fill_null(False), given)
+        Returns the counts, and a mask of the values that are not whole numbers from 0 to
+        MAX_WEIGHT, whose counts are 0.
+        """
+        if is_text(column.type):
+            column = self._without_grouping(trimmed(column), delimiter).to_arrow()
+        values, _ = as_floats(column)
+        whole = (values >= 0) & (values <= MAX_WEIGHT) & (values == np.floor(values))
+        return np.where(whole, values, 0).astype(np.int64), ~whole
+
+    def check(self) -> None:
+        """Refuse the column if it has a value such as 6.329, and does not show it to be 6329."""
+        for mark, value in self._doubtful.items():
+            if mark in self._decimal or not (mark in self._grouping or self._sizes_fit(mark)):
+                raise PipelineError(
+                    f"{self._where} has the count {value}, whose mark could be decimal or group "
+                    "thousands. Counts cannot be fractions. Round any that are, and save the "
+                    "counts as plain whole numbers."
+                )
+
+    def _sizes_fit(self, mark: str) -> bool:
+        """Whether the counts with no mark are those under 1,000, and the others those above.
+
+        Fractions would be about as large as the whole numbers among them. So 987 beside 1.234
+        shows thousands, and 7 beside 6.329 does not. The file's usual mark needs less evidence.
+        """
+        plain, as_fraction = self._largest_plain, self._largest_doubtful
+        if mark == self._usual:
+            return plain > 3 * as_fraction or plain >= 100 > as_fraction
+        return 100 <= plain < 1000 and plain > 3 * as_fraction
+
+    def _without_grouping(self, given: "pl.Series", delimiter: str | None) -> "pl.Series":
+        """Remove the marks between thousands, and note what the values show of those marks."""
+        self._usual = {",": ",", ";": "."}.get(delimiter or "")
+        distinct = given.unique(maintain_order=True).drop_nulls()
+
+        def matching(pattern: str) -> "pl.Series":
+            return distinct.filter(distinct.str.contains(f"^(?:{pattern})$"))
+
+        def largest(values: "pl.Series") -> float:
+            return float(as_floats(values.to_arrow())[0].max(initial=-1))
+
+        self._largest_plain = max(self._largest_plain, largest(matching("[0-9]+")))
+        grouped = given.str.contains(r"^[1-9]\d{0,2}([.,'\s]\d{3})+$")
+        for mark in ".,":
+            doubtful = matching(rf"[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}")
+            if mark == "." and delimiter == ",":  # Here 1.000 is how programs write the float 1.
+                is_round = doubtful.str.ends_with(".000")
+                self._decimal |= {mark} if is_round.any() else set()
+                doubtful, grouped = (
+                    doubtful.filter(~is_round),
+                    grouped & ~given.str.contains(r"^\d+\.000$"),
+                )
+            if len(doubtful):
+                self._doubtful.setdefault(mark, doubtful[0])
+                self._largest_doubtful = max(self._largest_doubtful, largest(doubtful))
+            if len(matching(rf"\d*[{mark}](\d\d?|\d{{4,}})|(0?|\d{{4,}})[{mark}]\d+")):
+                self._decimal.add(mark)
+            if len(matching(rf"\d{{1,3}}([{mark}]\d{{3}}){{2,}}")):
+                self._grouping.add(mark)
+        return given.str.replace_all(r"\D", "").zip_with(grouped.fill_null(False), given)
 
 
 def parse_numbers(

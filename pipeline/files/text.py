@@ -6,6 +6,7 @@ This is the one place that detects an encoding, and that finds a table's delimit
 import codecs
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -325,8 +326,15 @@ def _parquet_rows(path: Path) -> list[Row]:
 
 @lru_cache(maxsize=4096)  # The files of a folder repeat the same column names.
 def column_key(name: str) -> str:
-    """Reduce a column's name to lower-case ASCII letters and digits, to compare it with others."""
-    return re.sub(r"[^a-z0-9]", "", name.lower())
+    """Reduce a column's name to its lower-case letters and digits, to compare it with others.
+
+    >>> column_key("Pickup_Time"), column_key("출발 ID")
+    ('pickuptime', '출발id')
+    """
+    # A byte order mark that was once read as Windows-1252 has turned into three signs.
+    folded = unicodedata.normalize("NFKC", name.removeprefix("ï»¿")).casefold()
+    # Marks are kept, because they are the vowels of scripts such as Thai.
+    return "".join(sign for sign in folded if unicodedata.category(sign)[0] in "LMN")
 
 
 @lru_cache(maxsize=4096)

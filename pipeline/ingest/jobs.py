@@ -114,7 +114,7 @@ def _fetch_and_count_once(job: CountJob, resources: JobResources) -> Counted:
             if version.matches_stored(record.identity, record.location == source.location):
                 raise _AlreadyCounted(record)
 
-    choose_columns = partial(needed_ranges, name=source.name, known=job.options.place.columns)
+    choose_columns = partial(needed_ranges, name=source.name, place=job.options.place)
     how = DownloadOptions(choose_columns, stop_if_counted, resources.report)
     try:
         with resources.connection_slot():
@@ -158,8 +158,15 @@ def run_on_cluster(
     return outcome
 
 
+def _worker_folder() -> tempfile.TemporaryDirectory[str]:
+    """Make a temporary folder in the worker's own, which Dask clears after a worker is killed."""
+    from distributed import get_worker
+
+    return tempfile.TemporaryDirectory(dir=get_worker().local_directory)
+
+
 def _count_on_worker(job: CountJob, contents: list[bytes], identity: dict[str, Any]) -> Counted:
-    with tempfile.TemporaryDirectory() as folder:
+    with _worker_folder() as folder:
         files = [Path(folder, str(number)) for number in range(len(contents))]
         for file, content in zip(files, contents, strict=True):
             file.write_bytes(content)
@@ -183,7 +190,7 @@ def _fetch_on_worker(
     client.server = server
     reports: list[ByteProgress] = []
     outcome: Counted | Record | PipelineError
-    with tempfile.TemporaryDirectory() as folder:
+    with _worker_folder() as folder:
         resources = JobResources(client, Path(folder, "parts"), reports.append)
         try:
             outcome = fetch_and_count(job, resources)

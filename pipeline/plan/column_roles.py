@@ -19,6 +19,11 @@ from pipeline.runtime import Message, Option, Phrase, PipelineError, joined, som
 
 SAMPLE_ROWS = 200
 MAX_NAME = 60  # Longer names suggest no role, which keeps the patterns below quick.
+MAX_WITNESSES = 5
+
+
+class MissingColumnError(PipelineError):
+    """The file looks like trips, but lacks a column that the user named."""
 
 
 @dataclass(frozen=True)
@@ -89,9 +94,9 @@ class FileSample:
 
     def column(self, role: str, asked: str) -> str:
         """Return the column that the user named for a role, as the file spells it."""
-        if name := find(asked, self.names):
+        if name := find(asked, self.names) or numbered(asked, self.header):
             return name
-        raise PipelineError(
+        raise MissingColumnError(
             f"{self.file} has no column {asked}, which is named for {role}. "
             f"Its columns are {listed(self.names)}."
         )
@@ -137,6 +142,29 @@ class RoleCandidates:
             return []
         return [name for name in self._unexplained() if name and not words(name) & LABEL_WORDS]
 
+    def may_be_fractional_counts(self) -> list[str]:
+        """List the columns in which fractions could be estimates or averages of a count."""
+        people = [] if self.lists_single_trips else self.of("people")
+        return [name for name in self.unlabelled() + people if not words(name) & FRACTION_WORDS]
+
+    def witnesses(self) -> list[str]:
+        """List the columns that best tell a trip from another with the same time and zones.
+
+        Any id of the trip comes first. Then come its end time and measures, and then the rest.
+        """
+        ranked = [
+            *self.of("trip id"),
+            *self.of("row id"),
+            *self.of("end time"),
+            *self.of("measure"),
+        ]
+        roles = ("time", "pickup", "dropoff", "count")
+        rest = (n for n in self.names if not any(self.has(n, role) for role in roles))
+        # A data frame's index differs even between rows that repeat.
+        rest = (n for n in rest if column_key(n) and not words(n) & {"unnamed", "index"})
+        unique = (name for name in dict.fromkeys([*ranked, *rest]) if self.names.count(name) == 1)
+        return [*unique][:MAX_WITNESSES]
+
     def _unexplained(self) -> list[str]:
         """List the columns that are not a time, a zone, a measure or one of the publisher's."""
         others = {*map(column_key, self.known.others)}
@@ -165,13 +193,28 @@ def find(asked: str, names: Sequence[str]) -> str | None:
     return asked if asked in names else next(alike, None)
 
 
+def column_number(asked: str) -> int:
+    """Return the number from 1 that the user wrote for a column, or 0 if it is a name."""
+    return int(asked) if re.fullmatch("[0-9]{1,6}", asked) else 0
+
+
+def numbered(asked: str, header: Sequence[str]) -> str | None:
+    """Return the name of the column with this number, if it is a number and there is one."""
+    return header[number - 1] if 0 < (number := column_number(asked)) <= len(header) else None
+
+
+def latin_key(name: str) -> str:
+    """Reduce a name to its lower-case ASCII letters and digits, which alone can suggest a role."""
+    return re.sub("[^a-z0-9]", "", name.lower())
+
+
 def listed(names: Iterable[str]) -> str:
     """List columns' names for a message, shortened if they are long or many."""
     return some((name.strip()[:40] for name in names), 30)
 
 
 def _made_of(*groups: str) -> re.Pattern[str]:
-    """Make a pattern for a column_key name that consists of these words alone, in any order."""
+    """Make a pattern for a `latin_key` that consists of these words alone, in any order."""
     return re.compile(f"(?:{'|'.join(' '.join(groups).split())})+")
 
 
@@ -222,6 +265,7 @@ _LIKELY_COUNT = re.compile(
 )
 COUNT_WORDS = {"count", "counts", "cnt", "trips", "rides", "journeys", "pickups", "weight"}
 COUNT_WORDS |= {"weights", "demand", "volume", "flow", "freq", "frequency", "qty", "quantity"}
+COUNT_WORDS |= {"ridership", "expansion", "wgt"}
 _PEOPLE = re.compile("passenger|pax|rider(?!ship)|seat|people|person")
 _MEASURE = re.compile(
     "amount|amt|fare|tip|toll|revenue|price|cost|charge|fee|tax(?!i)|dist(?!inct)|mile|duration|"
@@ -232,6 +276,14 @@ LABEL_WORDS = {
     "year", "quarter", "month", "week", "weekday", "weekend", "dow", "dayofweek", "holiday",
     "day", "date", "hour", "time", "zip", "borough", "zone", "location", "vendor",
 }  # fmt: skip
+# These measures of a single trip are usually fractions.
+FRACTION_WORDS = {
+    "lat", "latitude", "lon", "lng", "long", "longitude", "x", "y", "km", "kms", "mi", "meters",
+    "metres", "length", "min", "mins", "secs", "hours", "rating", "extra", "usd", "eur", "age",
+}  # fmt: skip
+_TRIP_ID = re.compile(
+    r"(?:trip|ride|rental|journey|booking|order|hire)(?:id|uuid|key|no|num|number|ref)|uniquekey"
+)
 
 
 def words(name: str) -> set[str]:
@@ -252,7 +304,7 @@ def hints(name: str, prefixes: tuple[str, ...]) -> frozenset[str]:
     >>> sorted(hints("tpep_pickup_hour", ("tpep",)))
     ['hour', 'of pickup', 'time']
     """
-    key = column_key(name) if len(name) <= MAX_NAME else ""
+    key = latin_key(name) if len(name) <= MAX_NAME else ""
     key = next((key.removeprefix(prefix) for prefix in prefixes if key.startswith(prefix)), key)
     at_start = re.search(_any_of(STARTS), key)
     counts = _COUNT.fullmatch(key) and _SURELY_COUNT.search(key)
@@ -271,6 +323,9 @@ def hints(name: str, prefixes: tuple[str, ...]) -> frozenset[str]:
         "count": counts,
         "likely count": _LIKELY_COUNT.fullmatch(key),
         "measure": _PEOPLE.search(key) or (_MEASURE.search(key) and "count" not in words(name)),
+        "people": _PEOPLE.search(key),
+        "trip id": _TRIP_ID.fullmatch(key),
+        "row id": re.fullmatch("(?:uu|gu|u|o|row|record)?id|number|key", key),
         "slot": re.search(_any_of(f"{_SLOTS} id$ key num timeofday"), key),
     }
     for part, spellings in _PARTS.items():

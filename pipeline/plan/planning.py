@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
 from functools import partial
+from pathlib import PurePath
 
 from pipeline.files.text import column_key
 from pipeline.places import Columns, Place
@@ -17,21 +18,26 @@ from pipeline.plan.column_roles import (
     FileSample,
     RoleCandidates,
     choice,
+    column_number,
     find,
+    latin_key,
     listed,
+    numbered,
     with_folders,
 )
 from pipeline.plan.plans import (
     COORDINATE_ROLES,
     EACH_ROW,
     EXAMPLE,
+    FIRST_COLUMN,
     NAME_ROLES,
     ROLES,
     TIME_ROLES,
     ZONE_ROLES,
     Plan,
+    named_columns,
 )
-from pipeline.plan.time_columns import TimeColumnChooser, TimeValues
+from pipeline.plan.time_columns import DATE, TIMESTAMP, TimeColumnChooser, TimeValues
 from pipeline.runtime import Message, Option, PipelineError, UnreadableError
 
 WHOLE = re.compile(r"\d+([.,'\s]\d{3})*([.,]0+)?")
@@ -54,9 +60,7 @@ class NotTripDataError(PipelineError):
     @classmethod
     def of(cls, file: str, names: Sequence[str], known: Columns) -> "NotTripDataError":
         time, pickup, dropoff = (known.roles.get(role, [role])[0] for role in ("time", *ZONE_ROLES))
-        asked = [
-            f"{n} for {role}" for role, n in _named_by_user(known).items() if not find(n, names)
-        ]
+        asked = [f"{name} for {role}" for role, name in _missing(names, names, known).items()]
         lack = f"has no {' or '.join(asked)}" if asked else "lacks the known columns of trips"
         other_way = (
             Message(". For another city, give ", Option("place"))
@@ -88,7 +92,8 @@ def make_plan(sample: FileSample, place: Place) -> Plan:
         raise NoRowsError.of(sample.file)
     candidates = RoleCandidates(sample.names, known)
     values = TimeValues(sample, candidates, place.publisher)
-    given = {role: sample.column(role, name) for role, name in _named_by_user(known).items()}
+    given = {role: sample.column(role, name) for role, name in named_columns(known.given).items()}
+    _check_numbered(sample, values, known)
     time = TimeColumnChooser(sample, candidates, values).columns(given)
     ends = _zone_columns(sample, candidates, place.zones, given | time)
     if not (time and ends):
@@ -102,8 +107,12 @@ def make_plan(sample: FileSample, place: Place) -> Plan:
         else _count_column(sample, candidates, {*columns.values()}, is_binned)
     )
     columns |= {"trips": count} if count else {}
-    _check_unique(sample, columns.values())
+    _check_unique(sample, [*columns.values()], given.values())
     time_column = time.get("time") or time.get("date")
+    witnesses = tuple(RoleCandidates(sample.header, known).witnesses())
+    witnesses = tuple(name for name in witnesses if name not in columns.values())
+    ids = (name for name in candidates.of("trip id") + candidates.of("row id") if name in witnesses)
+    repeats = _looks_for_repeats(sample.file, place, is_parquet=sample.integers is not None)
     return Plan(
         header=tuple(sample.header),
         columns=columns,
@@ -111,13 +120,18 @@ def make_plan(sample: FileSample, place: Place) -> Plan:
         hour_unit=values.hour_unit(time["hour"]) if "hour" in time else None,
         service=_service(sample.names, known),
         like_counts=not (count or user_chose or candidates.lists_single_trips) and is_binned(),
+        witnesses=witnesses if repeats else None,
+        trip_id=next(ids, None),
+        exact_times=repeats and values.are_exact(time),
+        notes=_notes(sample, known, columns.values(), is_binned),
     )
 
 
 def resembles_trips(header: Sequence[str], folders: Iterable[str], known: Columns) -> bool:
     """Whether these names could give a time and both ends. This tells a header from a title."""
     names = with_folders(header, folders)
-    present = {role: name for role, name in _named_by_user(known).items() if find(name, names)}
+    missing = _missing(header, names, known)
+    present = {r: name for r, name in named_columns(known.given).items() if r not in missing}
     could_fill = RoleCandidates(names, known._replace(given=present)).could_fill
     has_time = could_fill("time") or could_fill("date") or could_fill("month", "day")
     return has_time and (could_fill(*ZONE_ROLES) or could_fill(*COORDINATE_ROLES))
@@ -128,29 +142,81 @@ def is_time_or_zone(name: str, known: Columns) -> bool:
     return any(map(RoleCandidates([name], known).of, (*TIME_ROLES, *ZONE_ROLES)))
 
 
-def may_read(header: Sequence[str], integers: Iterable[str], file: str, known: Columns) -> set[str]:
+def may_read(header: Sequence[str], integers: Iterable[str], file: str, place: Place) -> set[str]:
     """Return every column that making or following a plan could look at, to fetch only those."""
+    known = place.columns
     if not resembles_trips(header, (), known):
         raise NotTripDataError.of(file, header, known)
     candidates = RoleCandidates(header, known)
     named = {name for hint in (*ROLES, "count", "likely count") for name in candidates.of(hint)}
-    asked = {found for name in _named_by_user(known).values() if (found := find(name, header))}
+    given = named_columns(known.given).values()
+    asked = {found for name in given if (found := find(name, header) or numbered(name, header))}
+    asked |= {header[0]} if any(map(column_number, given)) else set()
     ends = {*candidates.of("end time")} & {*integers}
-    return named | asked | ends | {*candidates.count_like(), *candidates.unlabelled()}
+    counts = {
+        *candidates.count_like(),
+        *candidates.unlabelled(),
+        *candidates.may_be_fractional_counts(),
+    }
+    repeats = _looks_for_repeats(file, place, is_parquet=True)
+    return named | asked | ends | counts | {*(candidates.witnesses() if repeats else ())}
 
 
-def _named_by_user(known: Columns) -> dict[str, str]:
-    """Return the column that the `columns` option names for each role, leaving out units."""
-    asked = {role: name for role, name in known.given.items() if role in ROLES}
-    return {role: name for role, name in asked.items() if (role, name) != ("trips", EACH_ROW)}
+def _missing(header: Sequence[str], names: Sequence[str], known: Columns) -> dict[str, str]:
+    """Return the columns that the user named or numbered and the file lacks, by role."""
+    asked = named_columns(known.given).items()
+    return {role: n for role, n in asked if not (find(n, names) or numbered(n, header))}
 
 
-def _check_unique(sample: FileSample, taken: Iterable[str]) -> None:
-    """Refuse a file in which a chosen column's name stands twice, in any case or spacing."""
-    keys = [column_key(name) or name for name in sample.names]
+def _looks_for_repeats(file: str, place: Place, is_parquet: bool) -> bool:
+    """Whether to look for repeated rows. A publisher's own Parquet is trusted, to save time."""
+    return not (is_parquet and place.publisher.parse_name(PurePath(file).name))
+
+
+def _check_numbered(sample: FileSample, values: TimeValues, known: Columns) -> None:
+    """Refuse a file whose column of the time, given by number, holds no dates.
+
+    Any table has a column of that number, so only its values can show that it holds trips.
+    """
+    role = "date" if "date" in known.given else "time"
+    asked = known.given.get(role, "")
+    if column_number(asked) and not known.given.keys() & {"unit", "day"}:
+        name = sample.column(role, asked)
+        if values.kind(name) not in (TIMESTAMP, DATE):
+            raise NotTripDataError(
+                f"{sample.file} has no dates in column {asked}, but values such as "
+                f"{listed(sample.values(name)[:3]) or 'empty ones'}. Check ",
+                choice(role, asked),
+                ". Columns are numbered from 1.",
+            )
+
+
+def _check_unique(sample: FileSample, taken: Sequence[str], given: Iterable[str]) -> None:
+    """Refuse a column that has two roles, or whose name stands twice in any case or spacing.
+
+    A column that the user did not name was found by its ASCII letters, so those must be unique.
+    """
     for name in taken:
-        if keys.count(column_key(name) or name) > 1:
+        key = column_key if name in given else latin_key
+        alike = [other for other in sample.names if (key(other) or other) == (key(name) or name)]
+        if len({*map(column_key, alike)}) > 1:
+            raise sample.ambiguity(f"has {' and '.join(alike)}", Option("columns", EXAMPLE))
+        if alike[1:]:
             raise PipelineError(f"{sample.file} has two columns called {name}. Remove one.")
+        if taken.count(name) > 1:
+            raise sample.ambiguity(f"has two roles for {name}", Option("columns", EXAMPLE))
+
+
+def _notes(
+    sample: FileSample, known: Columns, taken: Iterable[str], is_binned: Callable[[], bool]
+) -> tuple[str, ...]:
+    """Note a `trips=1` among numbered columns that may have meant the first of them."""
+    first, asked = sample.header[0], known.given
+    by_number = asked.get("trips") == EACH_ROW and column_number(asked.get("pickup", ""))
+    if by_number and first not in taken and sample.numbers(first) and is_binned():
+        meaning = "trips=1 took each row as one trip; if the first column holds the counts, give "
+        return (Message(meaning, choice("trips", FIRST_COLUMN)),)
+    return ()
 
 
 def _service(names: Sequence[str], known: Columns) -> str | None:
@@ -245,13 +311,26 @@ def _count_column(
         suspects += ends
     if not suspects and (others := candidates.unlabelled()) and is_binned():
         suspects = [n for n in free(others) if all(map(WHOLE.fullmatch, sample.values(n)))]
+    if not suspects and (others := candidates.may_be_fractional_counts()) and is_binned():
+        suspects = [name for name in free(others) if _has_fractions(sample, name)]
     # A column of ones gives the same counts either way. But the first rows vouch for the rest
     # only in a file of single trips.
     harmless = {1} if candidates.lists_single_trips and not ends else set()
     if suspects := [n for n in dict.fromkeys(suspects) if not _all_in(sample, n, harmless)]:
+        cause = (
+            f"has {' and '.join(suspects)}, which may be the number of trips that a row stands for"
+        )
+        if fractional := [name for name in suspects if _has_fractions(sample, name)]:
+            cause += (
+                f". But {fractional[0]} has fractions, and counts must be whole numbers. "
+                "If it is the count, round it and save the file again"
+            )
         raise sample.ambiguity(
-            f"has {' and '.join(suspects)}, which may be the number of trips that a row stands for",
-            *(choice("trips", name) for name in suspects),
+            cause,
+            *(
+                choice("trips", name, "once it is whole" * (name in fractional))
+                for name in suspects
+            ),
             choice("trips", EACH_ROW, "if each row is one trip"),
         )
     return None
@@ -267,6 +346,13 @@ def _is_numeric(sample: FileSample, name: str) -> bool:
     """Whether a column has any number among its first values, or no values at all."""
     values = sample.values(name)
     return not values or any(NUMBER.fullmatch(value) for value in values)
+
+
+def _has_fractions(sample: FileSample, name: str) -> bool:
+    """Whether a column's first values include a fraction, and none is below zero."""
+    numbers = sample.numbers(name)
+    is_whole = all(map(WHOLE.fullmatch, sample.values(name)))
+    return not is_whole and any(number % 1 for number in numbers) and min(numbers) >= 0
 
 
 def _all_in(sample: FileSample, name: str, harmless: set[int]) -> bool:

@@ -21,6 +21,7 @@ COORDINATE_ROLES = ("pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat")
 NAME_ROLES = ("pickup_name", "dropoff_name")  # These name zones that only the trips list.
 ROLES = (*TIME_ROLES, *ZONE_ROLES, *COORDINATE_ROLES, *NAME_ROLES, "trips")
 EACH_ROW = "1"  # `trips=1` says that each row is one trip.
+FIRST_COLUMN = "01"  # So the first column is given that role as `trips=01`.
 KEYS = (*ROLES, "unit", "hour_unit")
 EXAMPLE = "time=pickup_ts,pickup=pu,dropoff=do,trips=n"
 COLUMNS_OPTION = Option("columns")
@@ -41,6 +42,11 @@ class Plan:
         service: The service, such as yellow, if a column's name gives it away.
         like_counts: Whether rows are taken as single trips although their times are whole hours
             or days, as those in a table of counts are.
+        witnesses: Other columns that are read only to notice rows that repeat, or None if that is
+            not looked for.
+        trip_id: The witness that is named as an id of the trip.
+        exact_times: Whether times are given to the second, so that few trips share one.
+        notes: What the user should hear about this reading.
     """
 
     header: tuple[str, ...]
@@ -49,6 +55,10 @@ class Plan:
     hour_unit: str | None = None
     service: str | None = None
     like_counts: bool = False
+    witnesses: tuple[str, ...] | None = None
+    trip_id: str | None = None
+    exact_times: bool = False
+    notes: tuple[str, ...] = ()
 
     @property
     def positions(self) -> dict[str, int]:
@@ -129,6 +139,12 @@ def columns_text(given: Mapping[str, str]) -> str:
     return ",".join(f"{key}={name}" for key, name in given.items())
 
 
+def named_columns(given: Mapping[str, str]) -> dict[str, str]:
+    """Return the column that the `columns` option names for each role, leaving out units."""
+    asked = {role: name for role, name in given.items() if role in ROLES}
+    return {role: name for role, name in asked.items() if (role, name) != ("trips", EACH_ROW)}
+
+
 def _problem_with(pairs: dict[str, str]) -> str | None:
     """Say why these pairs cannot describe any file, or return None if they can."""
     for key, units in (("unit", [*UNITS]), ("hour_unit", [*HOUR_UNITS])):
@@ -141,7 +157,7 @@ def _problem_with(pairs: dict[str, str]) -> str | None:
         )
     if 0 < len(pairs.keys() & {*COORDINATE_ROLES}) < len(COORDINATE_ROLES):
         return f"needs all of {', '.join(COORDINATE_ROLES)}, or none."
-    columns = [name for key, name in pairs.items() if key in ROLES and name != EACH_ROW]
+    columns = [*named_columns(pairs).values()]
     if twice := next((name for name in columns if columns.count(name) > 1), None):
         return f"gives {twice} two roles. Name a column for each."
     return None

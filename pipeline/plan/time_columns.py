@@ -220,6 +220,11 @@ class TimeValues:
         name = columns.get("hour") or columns.get("time")
         return not name or all(second % (60 * every) == 0 for second in self._seconds(name))
 
+    def are_exact(self, columns: dict[str, str]) -> bool:
+        """Whether the times have seconds that vary, as those that were not rounded do."""
+        name = columns.get("hour") or columns.get("time")
+        return bool(name and len({round(second) % 60 for second in self._seconds(name)}) > 10)
+
     def has_time_of_day(self, name: str) -> bool:
         """Whether the values' form has room for a time of day, even if all are midnight."""
         unit = next(iter(self._units(name)), None)

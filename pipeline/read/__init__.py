@@ -11,12 +11,12 @@ import pyarrow as pa
 
 from pipeline.places import Place
 from pipeline.plan import NoRowsError, Plan
-from pipeline.read import csv, parquet
+from pipeline.read import csv, json, parquet
 from pipeline.read.parts import SUFFIXES, Batch, Part, parts_of
 
 __all__ = ["SUFFIXES", "Batch", "Part", "batches", "parts_of", "plan_of"]
 
-FORMATS = (parquet, csv)  # Text has no magic number, so it is tried last.
+FORMATS = (parquet, json, csv)  # CSV has no magic number, so it is tried last.
 
 
 def plan_of(part: Part, place: Place) -> Plan:

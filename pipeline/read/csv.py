@@ -15,15 +15,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from pipeline.files import text
-from pipeline.places import Columns, Place
-from pipeline.plan import (
-    SAMPLE_ROWS,
-    FileSample,
-    NotTripDataError,
-    Plan,
-    make_plan,
-    resembles_trips,
-)
+from pipeline.places import Place
+from pipeline.plan import FileSample, Plan, make_plan
+from pipeline.read import headers
 from pipeline.read.parts import Batch, Content, Part
 from pipeline.runtime import UnreadableError
 
@@ -45,42 +39,27 @@ def recognises(head: bytes, name: str) -> bool:
 def opened(part: Part, content: Content, place: Place) -> Iterator[tuple[Plan, Iterator[Batch]]]:
     """Open a text file, and yield its plan and an iterator over its batches."""
     name = part.name
-    with text.as_text(content.stream, name) as file:
-        header, delimiter = _find_header(file, part, place.columns)
-        first = [text.read_line(file, name) for _ in range(SAMPLE_ROWS)]
-        plan = make_plan(_sample(part, header, first, delimiter), place)
+    head = content.stream.peek(1)
+    with (
+        text.as_text(content.stream, name, encoding=part.encoding) as file,
+        headers.blaming_the_encoding(head, place.columns),
+    ):
+        header, first = headers.find_header(file, part, place.columns)
+        plan = make_plan(_sample(part, header, first), place)
 
         def batches() -> Iterator[Batch]:
             for block in _blocks("".join(first), file, name):
-                if batch := _read_block(block, header, plan, delimiter, name):
+                if batch := _read_block(block, header.line, plan, header.delimiter, name):
                     batch.share_read = content.share_read()
                     yield batch
 
         yield plan, batches()
 
 
-def _find_header(file: TextIO, part: Part, known: Columns) -> tuple[str, str]:
-    """Return the first line that names the columns of trips, and its delimiter."""
-    seen, name = [], part.name
-    for _ in range(text.SAMPLE_LINES):
-        line = text.read_line(file, name)
-        splits = {delimiter: text.split(line, delimiter) for delimiter in text.DELIMITERS}
-        for delimiter, fields in sorted(splits.items(), key=lambda item: -len(item[1])):
-            if any(fields):
-                seen.append(fields)
-                if resembles_trips(fields, part.folders, known):
-                    return line, delimiter
-    if not seen:
-        raise UnreadableError(f"{name} is empty. Download or save it again, or remove it.")
-    if seen[0][0].startswith("<"):
-        raise UnreadableError(f"{name} is a web page, not trips. Download the file again.")
-    raise NotTripDataError.of(name, max(seen[:20], key=len), known)
-
-
-def _sample(part: Part, header: str, lines: list[str], delimiter: str) -> FileSample:
+def _sample(part: Part, header: headers.Header, lines: list[str]) -> FileSample:
     """Describe the file to the planner by its header and first lines."""
-    names = text.split(header, delimiter)
-    rows = [text.split(line, delimiter) for line in lines if line.lstrip("\ufeff") != header]
+    names, delimiter = header.names, header.delimiter
+    rows = [text.split(line, delimiter) for line in lines if line.lstrip("\ufeff") != header.line]
     widths = Counter(len(fields) for fields in rows if any(fields))
     usual = max(widths, key=widths.__getitem__, default=0)
 
@@ -117,8 +96,9 @@ def _blocks(begun: str, file: TextIO, name: str) -> Iterator[str]:
 
 def _read_block(block: str, header: str, plan: Plan, delimiter: str, name: str) -> Batch | None:
     """Turn a block of lines into a batch, or return None if it has no rows."""
-    # Files joined end to end repeat their header.
-    rows = f"\n{block}".replace(f"\n{header}", "\n").replace(f"\n\ufeff{header}", "\n")
+    rows = f"\n{block}"
+    if header:  # Files joined end to end repeat their header.
+        rows = rows.replace(f"\n{header}", "\n").replace(f"\n\ufeff{header}", "\n")
     if lacks_line_end := not block.endswith("\n"):
         _check_last_row(rows, plan, delimiter, name)
     if not (rows := BLANK_ROWS.sub("\n", rows + "\n" if lacks_line_end else rows)[1:]):
@@ -144,7 +124,13 @@ def _split_rows(rows: str, plan: Plan, delimiter: str, name: str) -> Batch:
     """Split rows into columns. Arrow takes those of the usual width, and Python the others."""
     sample = rows.split("\n", text.SAMPLE_LINES)[:-1]
     width, note = _usual_width([text.split(line, delimiter) for line in sample], plan)
-    needed, uneven = [str(at) for at in plan.positions.values()] or ["0"], []
+    witnesses = {
+        name: at for name in plan.witnesses or () if (at := plan.header.index(name)) < width
+    }
+    needed, uneven = (
+        [str(at) for at in (*plan.positions.values(), *witnesses.values())] or ["0"],
+        [],
+    )
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
         uneven.append(row.text)
@@ -179,9 +165,13 @@ def _split_rows(rows: str, plan: Plan, delimiter: str, name: str) -> Batch:
         kept.append(fields)
         if len(fields) < len(plan.header):
             batch.notes.add(SHORT_ROWS)
-    for role, at in plan.positions.items():
-        extra = pa.array([fields[at] for fields in kept], pa.string())
-        batch.columns[role] = pa.concat_arrays([*table[str(at)].chunks, extra])
+
+    def column(at: int) -> pa.Array:
+        extra = pa.array([fields[at] if fields[at:] else "" for fields in kept], pa.string())
+        return pa.concat_arrays([*table[str(at)].chunks, extra])
+
+    batch.columns = {role: column(at) for role, at in plan.positions.items()}
+    batch.witnesses = {name: column(at) for name, at in witnesses.items()}
     batch.rows = len(table) + len(kept)
     return batch
 

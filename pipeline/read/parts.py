@@ -8,7 +8,7 @@ import io
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from pathlib import Path, PurePath
 from typing import IO, NamedTuple
@@ -24,7 +24,8 @@ from pipeline.runtime import Option, PipelineError, some
 PARTITION = re.compile(r"(\w[\w %-]*)=(.*)")
 NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 TABLE_SUFFIXES = (".parquet", ".parq", ".pq", ".csv", ".tsv", ".tab", ".psv", ".txt")
-SUFFIXES = (*TABLE_SUFFIXES, *archives.COMPRESSED_SUFFIXES, *archives.SUFFIXES)
+JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+SUFFIXES = (*TABLE_SUFFIXES, *JSON_SUFFIXES, *archives.COMPRESSED_SUFFIXES, *archives.SUFFIXES)
 
 
 class Content(NamedTuple):
@@ -43,12 +44,14 @@ class Part:
         file: The file on the disk, which may be an archive or a downloaded copy.
         folders: The value of each column that a folder's name holds.
         member: Its name within `file`, if that is an archive.
+        encoding: The encoding that the user gave for text.
     """
 
     name: str
     file: Path
     folders: Mapping[str, str] = field(default_factory=dict)
     member: str | None = None
+    encoding: str | None = None
 
     @contextmanager
     def open(self) -> Iterator[Content]:
@@ -74,6 +77,7 @@ class Batch:
         plan: The file's plan.
         rows: The length of each column. Malformed lines are not among these.
         columns: The column for each role, with values as the file has them.
+        witnesses: The plan's witnesses by name, which serve only to notice repeated rows.
         share_read: How much of the file has been read so far, from 0 to 1.
         delimiter: The delimiter, if the file is text.
         malformed: Lines whose fields do not line up with the header.
@@ -91,22 +95,22 @@ class Batch:
     notes: set[str] = field(default_factory=set)
     from_int96: bool = False
     synthetic: bool = False
+    witnesses: dict[str, pa.Array] = field(default_factory=dict)
 
 
-def parts_of(source: Input, files: Sequence[Path]) -> list[Part]:
+def parts_of(source: Input, files: Sequence[Path], encoding: str | None = None) -> list[Part]:
     """List an input's parts. `files` are its own files, or copies of them under any names."""
-    if source.members:
-        return [
-            _archive_member(source.files[0], source.files[0].name, files[0], m)
-            for m in source.members
-        ]
     origins = source.files or [PurePath(source.name)]
-    return [
-        _archive_member(origin, name, file, _only_table(file, name))
-        if archives.is_archive(name)
-        else Part(name, file, partitions(origin))
-        for origin, name, file in zip(origins, source.file_names, files, strict=True)
-    ]
+    if source.members:
+        parts = [_archive_member(origins[0], origins[0].name, files[0], m) for m in source.members]
+    else:
+        parts = [
+            _archive_member(origin, name, file, _only_table(file, name))
+            if archives.is_archive(name)
+            else Part(name, file, partitions(origin))
+            for origin, name, file in zip(origins, source.file_names, files, strict=True)
+        ]
+    return [replace(part, encoding=encoding) for part in parts]
 
 
 def partitions(file: PurePath) -> dict[str, str]:
@@ -119,9 +123,11 @@ def partitions(file: PurePath) -> dict[str, str]:
     return {unquote(m[1]): unquote(m[2]).replace(NO_VALUE, "") for m in matches if m}
 
 
-def is_hidden(path: PurePath) -> bool:
-    """Whether Unix, Spark or Office would treat a path as hidden or temporary."""
-    return any(name.startswith((".", "_", "~$")) for name in path.parts)
+def is_named_json(name: str) -> bool:
+    """Whether a file's name says that it is JSON, compressed or not."""
+    path = PurePath(name.lower())
+    plain = path.with_suffix("") if path.suffix in archives.COMPRESSED_SUFFIXES else path
+    return plain.suffix in JSON_SUFFIXES
 
 
 def _archive_member(origin: PurePath, name: str, file: Path, member: str) -> Part:
@@ -131,9 +137,10 @@ def _archive_member(origin: PurePath, name: str, file: Path, member: str) -> Par
 
 def _only_table(file: Path, name: str) -> str:
     """Return the name of the one file of trips in an archive, passing over any read-me."""
-    shown = [m for m in archives.members(file, name) if not is_hidden(PurePath(m))]
+    shown = [m for m in archives.nested_members(file, name) if not archives.is_hidden(PurePath(m))]
     tables = [m for m in shown if m.lower().endswith(SUFFIXES)] or shown
-    tables = [m for m in tables if not m.lower().endswith(".txt")] or tables
+    for is_aside in (lambda m: m.lower().endswith(".txt"), is_named_json):
+        tables = [m for m in tables if not is_aside(m)] or tables
     if len(tables) != 1:
         raise PipelineError(
             f"{name} holds {some(tables) or 'nothing'}, where one file of trips was expected. "
