@@ -62,7 +62,7 @@ def discover(
         elif not publisher.server:
             raise UsageError(
                 Option("source", locations.bare(source)),
-                " is not the address of a Parquet, CSV or JSON file. "
+                " is not the address of a Parquet or CSV file, or of JSON. "
                 "Give each file's, or download them to a folder.",
             )
         else:

@@ -114,7 +114,8 @@ class CountParser:
     def check(self) -> None:
         """Refuse the column if it has a value such as 6.329, and does not show it to be 6329."""
         for mark, value in self._doubtful.items():
-            if mark in self._decimal or not (mark in self._grouping or self._sizes_fit(mark)):
+            groups = mark in self._grouping or self._decimal - {mark} or self._sizes_fit(mark)
+            if mark in self._decimal or not groups:
                 raise PipelineError(
                     f"{self._where} has the count {value}, whose mark could be decimal or group "
                     "thousands. Counts cannot be fractions. Round any that are, and save the "

@@ -82,7 +82,7 @@ def _above_first_row(
 
 
 def _usable_names(header: Header, lines: list[str], asked: list[str]) -> list[str]:
-    """Call columns by their numbers where there is no header, or a name is empty or stands twice."""
+    """Name columns by number where there is no header, or a name is empty or stands twice."""
     if header.line:
         numbers, names = {*map(column_number, asked)}, header.names
         return [

@@ -154,7 +154,7 @@ def _field(row: Any, path: KeyPath) -> str | None:
 def _batches(
     rows: Iterator[Any], paths: dict[str, KeyPath], plan: Plan, content: Content
 ) -> Iterator[Batch]:
-    """Yield the plan's columns. Only those are kept of each row, as a row may hold a whole route."""
+    """Yield the plan's columns. Only those are kept, as a row may hold a whole route."""
     roles, witnesses = plan.positions, plan.witnesses or ()
     names = [*(plan.columns[role] for role in roles), *witnesses]
     wanted = [paths[name] for name in names]

@@ -1,4 +1,7 @@
-"""The ordinary files in ../shared/faults/trips, each with its right answer."""
+"""The ordinary files in ../shared/faults, each with its right answer."""
+
+import json
+import runpy
 
 import pytest
 
@@ -56,3 +59,26 @@ def test_a_calendar_with_two_dates(command, shared, tmp_path):
     outcome = command("pipeline", "build", "--source", "trips.parquet", "--calendar", calendar)
     assert list(trips_by_day(load_tensor("data/tensor.npz"))) == ["2022-03-05", "2022-03-17"]
     assert "the column date, not observed" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("kind", "flags", "exactly"),
+    [
+        ("three-decimals-read-as-thousands", [], False),
+        ("fractional-weights-ignored", [], False),
+        ("rows-repeated-in-one-file", [], False),
+        ("damaged-footer-aborts", [], False),
+        ("header-in-an-asian-code-page", [], False),
+        ("header-in-an-asian-code-page", ["--encoding", "cp949"], True),
+        ("no-header", [], True),
+        ("zip-of-zips", [], True),
+        ("json-not-named", [], True),
+    ],
+)
+def test_other_publishers_files(shared, kind, flags, exactly):
+    folder = shared / "faults/more"
+    case = next(c for c in json.loads((folder / "cases.json").read_text()) if c["kind"] == kind)
+    case["command"] += flags
+    if exactly:
+        case["right"].pop("or_refusal_matching", None)
+    assert runpy.run_path(shared / "tools/cases.py")["fault"](folder, case) is None

@@ -182,6 +182,10 @@ def test_a_delta_log_that_starts_at_a_checkpoint(count, tmp_path):
     first.unlink()
     with pytest.raises(PipelineError, match="log cannot be followed"):
         count({})
+    part = first.with_suffix(f".checkpoint.{1:010}.{2:010}.parquet")
+    pq.write_table(pa.Table.from_pylist(files[:1]), part)
+    with pytest.raises(PipelineError, match=r"(?s)with a checkpoint in several files.*Export"):
+        count({})
     pq.write_table(pa.Table.from_pylist(files), first.with_suffix(".checkpoint.parquet"))
     assert count({}) == {1: 3, 2: 2}
 

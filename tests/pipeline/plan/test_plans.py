@@ -88,7 +88,8 @@ def test_counts_that_are_not_all_numbers_never_weigh_one(read, name):
 @pytest.mark.parametrize("service", ["yellow", "fhv", "fhvhv"])
 def test_only_three_of_tlc_s_columns_are_fetched(shared, service):
     header = [*pd.read_csv(shared / f"samples/{service}_tripdatasample_2020-04.csv", nrows=0)]
-    assert len(may_read([*header, "some_new_column"], [], "", new_york().columns)) == 3
+    name = f"{service}_tripdata_2020-04.parquet"
+    assert len(may_read([*header, "some_new_column"], [], name, new_york())) == 3
 
 
 def test_single_trips_with_a_column_of_ones_or_of_something_else(read):
