@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 
 from pipeline.count.aggregate import Keys, MonthCounts
 from pipeline.files.columns import NOTHING, Mask, as_floats, is_text, raw_values, trimmed
+from pipeline.files.text import MISSING, PADDING
 from pipeline.options import ReadOptions
 from pipeline.places import ShapeFiles
-from pipeline.places.zones import id_key, longest_spelling, name_key, normalize_id
+from pipeline.places.zones import id_key, longest_spelling, name_key, normalize_id, unquoted
 from pipeline.read import Batch
 from pipeline.records import ZoneIndex
 from pipeline.runtime import PipelineError, plural, some
@@ -188,9 +189,16 @@ class DictionaryZoneEncoder(ZoneEncoder):
         """Encode a column by looking up each of its distinct values once."""
         coded = column.dictionary_encode(null_encoding="encode")
         at = raw_values(coded.indices, "i4").astype(np.intp)
-        values = zip(trimmed(coded.dictionary), np.bincount(at).tolist(), strict=True)
+        given = map(self._label, coded.dictionary.cast(pa.large_string()).to_pylist())
+        values = zip(given, np.bincount(at).tolist(), strict=True)
         codes = np.array([self._code(value, rows) if value else 0 for value, rows in values])
         return np.maximum(codes, 0).astype(self.KEY_TYPE)[at], (codes == ROUNDED)[at]
+
+    def _label(self, cell: str | None) -> str:
+        """Return a cell's id or name, or "" if it has none. A polygon's id keeps its quotes."""
+        value = (cell or "").strip(PADDING)
+        value = value if self._table.find(value) else unquoted(value)
+        return "" if value.lower() in MISSING else value
 
     def _code(self, value: str, rows: int) -> int:
         """Return the code of an id. A new id gets a new code, unless the place has polygons."""
@@ -213,7 +221,8 @@ class DictionaryZoneEncoder(ZoneEncoder):
         """Return the code of the polygon with this name, or note the value as unknown."""
         # A number that is no id could match a zone's name only by chance, so it is not looked up.
         ids = self._ids_by_name.get(name_key(name), []) if any(map(str.isalpha, name)) else []
-        if not ids:
+        # Names are matched without their signs, which must not make the id =A into the id A.
+        if not ids or self._table.find(name.strip("\"'=")):
             self._unknown_ids[name[:60] if len(self._unknown_ids) < MAX_ZONES else "others"] += rows
             return 0
         if ids[1:]:
@@ -226,7 +235,7 @@ class DictionaryZoneEncoder(ZoneEncoder):
 
         pairs = pl.DataFrame({"zone": zones, "name": pl.Series(column).cast(pl.String)})
         zone, name, rows = pairs.group_by("zone", "name").len().get_columns()
-        for code, text, count in zip(zone, trimmed(name.to_arrow()), rows, strict=True):
+        for code, text, count in zip(zone, map(self._label, name), rows, strict=True):
             if text:
                 self._names[code][" ".join(text.split())] += count
 
