@@ -18,7 +18,7 @@ from analysis.show.tables import Cell, ReportTable
 from analysis.show.wording import INTERVALS, LOCALITY, MEANING, describe, doubt_message, how_fitted
 from analysis.studies.stories import stories
 from analysis.studies.study import MODES, Study
-from analysis.studies.trips import KINDS, day_kinds, holiday_names, matrices
+from analysis.studies.trips import KINDS, day_kinds, holiday_names, matrices, rest_days, weekends
 from analysis.studies.unusual import DAY_FLOWS, PEERS, compare_with_peers, unusual
 from pipeline import PipelineError, Tensor
 
@@ -50,9 +50,10 @@ def maps_page(tensor: Tensor, studies: Sequence[Study], geography: Geography, fl
     """
     counts, holidays = matrices(tensor), holiday_names(tensor, tensor.dates)
     kinds, dates = day_kinds(tensor.dates, holidays), tensor.dates.tolist()
+    weekend = tuple(np.flatnonzero(weekends(tensor, tensor.dates).any(axis=0)).tolist())
     told = [stories(found.fit, counts, tensor.dates, kinds) for found in studies]
     fits = [
-        _fit_data(tensor, found, Narrator(story, tensor.zone_names, dates, holidays))
+        _fit_data(tensor, found, Narrator(story, tensor.zone_names, dates, holidays, weekend))
         for found, story in zip(studies, told, strict=True)
     ]
     data = {"fits": fits, **_zones_data(counts), **_days_data(tensor, counts, kinds, holidays)}
@@ -128,7 +129,7 @@ def _days_data(
     tensor: Tensor, counts: NDArray, kinds: NDArray, holidays: Sequence[str | None]
 ) -> dict[str, Any]:
     """Return the days' labels, each day's comparison with its peers, and the unusual days."""
-    compared = compare_with_peers(counts, tensor.dates, kinds)
+    compared = compare_with_peers(counts, tensor.dates, kinds, rest_days(tensor, tensor.dates))
     # A peer is stored as its offset from the day, which packs smaller. Unused places stay 0.
     peers = np.zeros((len(compared), PEERS))
     flows = np.zeros((len(compared), DAY_FLOWS, 3))

@@ -6,7 +6,7 @@ from datetime import date
 
 from analysis.studies.stories import VOLUME, Contrast, Rhythm, Side, Stories
 from analysis.studies.study import MODES
-from analysis.studies.trips import HOLIDAY, KINDS, SATURDAY
+from analysis.studies.trips import HOLIDAY, KINDS, SATURDAY, SUNDAY
 
 # The names are spelled out here, because strftime would follow the machine's language.
 MONTHS = (
@@ -49,6 +49,7 @@ class Narrator:
     names: Sequence[str]  # of the zones
     dates: Sequence[date]
     holidays: Sequence[str | None]
+    weekend: tuple[int, ...] = (SATURDAY, SUNDAY)  # Monday is 0.
 
     def factor(self, mode: int, factor: int) -> str:
         """Describe one factor: where it loads, how much it explains, and when it is high."""
@@ -58,7 +59,7 @@ class Narrator:
             return where
         pickup, dropoff = (side.partner, factor) if mode else (factor, side.partner)
         rhythm = self.told.pairs[pickup][dropoff].rhythm
-        when = _when(rhythm, high=True) or self._level(rhythm) or self._peak(rhythm)
+        when = self._when(rhythm, high=True) or self._level(rhythm) or self._peak(rhythm)
         partner = f"{list(MODES.values())[1 - mode]}\N{NO-BREAK SPACE}{side.partner + 1}"
         return (
             f"{where} It explains {percent(side.share)} of the variance. "
@@ -74,7 +75,8 @@ class Narrator:
         if self.told.is_volume(pickup, dropoff):
             return f"Plain volume explains {percent(pair.share)} of how trips vary from day to day"
         here, there = (self.names[(side.up or side.down)[0]] for side in (start, end))
-        when = _days_text(pair.rhythm.kinds.high) or _months_text(pair.rhythm.months.high)
+        days = _days_text(pair.rhythm.kinds.high, self.weekend)
+        when = days or _months_text(pair.rhythm.months.high)
         if bool(start.down) != bool(end.down):
             mode, side, zone = (0, start, here) if start.down else (1, end, there)
             if pair.tilts[mode]:
@@ -99,7 +101,7 @@ class Narrator:
         if abs(pair.with_total) >= VOLUME:
             way = "with" if pair.with_total > 0 else "against"
             share += f", and moves {way} the day’s total of trips"
-        high, low = _when(rhythm, high=True), _when(rhythm, high=False)
+        high, low = self._when(rhythm, high=True), self._when(rhythm, high=False)
         both = f"{high}, and {low.removeprefix('is ')}" if high and low else high or low
         findings = filter(None, [both, self._level(rhythm)])
         sentences = [f"{subject} {share}.", *(f"It {finding}." for finding in findings)]
@@ -124,26 +126,25 @@ class Narrator:
         holiday = self.holidays[day]
         return _date_text(self.dates[day]) + (f" ({holiday})" if holiday else "")
 
+    def _when(self, rhythm: Rhythm, high: bool) -> str:
+        """Write a clause such as "is high on Sundays and in June", or nothing if none holds."""
 
-def _when(rhythm: Rhythm, high: bool) -> str:
-    """Write a clause such as "is high on Sundays and in June", or nothing if none holds."""
+        def side(contrast: Contrast) -> tuple[int, ...]:
+            return contrast.high if high else contrast.low
 
-    def side(contrast: Contrast) -> tuple[int, ...]:
-        return contrast.high if high else contrast.low
-
-    times = filter(None, [_days_text(side(rhythm.kinds)), _months_text(side(rhythm.months))])
-    when = " and ".join(times)
-    return when and f"is {'high' if high else 'low'} {when}"
+        days = _days_text(side(rhythm.kinds), self.weekend)
+        when = " and ".join(filter(None, [days, _months_text(side(rhythm.months))]))
+        return when and f"is {'high' if high else 'low'} {when}"
 
 
-def _days_text(kinds: Sequence[int]) -> str:
+def _days_text(kinds: Sequence[int], weekend: tuple[int, ...]) -> str:
     """Name kinds of day, as in "on Mondays to Thursdays and holidays"."""
     if len(kinds) > MOST_DAYS_NAMED and not set(range(SATURDAY)) <= set(kinds):
         return "on most days of the week"
     names = [f"{KINDS[kind]}s" if kind != HOLIDAY else "holidays" for kind in kinds]
     run = [kind for kind in kinds if kind < SATURDAY]
     if len(run) > 2 and run[-1] - run[0] == len(run) - 1:
-        whole = len(run) == SATURDAY
+        whole = len(run) == SATURDAY and weekend == (SATURDAY, SUNDAY)
         names[: len(run)] = ["weekdays" if whole else f"{names[0]} to {names[len(run) - 1]}"]
     return listed(names) and f"on {listed(names)}"
 

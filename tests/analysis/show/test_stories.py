@@ -1,5 +1,7 @@
 """The sentences, on trips with planted zones and days."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -103,3 +105,13 @@ def test_the_usual_is_the_nearest_days_of_the_same_weekday():
     holiday = KINDS[off].tolist().index(HOLIDAY)
     peers = compare_with_peers(counts[off], DATES[off], KINDS[off])[holiday].peers
     assert set(KINDS[off][peers]) == {SUNDAY}
+
+
+def test_a_weekend_of_friday_and_saturday():
+    narrator = replace(told(planted(KINDS < 5)), weekend=(4, 5))
+    assert "is high on Mondays to Fridays" in narrator.pair(1, 0)
+    off = np.isin(KINDS, [4, 5, HOLIDAY])
+    weekdays = day_kinds(DATES[off], [None] * off.sum())
+    holiday = np.flatnonzero((KINDS[off] == HOLIDAY) & (weekdays < 4))[0]
+    compared = compare_with_peers(np.ones((off.sum(), 3, 3)), DATES[off], KINDS[off], rest=5)
+    assert set(KINDS[off][compared[holiday].peers]) == {5}
