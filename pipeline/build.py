@@ -15,7 +15,7 @@ from pipeline.cut.stations import station_aliases, stations_of
 from pipeline.cut.tensor import Tensor
 from pipeline.fetch.client import Client, Limits
 from pipeline.fetch.sources import Sources, discover
-from pipeline.files import atomic, locations
+from pipeline.files import locations
 from pipeline.ingest.jobs import IngestContext
 from pipeline.ingest.months import gather, scope_of
 from pipeline.options import (
@@ -198,7 +198,6 @@ def build_tensor(
         flags |= {"allow_missing": allow_missing, "add_overlaps": add_overlaps}
         flags |= {"columns": columns_text(given_columns) or None}
         tensor = replace(labelled(result, reconciled, cut, kept, flags), path=out.absolute())
-        atomic.remove_leftovers(out)
         tensor.save(out)
     for remark in reconciled.remarks:
         say(remark)

@@ -7,7 +7,6 @@ its values as parameters.
 
 import re
 import shutil
-import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -20,6 +19,7 @@ import duckdb
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.files import atomic
 from pipeline.places import ZoneId, id_key
 from pipeline.records import Record
 from pipeline.store.store import Store
@@ -274,5 +274,5 @@ def _plainly_named(path: Path) -> Iterator[str]:
     if not re.search(r"[*?\[\ud800-\udfff]", str(path)):
         yield str(path)
         return
-    with tempfile.TemporaryDirectory() as folder:
+    with atomic.scratch_folder() as folder:
         yield shutil.copy(str(path), folder)

@@ -131,7 +131,6 @@ class Store:
     def remember_paths(self, given: Iterable[str | Path]) -> None:
         known = set(self.known_paths().values())
         if new := {path for path in map(str, given) if not locations.is_url(path)} - known:
-            atomic.remove_leftovers(self.root / "paths.json")
             atomic.write(self.root / "paths.json", json.dumps(sorted(known | new), indent=0))
 
     def _require_sound(self, record: Record, month: str) -> None:

@@ -34,7 +34,7 @@ def test_away_from_its_data_folder_a_tensor_has_its_centres(chicago, visit, tmp_
     chicago.save(tmp_path / "alone.npz")
     alone = analysis.explore(load_tensor(tmp_path / "alone.npz"), data_dir=tmp_path)
     page = visit(alone.save(tmp_path / "maps.html"))
-    assert "give the --data-dir" in capsys.readouterr().err
+    assert "give the data_dir=" in capsys.readouterr().err
     assert darkest(page, "pickup") == 8
     assert "drawn as a point" in page.text_content("footer")
 
