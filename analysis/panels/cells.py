@@ -119,12 +119,11 @@ def factorize(cells: pl.Series) -> tuple[Positions, Positions]:
     Returns the first position of each distinct cell, and the number of every cell.
 
     >>> factorize(as_series("babc"))
-    (array([0, 1, 3]), array([0, 1, 0, 2], dtype=int32))
+    (array([0, 1, 3], dtype=uint32), array([0, 1, 0, 2], dtype=int32))
     """
-    numbered = cells.to_frame("cell").with_row_index()
-    first = numbered.select(pl.col("index").first().over("cell")).to_series().to_numpy()
-    is_first = first == numbered["index"].to_numpy()
-    return is_first.nonzero()[0], (np.cumsum(is_first, dtype=np.int32) - 1)[first]
+    firsts = cells.arg_unique()
+    numbers = np.arange(len(firsts), dtype=np.int32)
+    return firsts.to_numpy(), cells.replace_strict(cells.gather(firsts), numbers).to_numpy()
 
 
 def where(test: Callable[[str], object], cells: pl.Series) -> Mask:

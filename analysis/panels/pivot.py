@@ -215,12 +215,15 @@ def _is_summary(cell: object) -> bool:
 
 def _rows_with_words_for_times(cells: pl.Series) -> list[int]:
     """Find summaries anywhere, and any other words before the first time or after the last."""
-    worded = {cell for cell in cells.unique().to_list() if times.as_number(cell) is None}
-    summaries = set(filter(_is_summary, worded))
-    not_times = summaries | {cell for cell in worded if not times.spelling_of(cell)}
+    summaries = set(filter(_is_summary, cells.unique().to_list()))
+
+    def is_no_time(row: int) -> bool:
+        cell = cells[row]
+        return cell in summaries or (times.as_number(cell) is None and not times.spelling_of(cell))
+
     rows = range(len(cells))
-    head = takewhile(lambda row: cells[row] in not_times and vocabulary.is_words(cells[row]), rows)
-    tail = list(takewhile(lambda row: cells[row] in not_times, reversed(rows)))
+    head = takewhile(lambda row: is_no_time(row) and vocabulary.is_words(cells[row]), rows)
+    tail = list(takewhile(is_no_time, reversed(rows)))
     while tail and not (vocabulary.is_words(cells[tail[-1]]) or cells[tail[-1]] in summaries):
         tail.pop()  # This is a mistyped or missing time. Its row stays, to be refused later.
     return [*head, *tail, *cells.is_in(list(summaries)).arg_true()]
