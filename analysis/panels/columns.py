@@ -139,10 +139,14 @@ class PanelColumn:
         return bool((steps >= 0).all() or (steps <= 0).all())
 
     @cached_property
+    def distinct(self) -> int:
+        """The number of different values."""
+        return len(self.levels) if self.numbers is None else len(np.unique(self.numbers))
+
+    @property
     def repeats(self) -> bool:
         """Whether each value serves two or more rows on average, as a key's values do."""
-        distinct = len(self.levels) if self.numbers is None else len(np.unique(self.numbers))
-        return 2 * distinct <= len(self.cells)
+        return 2 * self.distinct <= len(self.cells)
 
     @property
     def has_time_name(self) -> bool:

@@ -243,10 +243,14 @@ def _key_candidates(time: TimeParts, columns: Sequence[PanelColumn]) -> list[Pan
     """List the possible keys. Of two that say the same, such as a name and a code, one is kept."""
     found: list[PanelColumn] = []
     sure_of_time = bool(time) and (time[0].is_dated or time[0].has_time_name)
+    rows = len(columns[0].cells)
+    # A column with more values than this would leave the table less than half full.
+    most = 2 * rows / count_groups(time, rows)
     for column in sorted(columns, key=lambda column: not _looks_like_key(column)):
         if len(found) == MAX_KEY_CANDIDATES or column in time or (time and not column.repeats):
             continue
-        eligible = _looks_like_key(column) or sure_of_time or column.position < FIRST_COLUMNS
+        placed = sure_of_time or column.position < FIRST_COLUMNS
+        eligible = _looks_like_key(column) or (placed and column.distinct <= most)
         if eligible and not column.is_dated and not column.has_time_name:
             is_new = not any(np.array_equal(column.codes, other.codes) for other in found)
             if is_new and len(column.levels) > 1:

@@ -159,7 +159,7 @@ def _names_groups(row: SheetRow) -> bool:
     return sum(map(bool, row.cells[1:])) > 1
 
 
-# Records are told from titles, notes and headers.
+# Records are told apart from titles, notes and headers.
 
 
 def are_records(sheet: Sheet) -> Mask:
