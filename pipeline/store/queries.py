@@ -275,4 +275,4 @@ def _plainly_named(path: Path) -> Iterator[str]:
         yield str(path)
         return
     with atomic.scratch_folder() as folder:
-        yield shutil.copy(str(path), folder)
+        yield str(shutil.copy(path, folder))
