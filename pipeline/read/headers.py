@@ -73,8 +73,8 @@ def _above_first_row(
         fields = text.split(lines[at], delimiter)
         if sum(map(bool, fields)) < 2 or len(fields) < max(map(column_number, asked)):
             continue  # This is a title or a blank line.
-        numbers = [field for field in fields if NUMBER.fullmatch(field)]
-        # A data frame with no names writes its columns' numbers as a header.
+        # pandas calls a column that has no name 0, or numbers all of them from 0.
+        numbers = [field for field in fields if NUMBER.fullmatch(field) and field != "0"]
         if not numbers or {*asked} <= {*fields} or fields == [*map(str, range(len(fields)))]:
             return Header(fields, delimiter, lines[at]), lines[at + 1 :]
         first = at  # This is a row that lacks its date, and it belongs in the ledger.
