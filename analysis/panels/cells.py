@@ -1,20 +1,26 @@
 """Cells of text in bulk: a sheet of them, and the tests and parsers that run on millions at once.
 
 Cells stay in Polars series from the file to the pivot. A test that is written in Python runs only
-once for each distinct cell.
+once for each distinct cell. Polars is imported only where it is called, because it sets an
+environment variable, which importing this project's modules must not do.
 """
+
+from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
+from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
 
 from analysis.panels import vocabulary
 from analysis.panels.records import Floats, LeftOut, Mask, Positions
 from pipeline import files
+
+if TYPE_CHECKING:
+    import polars as pl
 
 BATCH_ROWS = 20_000
 
@@ -42,8 +48,10 @@ class Sheet:
     comments: tuple[LeftOut, ...] = ()
 
     @classmethod
-    def of(cls, rows: Iterable[files.Row]) -> "Sheet":
+    def of(cls, rows: Iterable[files.Row]) -> Sheet:
         """Make a sheet of numbered rows, taking a batch of them at a time."""
+        import polars as pl
+
         cells, sizes, lines = [pl.Series(dtype=pl.String)], [], []
         rows = iter(rows)
         while batch := list(islice(rows, BATCH_ROWS)):
@@ -93,14 +101,14 @@ class Sheet:
         column = self.cells.gather(self.starts[rows] + np.where(short, np.int32(0), position))
         return column.scatter(short.nonzero()[0], "") if short.any() else column
 
-    def with_rows(self, kept: Mask) -> "Sheet":
+    def with_rows(self, kept: Mask) -> Sheet:
         """Return the sheet with only the rows that are marked."""
         if kept.all():
             return self
         cells = self.cells.filter(np.repeat(kept, self.sizes))
         return replace(self, cells=cells, sizes=self.sizes[kept], lines=self.lines[kept])
 
-    def with_cells(self, kept: Mask) -> "Sheet":
+    def with_cells(self, kept: Mask) -> Sheet:
         """Return the sheet with only the cells that are marked. The others close up."""
         sizes = self.count(kept)
         left = sizes > 0
@@ -110,6 +118,8 @@ class Sheet:
 
 
 def as_series(cells: Iterable[str]) -> pl.Series:
+    import polars as pl
+
     return pl.Series(list(cells), dtype=pl.String)
 
 
@@ -137,6 +147,8 @@ def are_gaps(cells: pl.Series) -> Mask:
 
 def are_numbers(cells: pl.Series) -> Mask:
     """Mark the cells that are numbers under either decimal mark."""
+    import polars as pl
+
     plain = cells.cast(pl.Float64, strict=False).is_finite().fill_null(False)
     others = cells.to_frame("cell").lazy().filter(~plain).unique().collect().to_series()
     spelled = others.filter(files.are_numbers(others.to_list()))
@@ -149,6 +161,8 @@ def parse_numbers(cells: pl.Series, mark: str | None, usual: str | None, file: s
     Most files write every number as a program would. Polars reads those directly, many times
     faster, provided that their points cannot be marks between thousands.
     """
+    import polars as pl
+
     values = cells.cast(pl.Float64, strict=False).to_numpy()
     plain = np.isfinite(values)
     if mark != "comma" and not are_numbers(cells.filter(~plain)).any():

@@ -1,14 +1,16 @@
 """A table's columns: parsed as numbers where they are, grouped, and judged as times or indexes."""
 
+from __future__ import annotations
+
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
+from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
 
 from analysis.panels import times, vocabulary
 from analysis.panels.cells import are_gaps, are_numbers, as_series, factorize, parse_numbers
@@ -22,6 +24,9 @@ from analysis.panels.records import (
     RawTable,
 )
 from pipeline.runtime import Option, UsageError, some
+
+if TYPE_CHECKING:
+    import polars as pl
 
 # For each row, the number of its group. Groups are numbered from 0 as they first appear.
 GroupIds = Positions
@@ -51,6 +56,8 @@ class PanelColumn:
     @property
     def is_text(self) -> bool:
         """Whether the file holds the cells as text, even if they spell numbers."""
+        import polars as pl
+
         return self.cells.dtype == pl.String
 
     @property
@@ -161,7 +168,7 @@ class PanelColumn:
     def is_empty(self) -> bool:
         return not len(self.finite) and (self.numbers is not None or not _sample(self.cells))
 
-    def select(self, rows: Mask) -> "PanelColumn":
+    def select(self, rows: Mask) -> PanelColumn:
         """Return the column with only the rows that are marked."""
         numbers = None if self.numbers is None else self.numbers[rows]
         return replace(self, cells=self.cells.filter(rows), numbers=numbers)
@@ -173,6 +180,8 @@ TimeParts = tuple[PanelColumn, ...]
 
 def parse_columns(table: RawTable, hints: Hints, file: str) -> list[PanelColumn]:
     """Parse the columns that are mostly numbers, with one decimal mark for the whole table."""
+    import polars as pl
+
     cells = [_as_series(column, hints.missing_value) for column in table.columns]
     texts = {i: column for i, column in enumerate(cells) if column.dtype == pl.String}
     numbers = {i: column.to_numpy() for i, column in enumerate(cells) if i not in texts}
@@ -191,6 +200,8 @@ def _as_series(cells: ColumnCells, codes: Sequence[str]) -> pl.Series:
 
     Codes that are numbers are matched after parsing.
     """
+    import polars as pl
+
     if isinstance(cells, np.ndarray):
         return pl.Series(cells)
     cells = as_series(cells) if isinstance(cells, list) else cells
@@ -307,12 +318,16 @@ def count_groups(columns: Sequence[PanelColumn], rows: int) -> int:
 
 def _combined(columns: Sequence[PanelColumn], rows: int) -> pl.Series:
     """Return a number for each row, which is the same for rows that agree in all these columns."""
+    import polars as pl
+
     *rest, last = columns
     return pl.Series(group_rows(rest, rows) * np.int64(len(last.levels)) + last.codes)
 
 
 def first_rows(groups: GroupIds) -> Positions:
     """Return the first row of each group."""
+    import polars as pl
+
     return pl.Series(groups).arg_unique().to_numpy()
 
 

@@ -4,15 +4,16 @@
 across tables all take one path: each cell of values gets a position along each axis of the array.
 """
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from math import prod
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import polars as pl
 
 from analysis.panels import times, vocabulary
 from analysis.panels.cells import are_gaps, are_numbers, as_series, where
@@ -42,6 +43,9 @@ from analysis.panels.records import (
 )
 from pipeline import PipelineError, files
 from pipeline.runtime import Message, Option, say, warn
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 @dataclass(frozen=True)

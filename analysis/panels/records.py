@@ -1,22 +1,26 @@
 """The records that the steps of reading hand one another, from the options to the result."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from analysis.defaults import READING_CHOICES
 from pipeline.runtime import Message
 
+if TYPE_CHECKING:
+    import polars as pl
+
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Positions = NDArray[np.integer]
 # Cells are text, unless the format stores them as numbers.
-ColumnCells = pl.Series | list[str] | Floats
+ColumnCells: TypeAlias = "pl.Series | list[str] | Floats"
 
 # These two values of the option `time` give a direction, and name no column.
 ACROSS, DOWN = "across", "down"
@@ -158,7 +162,7 @@ class Panel:
         """Return the names along a mode, or "index 0", "index 1" and so on if it has none."""
         return self.labels.get(mode) or [f"index {i}" for i in range(self.values.shape[mode + 1])]
 
-    def without_series(self, mode: int, dropped: Mask) -> "Panel":
+    def without_series(self, mode: int, dropped: Mask) -> Panel:
         """Return the panel without the series that `dropped` marks along a mode."""
         if not dropped.any():
             return self
@@ -167,7 +171,7 @@ class Panel:
         values = self.values.compress(~dropped, mode + 1)
         return replace(self, values=values, labels=labels, absent=absent)
 
-    def without_times(self, dropped: Mask) -> "Panel":
+    def without_times(self, dropped: Mask) -> Panel:
         """Return the panel without the times that `dropped` marks."""
         times = self.times and list(compress(self.times, ~dropped))
         return replace(self, values=self.values[~dropped], times=times)

@@ -5,19 +5,24 @@ that only a note or a repeated header keeps apart are then joined. Records are m
 judged all at once and known by their positions. Other rows are few, and become `SheetRow`s.
 """
 
+from __future__ import annotations
+
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import takewhile
+from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
 
 from analysis.panels import times, vocabulary
 from analysis.panels.cells import Sheet, are_gaps, where
 from analysis.panels.records import Mask, Positions
+
+if TYPE_CHECKING:
+    import polars as pl
 
 MAX_HEADER_ROWS = 4
 SAMPLE_RECORDS = 1000
@@ -35,7 +40,7 @@ class SheetRow:
     numbers: int
 
     @classmethod
-    def of(cls, sheet: Sheet, row: int) -> "SheetRow":
+    def of(cls, sheet: Sheet, row: int) -> SheetRow:
         """Take the row at a position in a sheet."""
         return cls(int(sheet.lines[row]), sheet.row(row), int(sheet.numbers[row]))
 
@@ -313,6 +318,8 @@ class Repeats:
         return self._known[time_at][row]
 
     def _compare(self, time_at: int) -> dict[int, tuple[int, int]]:
+        import polars as pl
+
         def mixed(hashes: np.ndarray, cells: pl.Series) -> np.ndarray:
             return hashes * np.uint64(1_000_003) + cells.hash().to_numpy()
 
