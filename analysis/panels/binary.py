@@ -86,6 +86,8 @@ def _from_arrow(table: pa.Table) -> Items:
 
 
 def _arrow_cells(table: pa.Table, position: int) -> ColumnCells:
+    import polars as pl
+
     values = table.column(position).combine_chunks()
     if periods := _period_labels(table.field(position), values):
         return periods
@@ -94,10 +96,10 @@ def _arrow_cells(table: pa.Table, position: int) -> ColumnCells:
         return files.as_floats(values)[0]
     if pa.types.is_nested(values.type):
         return [*map(as_text, values.to_pylist())]
-    # Equal cells share one string, which keeps a long table small.
+    # Each distinct value is written only once, as a long table has few of them.
     encoded = values.dictionary_encode()
     texts = [*map(as_text, encoded.dictionary.to_pylist()), ""]
-    return [texts[i] for i in encoded.indices.cast(pa.int64()).fill_null(-1).to_pylist()]
+    return pl.Series(texts).gather(pl.Series(encoded.indices).cast(pl.Int64).fill_null(-1))
 
 
 def _period_labels(field: pa.Field, values: pa.Array) -> list[str] | None:

@@ -10,7 +10,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,8 +20,6 @@ from pipeline import files
 
 if TYPE_CHECKING:
     import polars as pl
-
-BATCH_ROWS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +45,12 @@ class Sheet:
     comments: tuple[LeftOut, ...] = ()
 
     @classmethod
-    def of(cls, rows: Iterable[files.Row]) -> Sheet:
-        """Make a sheet of numbered rows, taking a batch of them at a time."""
+    def of(cls, batches: Iterable[tuple[pl.Series, Positions, Positions]]) -> Sheet:
+        """Join batches of rows, each of which has its cells, sizes and lines."""
         import polars as pl
 
-        cells, sizes, lines = [pl.Series(dtype=pl.String)], [], []
-        rows = iter(rows)
-        while batch := list(islice(rows, BATCH_ROWS)):
-            cells.append(as_series(chain.from_iterable(row for _, row in batch)))
-            sizes += [len(row) for _, row in batch]
-            lines += [line for line, _ in batch]
-        flat = pl.concat(cells, rechunk=True)
-        return cls(flat, np.array(sizes, np.int32), np.array(lines, np.int32))
+        cells, sizes, lines = zip(*batches, strict=True)
+        return cls(pl.concat(cells, rechunk=True), np.concatenate(sizes), np.concatenate(lines))
 
     def __len__(self) -> int:
         return len(self.sizes)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from analysis.panels import times, vocabulary
-from analysis.panels.cells import Sheet, are_gaps
+from analysis.panels.cells import Sheet, are_gaps, as_series
 from analysis.panels.records import (
     LEVEL_SEPARATOR,
     NO_VALUES,
@@ -42,7 +42,7 @@ def read_delimited(path: Path, name: str, encoding: str | None = None) -> list[T
     """Find the tables in a text file, whose cells are split by a delimiter or aligned by spaces."""
 
     def split_at(delimiter: str) -> Sheet:
-        sheet = Sheet.of(files.iter_rows(path, delimiter, encoding=encoding))
+        sheet = Sheet.of(files.iter_cells(path, delimiter, encoding=encoding))
         return replace(sheet, usual_mark="point" if delimiter in ", " else None)
 
     delimiter = files.find_delimiter(path, encoding=encoding)
@@ -133,9 +133,11 @@ def read_workbook(path: Path, name: str) -> list[TableBlock]:
         for title in book.sheet_names:
             sheet = book.get_sheet_by_name(title)
             first = sheet.start[0] + 1 if sheet.start else 1
-            cells = ([*map(as_text, row)] for row in sheet.to_python())
-            rows = ((number, row) for number, row in enumerate(cells, first) if any(row))
-            blocks += find_blocks(replace(Sheet.of(rows), name=title, unit="row"))
+            rows = [[*map(as_text, row)] for row in sheet.to_python()]
+            filled = np.flatnonzero([any(row) for row in rows])
+            cells = as_series(cell for i in filled for cell in rows[i])
+            sizes = np.array([len(rows[i]) for i in filled], np.int32)
+            blocks += find_blocks(Sheet(cells, sizes, filled + first, title, "row"))
     return blocks
 
 

@@ -23,6 +23,7 @@ __all__ = [
     "escape_formula",
     "find_delimiter",
     "is_parquet",
+    "iter_cells",
     "iter_rows",
     "members",
     "netcdf_options",
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from pipeline.files.archives import decompressed, members, open_member
     from pipeline.files.arrays import MAX_CELLS, array_names, netcdf_options, read_arrays
     from pipeline.files.atomic import replacing, scratch_folder, write
+    from pipeline.files.cells import iter_cells
     from pipeline.files.columns import are_numbers, as_floats, parse_numbers
     from pipeline.files.dates import day_part, parse_both_orders, parse_dates, seconds_in
     from pipeline.files.parquet import SYNTHETIC_KEY, is_parquet, open_parquet
@@ -56,5 +58,14 @@ if TYPE_CHECKING:
     )
 else:
     __getattr__ = on_first_use(
-        __name__, __all__, "atomic", "archives", "text", "dates", "arrays", "parquet", "columns"
+        __name__,
+        __all__,
+        "atomic",
+        "archives",
+        "text",
+        "dates",
+        "arrays",
+        "parquet",
+        "columns",
+        "cells",
     )
