@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
-from tempfile import TemporaryDirectory
 from typing import IO, NamedTuple
 
 from analysis.panels import binary, text
@@ -141,7 +140,7 @@ def _is_hidden(member: str) -> bool:
 
 @contextmanager
 def _temporary_copy(stream: IO[bytes], name: str) -> Iterator[Path]:
-    with TemporaryDirectory() as folder:
+    with files.scratch_folder() as folder:
         with (path := Path(folder) / "unpacked").open("wb") as file:
             while chunk := stream.read(1 << 20):
                 _refuse_too_large(file.tell() + len(chunk), name)

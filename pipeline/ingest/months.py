@@ -125,7 +125,7 @@ def _choose_service(
                 Option("service", present[0]), ", or another ", SOURCE, ".",
             )  # fmt: skip
         raise PipelineError(
-            f"{where} holds no trip files. Give a folder with Parquet or CSV files of trips."
+            f"{where} holds no trip files. Give a folder of trips as Parquet, CSV or JSON."
         )
     if others := [name for name in present if name != service]:
         say(f"Using the source's {service} trips, and not its {' or '.join(others)} ones.")
