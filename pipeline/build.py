@@ -19,18 +19,22 @@ from pipeline.files import locations
 from pipeline.ingest.jobs import IngestContext
 from pipeline.ingest.months import gather, scope_of
 from pipeline.options import (
+    BOROUGH,
     DAYS,
     MAX_UNREADABLE,
     TIMEOUT,
     Cut,
+    Measure,
     MonthRange,
     ReadOptions,
     check_waits,
     default_hours,
     parse_hours,
 )  # fmt: skip
-from pipeline.places import Calendar, Place, ZoneFolder, new_york
+from pipeline.places import Calendar, DayChoice, Place, ZoneFolder, new_york
+from pipeline.places.calendars import Day, Excluded
 from pipeline.places.place_file import read_place
+from pipeline.places.zones import read_groups
 from pipeline.plan import KEYS, PlanPrinter, columns_text, parse_columns
 from pipeline.records import Record
 from pipeline.runtime import (
@@ -44,6 +48,7 @@ from pipeline.runtime import (
     some,
     warn,
 )  # fmt: skip
+from pipeline.runtime.errors import check_choice
 from pipeline.store.reuse import require_as_asked
 from pipeline.store.store import Store
 
@@ -55,12 +60,16 @@ def build_tensor(
     *,
     place: str | Path | None = None,
     service: str | None = None,
-    first: str | None = None,
-    last: str | None = None,
+    first: Day | None = None,
+    last: Day | None = None,
+    where: str | None = None,
+    weight: str | None = None,
     hours: str | None = None,
-    days: str = DAYS,
+    days: str | Sequence[str] = DAYS,
+    exclude: Excluded = None,
     calendar: str | Path | None = None,
     zones: str | None = None,
+    group: str | Path | None = None,
     by_hour: bool = False,
     data_dir: str | Path = DATA_DIR,
     out: str | Path | None = None,
@@ -90,17 +99,26 @@ def build_tensor(
         place: A TOML file with another city's clock, holidays and zones. The default is New York.
         service: "yellow", "green", "fhv" or "fhvhv". The default is the only one in the source, or
             yellow on a server.
-        first: The first month, such as "2019-01". The default is a local source's first month, or
-            the paper's on a server.
-        last: The last month, likewise.
+        first: The first month or day, such as "2019-01" or "2019-01-15". The default is a local
+            source's first month, or the paper's on a server.
+        last: The last month or day, likewise. It is included.
+        where: Count only the rows that meet this DuckDB expression over the file's own columns,
+            such as "passenger_count > 1". The trips are read again, once for each new expression.
+        weight: Sum this expression, such as "fare_amount", in place of counting trips. The counts
+            are then floats. A row in which it is NULL goes to the ledger.
         hours: The window of pickup times, such as "7-10". "22-2" crosses midnight, and the night
             belongs to the day on which it starts. The default is "22-24", or "0-24" with `by_hour`.
-        days: Which days to keep: "non-business", "business" or "all".
+        days: Which days to keep: "non-business", "business", "all", "holidays", or weekdays such as
+            "fri,sat" or "mon-thu". With commas, a day of any of those kinds is kept.
+        exclude: Days to leave out: "2019-12-31,2019-07-01..2019-07-07", a list of such days and
+            spans, or a file with one date in each row.
         calendar: The holidays that join weekends as non-business days: "paper", "nyse", "federal",
             or a file of dates. The default is the paper's, or the place's own.
         zones: The zones that both ends of a trip must lie in: boroughs, names, ids and ranges such
             as "79,161-164", or "all". "top:50" keeps the 50 busiest. The default is "manhattan",
             or all of another place's.
+        group: Sum the zones into groups: "borough", or a file with the columns `zone` and `group`.
+            `zones` is then "all" by default, and a warning names any that has no group.
         by_hour: Keep the window's hours apart, on a last axis.
         data_dir: The folder for the store.
         out: The tensor's file, ending in .npz, .parquet, .csv, .nc or .mat. The default is
@@ -150,27 +168,35 @@ def build_tensor(
     place_file = expanded(place).absolute() if place else None
     given_columns = parse_columns(columns)
     here = _place(place_file, given_columns, source, service, zone_file)
-    month_range = MonthRange(service, first, last, allow_missing)
-    month_range.check(here.publisher)
-    reading = ReadOptions(here, date_order, utc, max_unreadable, encoding=encoding)
+    check_choice(Option("service"), service, here.publisher.services)
+    chosen_days = DayChoice.parse(days or DAYS, first, last, exclude, date_order)
+    month_range = MonthRange.of(service, chosen_days, allow_missing)
+    measure = Measure.parse(where, weight)
+    reading = ReadOptions(here, date_order, utc, max_unreadable, encoding=encoding, measure=measure)
+    group_file = _group_file(group, here)
+    listed_groups = read_groups(group_file) if group_file else None
     check_waits(timeout, patience)
-    zones = here.default_zones if zones is None else zones
+    zones = zones if zones is not None else "all" if group else here.default_zones
     cut = Cut(
         hours=parse_hours(hours or default_hours(by_hour)),
-        days=days,
+        days=chosen_days,
         calendar=Calendar(str(calendar or here.default_calendar), here.calendars, date_order),
         zones=zones,
         selection=here.zones.selection(zones),
         by_hour=by_hour,
         limit=format_to_write(out).limit,
+        measure=measure,
+        group=group_file.name if group_file else BOROUGH if group else None,
     )
+    if group and not here.zones.is_open:
+        cut = _grouped(cut, here, listed_groups)
     store, kept = Store(here.home(data_dir)), ZoneFolder(data_dir, here)
     client = Client(Limits(timeout, patience))
     context = IngestContext(client, reading, store, kept, refresh, scheduler)
 
     # 1. Find what the sources hold.
     sources = discover(_listed(source), data_dir, here, reading.encoding)
-    _refuse_to_overwrite(out, sources, [*zone_files, cut.calendar.file])
+    _refuse_to_overwrite(out, sources, [*zone_files, cut.calendar.file, group_file])
     scope = scope_of(sources, service, store, here.publisher)
     printer = PlanPrinter()
     wanted = (each for each in scope.inputs if month_range.includes(each.month))
@@ -189,15 +215,17 @@ def build_tensor(
         if here.zones.is_open:
             kept = ZoneFolder(data_dir, replace(here, zones=stations_of(reconciled)))
             cut = replace(cut, selection=kept.place.zones.selection(cut.zones))
+            cut = _grouped(cut, kept.place, listed_groups) if group else cut
         result = cut_store(store, reconciled, cut)
 
         # 4. Save it, with what a later hint needs to repeat this build.
-        files = {"calendar": cut.calendar.file} | ({"place": place_file} if place_file else {})
+        optional = {"place": place_file, "group": group_file}
+        files = {"calendar": cut.calendar.file} | {k: file for k, file in optional.items() if file}
         store.remember_paths([*sources.given, *filter(None, files.values())])
         flags = _shareable_paths(sources, files, data_dir) | reading.described()
         flags |= {"allow_missing": allow_missing, "add_overlaps": add_overlaps}
         flags |= {"columns": columns_text(given_columns) or None}
-        tensor = replace(labelled(result, reconciled, cut, kept, flags), path=out.absolute())
+        tensor = replace(labelled(result, reconciled, store, kept, flags), path=out.absolute())
         tensor.save(out)
     for remark in reconciled.remarks:
         say(remark)
@@ -227,6 +255,30 @@ def _place(
         return place.with_columns(parse_columns({**place.columns.given, **columns}, "[columns]"))
     except UsageError as error:
         raise PipelineError(f"{file}: ", error.message) from error
+
+
+def _group_file(group: str | Path | None, place: Place) -> Path | None:
+    """The file that `group` names, if it does not name the boroughs."""
+    if not group or (group == BOROUGH and place.zones.groups(None)[0]):
+        return None
+    if not expanded(group).is_file():
+        boroughs = f"Give {BOROUGH}, or" if place.zones.groups(None)[0] else "Give"
+        remedy = f"{boroughs} a file with the columns zone and group."
+        raise UsageError(Option("group", group), f" is not a file. {remedy}")
+    return expanded(group).absolute()
+
+
+def _grouped(cut: Cut, place: Place, listed: Mapping[str, str] | None) -> Cut:
+    """The cut with each zone's group, from the listed ones or else from the boroughs."""
+    groups, unknown = place.zones.groups(listed)
+    if not groups.keys() & {*cut.selection.ids}:
+        raise PipelineError(
+            f"{cut.group} gives a group to none of ", Option("zones", cut.zones),
+            f". Its column zone must hold ids or names, such as {some(cut.selection.ids, 3)}.",
+        )  # fmt: skip
+    if unknown:
+        warn(f"{cut.group} lists what is no zone here: {some(unknown)}.")
+    return replace(cut, groups=groups)
 
 
 def _refuse_to_overwrite(out: Path, sources: Sources, others: list[Path | None]) -> None:

@@ -19,6 +19,7 @@ from pipeline.runtime import (
     Option,
     Parser,
     PipelineError,
+    UsageError,
     add_data_dir,
     aligned,
     flags_of,
@@ -46,6 +47,8 @@ LEDGER_COLUMNS = {
     "counted": "counted",
     "outside_month": "outside month",
     "unusable": "no time or zone",
+    "filtered_out": "filtered out",
+    "without_weight": "no weight",
     "trips_in_tensor": "trips in tensor",
 }
 
@@ -63,6 +66,16 @@ def parser() -> Parser:
     command = commands.add_parser("build", help=about, description=about)
     command.set_defaults(run=build)
     add_build_flags(command)
+
+    about = "query the stored trips of a tensor's inputs, with DuckDB's SQL"
+    command = commands.add_parser("sql", help=about, description=about)
+    command.set_defaults(run=sql)
+    flag = flags_of(command)
+    flag("query QUERY", "on trips(time, pickup, dropoff, trips) and zones(id, name, borough, ...)")
+    flag("--tensor FILE", f"default: {TENSOR_NAME} in the data folder", type=Path)
+    add_data_dir(flag)
+    flag("--format", "what to print", choices=["text", "csv"], default="text", dest="form")
+    flag("--out FILE", "write a .parquet or .csv file instead", type=Path)
 
     about = "show the store's coverage, gaps, ledgers and suspicious days"
     command = commands.add_parser("status", help=about, description=about)
@@ -96,6 +109,7 @@ def _build_report(tensor: "Tensor", out: Path, data_dir: Path) -> str:
     )
     if out != data_dir / TENSOR_NAME:
         flags += f" {Option('tensor', out.as_posix()).shell}"
+    summed = f"{tensor.weight} summing to {tensor.counts.sum():,.2f} over " if tensor.weight else ""
     study = "hours" if tensor.counts.ndim == 4 else "table5"
     trips = sum(item["trips_in_tensor"] for item in tensor.meta["inputs"])
     return "\n".join(
@@ -104,7 +118,7 @@ def _build_report(tensor: "Tensor", out: Path, data_dir: Path) -> str:
             "",
             *(f"Source: {source}" for source in tensor.meta["sources"]),
             f"Wrote {out}: {' × '.join(map(str, tensor.counts.shape))}, "
-            f"{trips:,} {'SYNTHETIC ' if tensor.synthetic else ''}trips, "
+            f"{summed}{trips:,} {'SYNTHETIC ' if tensor.synthetic else ''}trips, "
             f"{tensor.dates[0]} to {tensor.dates[-1]}.",
             f"Next: {program('analysis')} {study}{flags}",
             f"      {program('analysis')} maps{flags}",
@@ -120,6 +134,23 @@ def _ledger(inputs: list[dict[str, Any]]) -> str:
     total["name"] = "total"
     rows = [[entry["name"], *(f"{entry[key]:,}" for key in keys)] for entry in [*entries, total]]
     return aligned([["input", *(LEDGER_COLUMNS[key] for key in keys)], *rows])
+
+
+def sql(query: str, tensor: Path | None, data_dir: Path, form: str, out: Path | None) -> None:
+    from pipeline import load_tensor
+    from pipeline.cut import sql
+
+    if out and out.suffix.lower() not in (".parquet", ".csv"):
+        raise UsageError(Option("out", out), " must end in .parquet or .csv.")
+    opened = load_tensor(tensor or data_dir / TENSOR_NAME)
+    if out and opened.path and out.exists() and out.samefile(opened.path):
+        raise UsageError(Option("out", out), " is the tensor itself. Choose another name.")
+    frame = sql.sql(query, opened, data_dir=data_dir)
+    if out:
+        sql.save(frame, out, opened.synthetic)
+        say(f"Wrote {out}: {plural(len(frame), 'row')}.")
+    else:
+        print((sql.as_csv if form == "csv" else sql.as_text)(frame, opened.synthetic), end="")
 
 
 def status(data_dir: Path, as_json: bool) -> None:

@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline.files.dates import DATE_ORDERS
 from pipeline.files.text import check_encoding
-from pipeline.places import Calendar, Place, Publisher, ZoneId, new_york
+from pipeline.places import Calendar, DayChoice, Place, Publisher, ZoneId, new_york
 from pipeline.places.calendars import DAY_KINDS
-from pipeline.places.zones import Selection
+from pipeline.places.zones import Selection, ascending
 from pipeline.plan import columns_text
 from pipeline.plan.plans import UTC_RULES
 from pipeline.runtime import TENSOR_NAME, Flag, Option, Parser, UsageError, add_data_dir, flags_of
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 # The defaults of months, calendar and zones belong to the place. These are the others.
 DAYS = "non-business"
 NIGHT, ALL_DAY = "22-24", "0-24"
+BOROUGH = "borough"  # as a grouping of zones
 MAX_UNREADABLE = 1.0  # per cent of a file's rows
 TIMEOUT = 30.0  # seconds
 
@@ -55,9 +56,12 @@ def _source_flags(flag: Flag, publisher: Publisher) -> None:
     flag("--source URL|DIR|FILE", about, action="extend", nargs="+")
     flag("--place FILE.toml", "the clock, holidays and zones of another city", type=Path)
     flag("--service", f"default: the one in the source, or {services[0]}", choices=services)
-    about = "the {0} month (default: a local source's {0}, or {1})"
-    flag("--from YYYY-MM", about.format("first", first), dest="first")
-    flag("--to YYYY-MM", about.format("last", last), dest="last")
+    about = "the {0} month or day (default: a local source's {0}, or {1})"
+    flag("--from YYYY-MM[-DD]", about.format("first", first), dest="first")
+    flag("--to YYYY-MM[-DD]", about.format("last", last), dest="last")
+    about = "a DuckDB expression over the file's columns, such as"
+    flag("--where EXPRESSION", f'count only the rows that meet {about} "passenger_count > 1"')
+    flag("--weight EXPRESSION", f"in place of trips, sum {about} fare_amount")
     flag("--allow-missing", "leave out missing months; do not fail", action="store_true")
     about = "sum files that cover the same hours, because they hold different trips"
     flag("--add-overlaps", about, action="store_true")
@@ -67,13 +71,18 @@ def _source_flags(flag: Flag, publisher: Publisher) -> None:
 def _cut_flags(flag: Flag, place: Place) -> None:
     about = "the pickup window; 22-2 crosses midnight"
     flag("--hours H-H", f"{about} (default: {NIGHT}, or {ALL_DAY} with --by-hour)")
-    flag("--days", f"which days to keep (default: {DAYS})", choices=DAY_KINDS, default=DAYS)
+    about = f"{', '.join(DAY_KINDS)}, or weekdays such as fri,sat or mon-thu (default: {DAYS})"
+    flag("--days DAYS", about, default=DAYS)
+    about = "days to leave out, such as 2019-12-31,2019-07-01..2019-07-07, or a file of dates"
+    flag("--exclude DAYS|FILE", about, action="append")
     about = "the holidays that join weekends as non-business days"
     usage = f"--calendar {'|'.join(place.calendars)}|FILE"
     flag(usage, f"{about} (default: {place.default_calendar}, or the place's)")
     about = "such as brooklyn,queens or 79,161-164 or top:50"
     usage = "--zones BOROUGH|all|IDS|top:N"
     flag(usage, f"{about} (default: {place.default_zones}, or a place's all)")
+    about = "sum zones into boroughs, or by a file with the columns zone and group"
+    flag(f"--group {BOROUGH}|FILE", f"{about}; --zones is then all by default")
     flag("--by-hour", "keep hours apart, on a last axis", action="store_true")
     add_data_dir(flag)
     about = "ending in .npz, .parquet, .csv, .nc or .mat"
@@ -119,18 +128,37 @@ class MonthRange:
         """Whether a file of this month is wanted. A file whose name has no month always is."""
         return not month or (self.first or "0") <= month <= (self.last or "9")
 
-    def check(self, publisher: Publisher) -> None:
-        first, last = Option("first", self.first), Option("last", self.last)
-        for end in (first, last):
-            if end.value is not None and not _is_month(end.value):
-                raise UsageError(end, " is not a month. Write it as YYYY-MM: 2019-01.")
-        if self.first and self.last and self.first > self.last:
-            raise UsageError(first, " is after ", last, ". Swap them.")
-        check_choice(Option("service"), self.service, publisher.services)
+    @classmethod
+    def of(cls, service: str | None, days: DayChoice, allow_missing: bool) -> "MonthRange":
+        """The months that these days lie in."""
+        return cls(
+            service, days.first and days.first[:7], days.last and days.last[:7], allow_missing
+        )
 
 
-def _is_month(value: object) -> bool:
-    return isinstance(value, str) and bool(re.fullmatch(r"(19|2\d)\d\d-(0[1-9]|1[0-2])", value))
+@dataclass(frozen=True)
+class Measure:
+    """Which rows to count and what to sum, as DuckDB expressions over a file's columns.
+
+    With neither, it is false, and every trip counts once.
+    """
+
+    where: str | None = None
+    weight: str | None = None
+
+    @classmethod
+    def parse(cls, where: str | None, weight: str | None) -> "Measure":
+        for name, text in (("where", where), ("weight", weight)):
+            if text is not None and not (isinstance(text, str) and text.strip()):
+                raise UsageError(Option(name), " needs an expression, as text.")
+        return cls(where and where.strip(), weight and weight.strip())
+
+    def __bool__(self) -> bool:
+        return bool(self.where or self.weight)
+
+    def described(self) -> dict[str, str]:
+        """The expressions as a tensor's meta records them, among its options."""
+        return {name: text for name, text in vars(self).items() if text}
 
 
 @dataclass(frozen=True)
@@ -143,6 +171,7 @@ class ReadOptions:
     max_unreadable: float = MAX_UNREADABLE
     shapes: bytes | None = None
     zone_names: Mapping[int, str] = field(default_factory=dict)  # from a lookup file
+    measure: Measure = Measure()
     encoding: str | None = None
 
     def __post_init__(self) -> None:
@@ -209,31 +238,41 @@ class Cut:
     """Which days, hours and zones go into the tensor. Hours past 23 fall on the next day."""
 
     hours: range
-    days: str
+    days: DayChoice
     calendar: Calendar
     zones: str  # as the user gave them
     selection: Selection
     by_hour: bool
     limit: "Limit"  # on the tensor's size
-
-    def __post_init__(self) -> None:
-        check_choice(Option("days"), self.days, DAY_KINDS)
+    measure: Measure = Measure()
+    group: str | None = None  # "borough", or the name of a file of groups
+    groups: Mapping[ZoneId, str] = field(default_factory=dict)  # each zone's, if there is a `group`
 
     @classmethod
     def from_meta(
-        cls, options: Mapping[str, Any], zone_ids: list[ZoneId], place: Place, limit: "Limit"
+        cls, meta: Mapping[str, Any], zone_ids: list[ZoneId], place: Place, limit: "Limit"
     ) -> "Cut":
         """The cut that a tensor's meta records. This is the reverse of `described`."""
-        listed = map(date.fromisoformat, options.get("holidays", []))
+        options = meta["options"]
+        groups = {zone: name for name, zones in meta.get("groups", {}).items() for zone in zones}
         return cls(
             hours=parse_hours(options["hours"]),
-            days=options["days"],
-            calendar=Calendar(options["calendar"], place.calendars, listed=listed),
+            days=recorded_days(options),
+            calendar=recorded_calendar(options, place),
             zones=options["zones"],
-            selection=Selection(zone_ids),
+            selection=Selection(ascending(groups) or zone_ids),
             by_hour=options["by_hour"],
             limit=limit,
+            measure=Measure(options.get("where"), options.get("weight")),
+            group=options.get("group"),
+            groups=groups,
         )
+
+    @property
+    def labels(self) -> list[ZoneId]:
+        """What the tensor's rows and columns stand for: the zones, or else their groups."""
+        ids = self.selection.ids
+        return [*sorted({self.groups[i] for i in ids if i in self.groups})] if self.group else ids
 
     @property
     def crosses_midnight(self) -> bool:
@@ -250,11 +289,11 @@ class Cut:
 
     def dates(self, first: str, last: str) -> "NDArray[np.datetime64]":
         """The chosen days, from the month `first` to the month `last`."""
-        return self.calendar.days(self.days, first, last)
+        return self.days.dates(self.calendar, first, last)
 
     def shape(self, days: int) -> tuple[int, ...]:
         """The shape of a tensor of so many days. One past the limit is refused."""
-        size = self.selection.size
+        size = min(self.selection.size, len(self.labels))
         shape = (days, size, size, len(self.hours)) if self.by_hour else (days, size, size)
         self.limit.check(shape)
         return shape
@@ -264,12 +303,27 @@ class Cut:
         listed = self.calendar.listed
         return {
             "hours": self.hours_text,
-            "days": self.days,
+            "days": str(self.days),
+            **({"exclude": list(self.days.excluded)} if self.days.excluded else {}),
             "calendar": self.calendar.name,
             **({"holidays": sorted(map(str, listed))} if listed else {}),
             "zones": self.zones,
+            **({"group": self.group} if self.group else {}),
             "by_hour": self.by_hour,
+            **self.measure.described(),
         }
+
+
+def recorded_days(options: Mapping[str, Any]) -> DayChoice:
+    """The choice of days in a tensor's options. It reads no file, whatever they say."""
+    excluded = [span for span in options.get("exclude", ()) if re.fullmatch(r"[\d.-]+", span)]
+    return DayChoice.parse(options.get("days"), options.get("from"), options.get("to"), excluded)
+
+
+def recorded_calendar(options: Mapping[str, Any], place: Place) -> Calendar:
+    """The calendar in a tensor's options, or the place's own if they name none."""
+    listed = map(date.fromisoformat, options.get("holidays", []))
+    return Calendar(options.get("calendar", place.default_calendar), place.calendars, listed=listed)
 
 
 def parse_hours(text: str) -> range:

@@ -10,50 +10,50 @@ from pipeline.cut.formats.contents import shareable, version_of
 from pipeline.cut.reconcile import Reconciled
 from pipeline.cut.stations import station_notes
 from pipeline.cut.tensor import Tensor
-from pipeline.options import Cut
 from pipeline.places import Place, ZoneFolder, months
 from pipeline.runtime import plural, some
+from pipeline.store.store import Store
+
+MAX_NAMED = 20
 
 
 def labelled(
-    result: CutCounts, source: Reconciled, cut: Cut, kept: ZoneFolder, flags: dict[str, Any]
+    result: CutCounts, source: Reconciled, store: Store, kept: ZoneFolder, flags: dict[str, Any]
 ) -> Tensor:
     """The cut counts as a tensor, with their labels and meta. `flags` are the build's others."""
-    gathered = source.gathered
+    gathered, cut, place = source.gathered, result.cut, kept.place
     records = sorted(gathered.records, key=lambda record: (min(record.days), record.location))
-    span = {"service": gathered.service, "from": gathered.first, "to": gathered.last}
-    about = kept.place.described(result.zone_ids)
+    first, last = cut.days.first or gathered.first, cut.days.last or gathered.last
+    labels, ids = cut.labels, cut.selection.ids
     meta = {
-        "format_version": version_of(about),
-        "options": span | cut.described(),
+        "options": {"service": gathered.service, "from": first, "to": last} | cut.described(),
         "flags": flags,
         "synthetic": any(record.synthetic for record in records),
         "hours_of_day": [hour % 24 for hour in cut.hours],
-        "zone_names": kept.place.zones.names(result.zone_ids, kept.names()),
+        "zone_names": labels if cut.group else place.zones.names(ids, kept.names()),
         "missing_months": gathered.missing,
         "days_left_out": result.left_out,
-        "sources": sorted({kept.place.publisher.source_of(record.location) for record in records}),
+        "sources": sorted({place.publisher.source_of(record.location) for record in records}),
         "inputs": [
-            source.summary(record)
-            | {"digest": record.digest, "trips_in_tensor": result.trips_by_input[record]}
+            source.summary(record, store.measured(record, cut.measure) if cut.measure else record)
+            | {"digest": record.digest, "trips_in_tensor": result.trips_by_input[record.location]}
             for record in records
         ],
-        "notes": _notes(source, cut, result, kept.place),
-        **({"aliases": dict(source.aliases)} if source.aliases else {}),
-        **about,
+        "notes": _notes(source, result, place),
+        **place.described(ids),
     }
-    return Tensor(
-        result.counts,
-        result.dates,
-        np.array(result.zone_ids),
-        shareable(meta),
-        data_dir=kept.data_dir.absolute(),
-    )
+    if source.aliases:
+        meta["aliases"] = dict(source.aliases)
+    if cut.group:
+        meta["groups"] = {name: [i for i in ids if cut.groups.get(i) == name] for name in labels}
+    meta = shareable({"format_version": version_of(meta)} | meta)
+    data_dir = kept.data_dir.absolute()
+    return Tensor(result.counts, result.dates, np.array(labels), meta, data_dir=data_dir)
 
 
-def _notes(source: Reconciled, cut: Cut, result: CutCounts, place: Place) -> list[str]:
+def _notes(source: Reconciled, result: CutCounts, place: Place) -> list[str]:
     """What the tensor lacks, and what in it may mislead."""
-    gathered, notes = source.gathered, list(source.notes)
+    gathered, cut, notes = source.gathered, result.cut, list(source.notes)
     if gathered.missing:
         notes.append(f"the days of {months.spans(gathered.missing)} are missing, and left out.")
     if years := cut.calendar.years_unlisted(gathered.first, gathered.last):
@@ -66,8 +66,17 @@ def _notes(source: Reconciled, cut: Cut, result: CutCounts, place: Place) -> lis
             f"left out {plural(len(uncovered), 'day')} whose hours the source does not cover: "
             f"{some(uncovered)}."
         )
-    if len(empty := result.dates[result.counts.reshape(len(result.dates), -1).max(axis=1) == 0]):
+    if len(empty := result.dates[~result.counts.reshape(len(result.dates), -1).any(axis=1)]):
         notes.append(f"the tensor has no trip on {plural(len(empty), 'day')}: {some(empty)}.")
+    if result.ungrouped:
+        busiest = sorted(result.ungrouped, key=result.ungrouped.__getitem__, reverse=True)
+        named = (
+            f"{name} ({i})" for i, name in zip(busiest, place.zones.names(busiest), strict=True)
+        )
+        notes.append(
+            f"left out {plural(len(busiest), 'zone')} with no group, and the trips of their "
+            f"{sum(result.ungrouped.values()):,} pickups and drop-offs: {some(named, MAX_NAMED)}."
+        )
     if unreached := _boroughs_unreached(result, place):
         notes.append(
             f"the tensor has no trip in {some(unreached)}. "
@@ -83,8 +92,9 @@ def _notes(source: Reconciled, cut: Cut, result: CutCounts, place: Place) -> lis
 
 def _boroughs_unreached(result: CutCounts, place: Place) -> list[str]:
     """The boroughs that have zones in the tensor, but no trip."""
-    boroughs = [zone.borough if zone else "" for zone in map(place.zones.find, result.zone_ids)]
-    if not any(boroughs):
+    zones = map(place.zones.find, result.cut.labels)
+    boroughs = [zone.borough if zone else "" for zone in zones]
+    if result.cut.group or result.cut.measure or not any(boroughs):
         return []
     pairs = result.counts.max(axis=0).reshape(len(boroughs), len(boroughs), -1)
     reached = compress(boroughs, pairs.any(axis=(0, 2)) | pairs.any(axis=(1, 2)))

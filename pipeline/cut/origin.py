@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 from pipeline.cut.formats.contents import TensorContents
 from pipeline.files import locations
 from pipeline.options import DAYS, MAX_UNREADABLE, default_hours
-from pipeline.places import Place, Publisher, place_of
+from pipeline.places import DayChoice, Place, Publisher, place_of
 from pipeline.records import Record
-from pipeline.runtime import DATA_DIR, TENSOR_NAME, expanded, program, quoted, typed_path
+from pipeline.runtime import DATA_DIR, TENSOR_NAME, Option, expanded, program, quoted, typed_path
 from pipeline.runtime.advice import RENAMED_FLAGS
 from pipeline.store.store import Store
 
-FILE_OPTIONS = ("place", "calendar")
+FILE_OPTIONS = ("place", "calendar", "group")
 # This stands for a folder that neither the tensor nor the store knows. A build stops at it.
 UNKNOWN = "PATH/TO"
 # For more monthly files than this, a command names their folder.
@@ -29,6 +29,10 @@ class Origin(NamedTuple):
     data_dir: Path
     place: Place
     records: list[Record | None]  # one for each input; None where the store lacks it
+
+    @property
+    def store(self) -> Store:
+        return Store(self.place.home(self.data_dir))
 
 
 def origin_of(tensor: TensorContents, data_dir: str | Path | None) -> Origin:
@@ -76,7 +80,7 @@ def build_command(
     """The command that builds the tensor with these changes. Defaults are left out."""
     origin, own = origin_of(tensor, data_dir), tensor.meta.get("options", {})
     place, publisher = origin.place, origin.place.publisher
-    known = Store(place.home(origin.data_dir)).known_paths()
+    known = origin.store.known_paths()
     flags = dict(tensor.meta.get("flags") or _unrecorded_flags(tensor, origin))
     sources = [_path_of(alias, known) for alias in flags.pop("source", [])]
     flags.pop("data_dir", None)
@@ -89,7 +93,8 @@ def build_command(
 
     defaults: dict[str, Any] = {"days": DAYS, "max_unreadable": MAX_UNREADABLE}
     defaults["hours"] = default_hours(bool(options.get("by_hour")))
-    defaults |= {"calendar": place.default_calendar, "zones": place.default_zones}
+    defaults["calendar"] = place.default_calendar
+    defaults["zones"] = "all" if options.get("group") else place.default_zones
     if options["source"] == [publisher.server]:
         first, last = publisher.default_months
         defaults |= {"service": publisher.default_service, "from": first, "to": last}
@@ -102,10 +107,11 @@ def build_command(
 
 
 def _words(key: str, value: Any) -> list[str]:
-    flag = f"--{key.replace('_', '-')}"
-    if value is None or isinstance(value, bool):
-        return [flag] if value else []
-    return [flag, *map(quoted, value if isinstance(value, list) else [value])]
+    if value is None or value is False or value in ([], ()):
+        return []
+    if key == "source":
+        return ["--source", *map(quoted, value if isinstance(value, list) else [value])]
+    return [Option(key, tuple(value) if isinstance(value, list) else value).shell]
 
 
 def _path_of(alias: str, known: dict[str, str]) -> str:
@@ -150,7 +156,7 @@ def _variant_name(tensor: TensorContents, origin: Origin, changes: dict[str, Any
     path = tensor.path or origin.data_dir / TENSOR_NAME
     tag = "by-hour" if changes.get("by_hour") else "new"
     if days := changes.get("days"):
-        tag = f"{days}-days"
+        tag = f"{DayChoice.parse(days)}-days".replace(",", "-")
     return path.with_name(f"{path.stem}-{tag}.npz")
 
 

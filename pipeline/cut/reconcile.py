@@ -54,12 +54,15 @@ class Reconciled:
         held = sum(h % 24 in self.unfinished.get(window[h // 24], range(24)) for h in hours)
         return all(day in self.inputs for day in window) and held >= ENOUGH_HOURS * len(hours)
 
-    def summary(self, record: Record) -> dict[str, Any]:
-        """The record for a tensor's meta. Its ledger counts the strays that were summed."""
-        summary = record.summary()
+    def summary(self, record: Record, counted: Record) -> dict[str, Any]:
+        """The record for a tensor's meta. Its ledger counts the strays that were summed.
+
+        `counted` is the record itself, or that of its filtered or weighted counts.
+        """
+        summary = record.summary() | {"ledger": counted.summary()["ledger"]}
         if record in self.gathered.deleted:
             summary["deleted"] = True
-        for day, strays in (record.strays or {}).items():
+        for day, strays in (counted.strays or {}).items():
             if record in self.inputs.get(day, ()):
                 summary["ledger"]["counted"] += strays.rows
                 summary["ledger"]["outside_month"] -= strays.rows

@@ -1,9 +1,12 @@
 """The tensor, as it is handed to users, saved and loaded."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from html import escape
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from pipeline.cut.formats import format_to_read, format_to_write
 from pipeline.cut.formats.contents import (
@@ -14,7 +17,21 @@ from pipeline.cut.formats.contents import (
     unit_of,
     version_of,
 )  # fmt: skip
-from pipeline.runtime import Either, PipelineError, expanded, plural, program, require, some
+from pipeline.options import recorded_calendar, recorded_days
+from pipeline.places import DayChoice, place_of
+from pipeline.places.calendars import Day, Excluded
+from pipeline.runtime import (
+    Either,
+    EmptySelectionError,
+    Option,
+    PipelineError,
+    expanded,
+    plural,
+    program,
+    require,
+    some,
+    warn,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,9 +43,11 @@ class Tensor(TensorContents):
 
     Attributes:
         counts: T × d × d integers, with a last axis of hours if built with `by_hour`.
-            `counts[t, i, j]` is the number of trips on day t from zone i to zone j.
+            `counts[t, i, j]` is the number of trips on day t from zone i to zone j. If it was built
+            with `weight`, they are floats, and hold the sum of that over those trips.
         dates: The T days, as datetime64[D]. A night belongs to the day on which it starts.
         zone_ids: The d zones, ascending: integers if every id is one, and otherwise text.
+            If it was built with `group`, they are the names of the groups.
         meta: The format version, the options, and each input's identity and row ledger.
         path: The file that it was read from or built into, if any.
         data_dir: The folder whose store it was cut from, if that was in this process.
@@ -41,6 +60,67 @@ class Tensor(TensorContents):
           days    1 day, 2041-06-01 to 2041-06-01
           zones   East Village, Lower East Side
     """
+
+    def select(
+        self,
+        *,
+        first: Day | None = None,
+        last: Day | None = None,
+        days: str | Iterable[str] | None = None,
+        exclude: Excluded = None,
+    ) -> "Tensor":
+        """Keep some of the tensor's days. This needs no store; for other days, use `cut_again`.
+
+        Args:
+            first: The first month or day, such as "2019-03" or "2019-03-15".
+            last: The last one, which is included.
+            days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or
+                "mon-thu". Holidays are those of the tensor's calendar. If the tensor was built
+                without some of these days, a warning says so.
+            exclude: Days to leave out: "2019-12-31,2019-07-01..2019-07-07", a list of such days
+                and spans, or a file with one date in each row.
+
+        Returns:
+            A tensor of those days, with the same zones. Its meta records the choice.
+
+        Raises:
+            EmptySelectionError: If the tensor has none of those days.
+            PipelineError: If an argument cannot be understood.
+
+        Example:
+            >>> import numpy as np
+            >>> dates = np.arange("2041-06-01", "2041-07-01", dtype="M8[D]")
+            >>> june = Tensor(np.ones((30, 2, 2), int), dates, np.array([79, 148]), {})
+            >>> june.select(days="fri,sat", last="2041-06-08").dates.astype(str).tolist()
+            ['2041-06-01', '2041-06-07', '2041-06-08']
+        """
+        asked = DayChoice.parse(days, first, last, exclude)
+        if asked == DayChoice():
+            return self
+        options = self.meta.get("options", {})
+        calendar = recorded_calendar(options, place_of(self.meta, self.zone_ids.tolist()))
+        start, end = str(self.dates.min()), str(self.dates.max())
+        keep = np.isin(self.dates, asked.dates(calendar, start[:7], end[:7]))
+        own = recorded_days(options)
+        if not keep.any():
+            kind = "day" if own.kinds == ("all",) else f"{own} day"
+            raise EmptySelectionError(
+                f"the selection is empty: the tensor has {plural(len(self.dates), kind)} from "
+                f"{start} to {end}, and none of them is chosen. Choose others, or build those."
+            )
+        both, lacking = own.narrowed(asked, calendar, start[:7], end[:7])
+        meta = self.meta | {"notes": list(self.meta.get("notes", []))}
+        if lacking:
+            meta["notes"].append(
+                f"the tensor was built for {own} days, so it lacks {lacking:,} of the {asked} days."
+            )
+            warn(
+                f"{meta['notes'][-1]} For all of them, build it with ",
+                Option("days", str(asked)),
+                ".",
+            )
+        meta = _with_days(meta, both, {*map(str, both.dates(calendar, start[:7], end[:7]))})
+        return replace(self, counts=self.counts[keep], dates=self.dates[keep], meta=meta)
 
     def save(self, path: str | Path) -> None:
         """Write the tensor, whole or not at all. `load_tensor` reads it back.
@@ -55,7 +135,7 @@ class Tensor(TensorContents):
         path = expanded(path)
         chosen = format_to_write(path)
         chosen.limit.check(self.counts.shape)
-        meta = shareable({"format_version": version_of(self.meta)} | self.meta)
+        meta = shareable(self.meta | {"format_version": version_of(self.meta)})
         chosen.module.write(replace(self, meta=meta), path)
 
     def build_command(
@@ -86,12 +166,15 @@ class Tensor(TensorContents):
             f'<tr><th>{name}</th><td style="text-align: left">{escape(value)}</td></tr>'
             for name, value in self._facts().items()
         )
-        return f"<p><b>{self._title()}</b></p><table>{rows}</table>"
+        return f"<p><b>{escape(self._title())}</b></p><table>{rows}</table>"
 
     def _title(self) -> str:
         shape = " × ".join(map(str, self.counts.shape))
         dims = " × ".join(DIMS[: self.counts.ndim])
-        return f"Tensor of {self.counts.sum():,} {unit_of(self)}: {shape} ({dims})"
+        total = f"{self.counts.sum():,} {unit_of(self)}"
+        if self.weight:
+            total = f"{unit_of(self)}, {self.counts.sum():,.2f} in all"
+        return f"Tensor of {total}: {shape} ({dims})"
 
     def _facts(self) -> dict[str, str]:
         options, days = self.meta.get("options", {}), self.dates
@@ -101,9 +184,26 @@ class Tensor(TensorContents):
             "service": options.get("service"),
             "days": len(days) and f"{plural(len(days), kind)}, {days[0]} to {days[-1]}",
             "hours": self.hours and f"{self.hours[0]}:00 to {self.hours[-1] + 1}:00",
-            "zones": some(self.zone_names, 3),
+            "where": options.get("where"),
+            "groups" if "groups" in self.meta else "zones": some(self.zone_names, 3),
         }
         return {name: str(value) for name, value in facts.items() if value}
+
+
+def _with_days(meta: dict[str, Any], days: DayChoice, chosen: set[str]) -> dict[str, Any]:
+    """The meta of a tensor that now has only some of its days."""
+    meta = dict(meta)
+    if "options" in meta:
+        ends = {"from": days.first, "to": days.last, "exclude": list(days.excluded)}
+        meta["options"] = (
+            meta["options"] | {"days": str(days)} | {k: v for k, v in ends.items() if v}
+        )
+    for key, kept in (("days_left_out", chosen), ("missing_months", {day[:7] for day in chosen})):
+        if key in meta:
+            meta[key] = [each for each in meta[key] if each in kept]
+    if "inputs" in meta:  # Each input's share of the trips that are left is not known.
+        meta["inputs"] = [item | {"trips_in_tensor": None} for item in meta["inputs"]]
+    return meta
 
 
 def load_tensor(path: str | Path) -> Tensor:

@@ -6,7 +6,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pipeline.places.calendars import Calendar
+from pipeline.places.calendars import Calendar, DayChoice
 from pipeline.places.months import between, spans
 from pipeline.places.nyc import new_york
 from pipeline.places.place import Columns, LocalTime, Place, Publisher, place_from_metadata
@@ -18,6 +18,7 @@ __all__ = [
     "LON_LAT",
     "Calendar",
     "Columns",
+    "DayChoice",
     "LocalTime",
     "Place",
     "Publisher",
@@ -35,8 +36,12 @@ __all__ = [
 def place_of(meta: Mapping[str, Any], ids: Sequence[ZoneId]) -> Place:
     """Find the place that a tensor is about, from its metadata and zone ids.
 
-    A tensor that records no place is New York's, unless its ids are text.
+    A tensor that records no place is New York's, unless its ids are text. If its zones are groups,
+    the place is that of their members.
     """
+    if groups := meta.get("groups"):
+        members = [zone for zones in groups.values() for zone in zones]
+        return place_of({"place": meta["place"]} if "place" in meta else {}, members)
     if "place" not in meta and not any(isinstance(i, str) for i in ids):
         return new_york()
     names = meta.get("zone_names") or [*map(str, ids)]

@@ -1,4 +1,4 @@
-"""Calendars, which tell business days from weekends and holidays.
+"""Calendars, which tell business days from weekends and holidays, and a user's choice of days.
 
 The holidays come from the holidays package, or from a user's file with one date in each row. The
 package also knows when each country changed its weekend, and which weekend days were worked.
@@ -6,9 +6,12 @@ package also knows when each country changed its weekend, and which weekend days
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date
+from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pipeline.files import dates
 from pipeline.files.dates import DAY_FIRST, MONTH_FIRST
@@ -21,7 +24,8 @@ if TYPE_CHECKING:
     from holidays import HolidayBase
     from numpy.typing import NDArray
 
-DAY_KINDS = ("non-business", "business", "all")
+DAY_KINDS = ("non-business", "business", "all", "holidays")
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 WEEKEND = (5, 6)  # This is the weekend where no country is known. Monday is 0.
 WEEKENDS = "weekends"  # This names the calendar that has no holidays.
 
@@ -32,6 +36,11 @@ END_NAME = re.compile(r"(date)?(end|ends|to|until|through|last)(date|day)?")
 # A column with just these values marks some of the rows as holidays.
 YES_NO_VALUES = ({"0", "1"}, {"false", "true"}, {"no", "yes"}, {"n", "y"}, {"", "1"}, {"", "x"})
 ONE_PER_LINE = "Write one date per line, as YYYY-MM-DD."
+
+# A day, or a month where that is allowed.
+Day = str | date
+# Days, months and spans such as "2019-07-01..2019-07-07", or files of dates.
+Excluded = Day | PathLike[str] | Iterable[Day | PathLike[str]] | None
 
 
 class Holidays(NamedTuple):
@@ -136,15 +145,158 @@ class Calendar:
         return set(self._rule.names(years)) if self._rule else self.listed
 
     def days(self, kind: str, first: str, last: str) -> "NDArray[np.datetime64]":
-        """List the days of one of the DAY_KINDS, from the `first` month through the `last`."""
+        """List the days of one kind, or one weekday, from the `first` month through the `last`."""
         import numpy as np
 
         every = np.arange(first, months.shifted(last, 1), dtype="M8[D]")
         if kind == "all":
             return every
+        if kind == "holidays":
+            holidays = self.holidays(range(int(first[:4]), int(last[:4]) + 1))
+            return every[np.isin(every, np.array(sorted(holidays), "M8[D]"))]
+        if kind not in DAY_KINDS:
+            return every[np.is_busday(every, weekmask=kind.title())]
         off = np.isin(every, np.array(sorted(self.listed), "M8[D]"))
         off |= np.array((self._rule or self._weekends).are_off(every.tolist()), bool)
         return every[off != (kind == "business")]
+
+
+@dataclass(frozen=True)
+class DayChoice:
+    """Which days a user wants. `parse` makes one from the options as they were given.
+
+    Attributes:
+        kinds: Any of the DAY_KINDS, or weekdays such as "fri". A day of any one of them is chosen.
+        first: The first month or day, if there is a limit.
+        last: The last one.
+        excluded: Days and spans of days to leave out, as "2019-12-31" or "2019-07-01..2019-07-07".
+    """
+
+    kinds: tuple[str, ...] = ("all",)
+    first: str | None = None
+    last: str | None = None
+    excluded: tuple[str, ...] = ()
+
+    @classmethod
+    def parse(
+        cls,
+        days: str | Iterable[str] | None,
+        first: Day | None = None,
+        last: Day | None = None,
+        exclude: Excluded = None,
+        date_order: str | None = None,
+    ) -> "DayChoice":
+        """Check the options, and read any file of dates to exclude.
+
+        >>> choice = DayChoice.parse("Friday-sun, holidays", exclude="2019-02,2019-12-31")
+        >>> print(choice, choice.excluded)
+        fri,sat,sun,holidays ('2019-02-01..2019-02-28', '2019-12-31')
+        """
+        start, end = _month_or_day("first", first), _month_or_day("last", last)
+        if start and end and _first_day(start) > _last_day(end):
+            raise UsageError(
+                Option("first", start), " is after ", Option("last", end), ". Swap them."
+            )
+        several = isinstance(exclude, Iterable) and not isinstance(exclude, str)
+        items: Any = exclude if several else [exclude] if exclude else []
+        excluded = {span for item in items for span in _excluded(str(item), date_order)}
+        text = days if isinstance(days, str) else "all" if days is None else ",".join(days)
+        return cls(_kinds(text), start, end, tuple(sorted(excluded)))
+
+    def __str__(self) -> str:
+        return ",".join(self.kinds)
+
+    def dates(self, calendar: Calendar, first: str, last: str) -> "NDArray[np.datetime64]":
+        """List the chosen days from the `first` month through the `last`."""
+        import numpy as np
+
+        days = np.unique(np.concatenate([calendar.days(kind, first, last) for kind in self.kinds]))
+        keep = days >= np.datetime64(_first_day(self.first or first))
+        keep &= days <= np.datetime64(_last_day(self.last or last))
+        for span in self.excluded:
+            keep &= (days < np.datetime64(span[:10])) | (days > np.datetime64(span[-10:]))
+        return days[keep]
+
+    def narrowed(
+        self, other: "DayChoice", calendar: Calendar, first: str, last: str
+    ) -> tuple["DayChoice", int]:
+        """The days of both choices, from the `first` month through the `last`, as one choice.
+
+        Also returns how many days of the other's kinds are not of this one's, and so are excluded.
+        """
+        both = DayChoice(
+            self.kinds if other.kinds == ("all",) else other.kinds,
+            max(filter(None, [self.first, other.first]), key=_first_day, default=None),
+            min(filter(None, [self.last, other.last]), key=_last_day, default=None),
+            tuple(sorted({*self.excluded, *other.excluded})),
+        )
+        wanted, held = (set(map(str, each.dates(calendar, first, last))) for each in (both, self))
+        lacking = wanted - held
+        return replace(both, excluded=tuple(sorted({*both.excluded, *lacking}))), len(lacking)
+
+
+def _kinds(text: str) -> tuple[str, ...]:
+    """Parse kinds of day, weekdays and runs of weekdays, which commas part."""
+    short, kinds = [name[:3] for name in WEEKDAYS], []
+    for word in re.sub(r"\s", "", text.lower()).split(","):
+        ends = [
+            at
+            for part in word.split("-")
+            for at, name in enumerate(WEEKDAYS)
+            if len(part) >= 3 and f"{name}s".startswith(part)
+        ]
+        if word in DAY_KINDS:
+            kinds.append(word)
+        elif len(ends) == word.count("-") + 1 <= 2:
+            kinds += [short[(ends[0] + n) % 7] for n in range((ends[-1] - ends[0]) % 7 + 1)]
+        else:
+            raise UsageError(
+                Option("days", text),
+                f" is not known. Choose {', '.join(DAY_KINDS)}, or weekdays such as fri,sat or "
+                "mon-thu.",
+            )
+    return ("all",) if "all" in kinds else tuple(dict.fromkeys(kinds))
+
+
+def _month_or_day(option: str, value: object) -> str | None:
+    if value is None:
+        return None
+    # A timestamp at midnight, as pandas and NumPy give, stands for its day.
+    text = re.sub(r"[T ]00(:00)*(\.0+)?$", "", str(value).strip())
+    with suppress(ValueError):
+        if re.fullmatch(r"(19|2\d)\d\d-\d\d(-\d\d)?", text):
+            date.fromisoformat(_first_day(text))
+            return text
+    raise UsageError(
+        Option(option, str(value)), " is not a month or a day. Write 2019-01 or 2019-01-31."
+    )
+
+
+def _first_day(month_or_day: str) -> str:
+    return f"{month_or_day}-01"[:10]
+
+
+def _last_day(month_or_day: str) -> str:
+    return month_or_day if month_or_day[7:] else months.days_of(month_or_day)[-1]
+
+
+def _excluded(text: str, date_order: str | None) -> list[str]:
+    """The days and spans in a list with commas, or in a file of dates."""
+    if not re.fullmatch(r"[\d\s.,:T-]+", text):
+        if expanded(text).is_file():
+            return [*map(str, read_dates(expanded(text), date_order))]
+        raise UsageError(
+            Option("exclude", text),
+            " is no file, and no list of days such as 2019-12-31,2019-07-01..2019-07-07.",
+        )
+    spans = []
+    for item in filter(str.strip, text.split(",")):
+        ends = [_month_or_day("exclude", end) or "" for end in item.split("..", 1)]
+        start, end = _first_day(ends[0]), _last_day(ends[-1])
+        if start > end:
+            raise UsageError(Option("exclude", item), " ends before it begins. Swap its days.")
+        spans.append(start if start == end else f"{start}..{end}")
+    return spans
 
 
 def read_dates(path: Path, order: str | None = None) -> set[date]:

@@ -198,6 +198,24 @@ class ZoneTable:
         ids = [] if self.is_open else self.select(",".join(rest))
         return Selection(ids, int(number[1]) if number else None)
 
+    def groups(self, listed: Mapping[str, str] | None) -> tuple[dict[ZoneId, str], list[str]]:
+        """Give the group of each zone that has one, and the listed zones that the place lacks.
+
+        `listed` has groups by zones' ids or names. Without it, the groups are the boroughs.
+        """
+        if listed is None:
+            return {i: zone.borough for i, zone in self.builtin().items() if zone.borough}, []
+        groups: dict[ZoneId, str] = {}
+        unknown = []
+        for zone, group in listed.items():
+            own = self._by_key.get(id_key(normalize_id(zone) or zone))
+            ids = [own[0]] if own else self._by_name.get(name_key(zone), [])
+            unknown += [] if ids else [zone]
+            for i in ids:
+                if groups.setdefault(i, group) != group:
+                    raise PipelineError(_in_two_groups(i, groups[i], group))
+        return groups, unknown
+
     @cached_property
     def _by_key(self) -> dict[str, tuple[ZoneId, Zone]]:
         return {id_key(i): (i, zone) for i, zone in self.builtin().items()}
@@ -248,3 +266,38 @@ class ZoneTable:
         if text.is_text(path) and text.encoding_is_guessed(path):
             warn(f"{path} was read as Windows-1252. If its names look wrong, save it as UTF-8.")
         return found
+
+
+def read_groups(path: Path) -> dict[str, str]:
+    """Read a file with the columns `zone` and `group`, as each zone's text and its group's name.
+
+    A zone whose group is blank has none.
+    """
+    rows = text.read_table(path)
+    headers = ([text.column_key(field) for field in fields] for _, fields in rows)
+    start, header = next(
+        ((i, h) for i, h in enumerate(headers) if {"zone", "group"} <= {*h}), (0, [])
+    )
+    if not header:
+        raise PipelineError(
+            f"{path} needs the columns zone and group, but begins {', '.join(rows[0][1])[:200]!r}."
+        )
+    groups: dict[str, str] = {}
+    for line, fields in rows[start + 1 :]:
+        row = dict(zip(header, fields, strict=False))
+        zone, group = row.get("zone", ""), " ".join(row.get("group", "").split())
+        if any(fields[len(header) :]) or (group and not zone):
+            raise PipelineError(
+                f"{path}, line {line}: {', '.join(fields)!r} is not a zone and its group. "
+                "Mend or remove the line."
+            )
+        is_header = (text.column_key(zone), text.column_key(group)) == ("zone", "group")
+        if group and not is_header and groups.setdefault(zone, group) != group:
+            raise PipelineError(_in_two_groups(zone, groups[zone], group))
+    if not groups:
+        raise PipelineError(f"{path} puts no zone in a group.")
+    return groups
+
+
+def _in_two_groups(zone: ZoneId, one: str, other: str) -> str:
+    return f"zone {zone} is in two groups, {one} and {other}. Keep one of them."

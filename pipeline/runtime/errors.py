@@ -17,7 +17,7 @@ class PipelineError(Exception):
         ...     pipeline.build_tensor("trips.csv", first="2019")
         ... except pipeline.PipelineError as error:
         ...     print(error)
-        first="2019" is not a month. Write it as YYYY-MM: 2019-01.
+        first="2019" is not a month or a day. Write 2019-01 or 2019-01-31.
     """
 
     def __init__(self, *parts: Phrase) -> None:

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import duckdb
 import numpy as np
@@ -22,18 +22,24 @@ from numpy.typing import NDArray
 from pipeline.files import atomic
 from pipeline.places import ZoneId, id_key
 from pipeline.records import Record
+from pipeline.runtime import UsageError, cores
 from pipeline.store.store import Store
+
+if TYPE_CHECKING:
+    import polars as pl
 
 STORED = "read_parquet($paths, hive_partitioning = false)"
 
-# The rows in the chosen hours and zones, labelled with their positions on the tensor's axes.
+# The rows in the chosen hours and zones, labelled with their positions on the tensor's axes. The
+# zones of a group share a position. {amount} is the column to sum, `trips` or `weight`.
 CHOSEN = f"""
 WITH hours AS (
     SELECT unnest($hours) AS hour, unnest($days) AS day, unnest($slots) AS slot
 ), zones AS (
     SELECT unnest($codes) AS code, unnest($positions) AS position
 ), chosen AS (
-    SELECT day, slot, pickups.position AS pickup, dropoffs.position AS dropoff, trips
+    SELECT day, slot, pickups.position AS pickup, dropoffs.position AS dropoff,
+           {{amount}} AS amount
     FROM {STORED} AS stored
     JOIN hours USING (hour)
     JOIN zones AS pickups ON pickups.code = stored.pickup
@@ -43,20 +49,20 @@ WITH hours AS (
 
 # A cell is a position in the flattened tensor.
 TRIPS_BY_DAY = f"""{CHOSEN}
-SELECT (day * $size + pickup) * $size + dropoff AS cell, sum(trips)::BIGINT AS trips
+SELECT (day * $size + pickup) * $size + dropoff AS cell, sum(amount)::{{type}} AS amount
 FROM chosen
 GROUP BY cell
 """
 
 # A month has one row for each hour and pair of zones, so grouping would gain nothing.
 TRIPS_BY_HOUR = f"""{CHOSEN}
-SELECT ((day * $size + pickup) * $size + dropoff) * $slots_a_day + slot AS cell, trips
+SELECT ((day * $size + pickup) * $size + dropoff) * $slots_a_day + slot AS cell, amount
 FROM chosen
 """
 
 TRIP_ENDS_BY_ZONE = f"""{CHOSEN}
-SELECT zone, sum(trips)::BIGINT AS ends
-FROM (SELECT unnest([pickup, dropoff]) AS zone, trips FROM chosen)
+SELECT zone, sum(amount)::{{type}} AS ends
+FROM (SELECT unnest([pickup, dropoff]) AS zone, amount FROM chosen)
 GROUP BY zone
 """
 
@@ -104,6 +110,28 @@ GROUP BY ALL
 # Where ids are small integers, as in New York, the months hold the ids themselves, up to this.
 MAX_ZONE_ID = 511
 
+# The views for a user's own query. A view takes no parameters, so its values wait in tables.
+SET_PATHS = "SET VARIABLE paths = $paths"
+STORED_DAYS = """
+CREATE TABLE stored_days AS SELECT unnest($files) AS file, unnest($days)::DATE AS day
+"""
+STORED_CODES = """
+CREATE TABLE stored_codes AS
+SELECT unnest($files) AS file, unnest($codes) AS code, unnest($ids) AS id
+"""
+TRIPS_VIEW = """
+CREATE VIEW trips AS
+SELECT day + to_hours(hour % 24) AS time, pickups.id AS pickup, dropoffs.id AS dropoff, {amounts}
+FROM (
+    SELECT file_index AS file, * FROM read_parquet(getvariable('paths'), hive_partitioning = false)
+) AS stored
+JOIN stored_days AS days ON days.file = stored.file AND dayofmonth(day) = hour // 24 + 1
+JOIN stored_codes AS pickups ON (pickups.file, pickups.code) = (stored.file, stored.pickup)
+JOIN stored_codes AS dropoffs ON (dropoffs.file, dropoffs.code) = (stored.file, stored.dropoff)
+{grouping}
+"""
+
+COLUMN_TYPES = {"trips": "BIGINT", "weight": "DOUBLE"}
 SETTINGS: dict[str, Any] = {
     "autoinstall_known_extensions": False,  # They would be downloaded.
     "enable_external_file_cache": False,  # Each month is read once, so a cache only takes memory.
@@ -168,23 +196,25 @@ class Queries:
             return [str(code) for code in range(1, MAX_ZONE_ID + 1)]
         return [self._aliases.get(key, key) for key in record.zones.keys]
 
-    def trips_by_cell(
-        self, chosen: ChosenHours, zone_ids: Sequence[ZoneId], slots_a_day: int | None
+    def sums_by_cell(
+        self, chosen: ChosenHours, positions: Mapping[ZoneId, int], slots: int | None, column: str
     ) -> tuple[NDArray, NDArray]:
-        """The cells that have trips, and those trips.
+        """The cells that have trips, and their sums of a column, "trips" or "weight".
 
-        With `slots_a_day` the tensor has a last axis of that many hours. With None they are summed.
+        `positions` has each zone's row and column. With `slots` the tensor has a last axis of that
+        many hours, and with None they are summed.
         """
-        query, values = TRIPS_BY_DAY, {"size": len(zone_ids)}
-        if slots_a_day is not None:
-            query, values = TRIPS_BY_HOUR, values | {"slots_a_day": slots_a_day}
-        return self._of_chosen(query, chosen, zone_ids, **values)
+        query, values = TRIPS_BY_DAY, {"size": max(positions.values()) + 1}
+        if slots is not None:
+            query, values = TRIPS_BY_HOUR, values | {"slots_a_day": slots}
+        return self._of_chosen(query, chosen, positions, column, **values)
 
     def trip_ends_by_zone(
         self, chosen: ChosenHours, zone_ids: Sequence[ZoneId]
     ) -> tuple[NDArray, NDArray]:
         """Positions in `zone_ids`, and their pickups plus drop-offs of trips within those zones."""
-        return self._of_chosen(TRIP_ENDS_BY_ZONE, chosen, zone_ids)
+        positions = {zone: at for at, zone in enumerate(zone_ids)}
+        return self._of_chosen(TRIP_ENDS_BY_ZONE, chosen, positions, "trips")
 
     def trips_in_each_hour(self, record: Record, month: str) -> NDArray[np.int64]:
         """The month's trips among all zones, as 31 days × 24 hours."""
@@ -224,11 +254,67 @@ class Queries:
                     found.setdefault(day, {}).update({(one, other): shared, (other, one): shared})
         return found
 
+    def answer(
+        self,
+        query: str,
+        inputs: Mapping[str, Sequence[Record]],
+        zones: "pl.DataFrame",
+        columns: list[str],
+    ) -> "pl.DataFrame":
+        """Run a user's query on the views `trips` and `zones`.
+
+        `trips` has these `columns` of the records that `inputs` lists for each day. The column `id`
+        of `zones` must have every zone in them.
+        """
+        import polars as pl  # A plain build does not wait for it.
+
+        files: dict[tuple[Record, str], int] = {}
+        days = [
+            (files.setdefault((record, day[:7]), len(files)), day)
+            for day, records in inputs.items()
+            for record in records
+            if day[:7] in record.checksums
+        ]
+        ids = {id_key(zone): zone for zone in zones["id"]}
+        codes = [
+            (file, code, ids[key])
+            for (record, _), file in files.items()
+            for code, key in enumerate(self.zone_keys(record), start=1)
+            if key in ids
+        ]
+        # Grouping costs much, and is needed only where several stored rows can share a cell.
+        shared = bool(self._aliases) or any(len(records) > 1 for records in inputs.values())
+        amounts = [f"sum({c})::{COLUMN_TYPES[c]} AS {c}" if shared else c for c in columns]
+        with ExitStack() as stack:
+            run = self._database.execute
+            run(SET_PATHS, {"paths": self._paths(stack, files)})
+            run(STORED_DAYS, _by_column(days, "files", "days"))
+            run(STORED_CODES, _by_column(codes, "files", "codes", "ids"))
+            run(TRIPS_VIEW.format(amounts=", ".join(amounts), grouping="GROUP BY ALL" * shared))
+            run(f"SET threads = {cores()}")
+            self._database.register("zones", zones.to_arrow())
+            try:
+                rows = self._database.sql(query)
+                return pl.DataFrame() if rows is None else rows.pl()
+            except duckdb.Error as error:
+                views = f"trips(time, pickup, dropoff, {', '.join(columns)})"
+                cause = str(error).partition("\n")[0]
+                raise UsageError(
+                    f"DuckDB cannot run this query. {cause}\n"
+                    f"The views are {views} and zones({', '.join(zones.columns)})."
+                ) from error
+
     def _of_chosen(
-        self, query: str, chosen: ChosenHours, zone_ids: Sequence[ZoneId], **values: object
+        self,
+        query: str,
+        chosen: ChosenHours,
+        zones: Mapping[ZoneId, int],
+        column: str,
+        **values: object,
     ) -> tuple[NDArray, NDArray]:
         record, month, hours, days, slots = chosen
-        position = {id_key(zone): at for at, zone in enumerate(zone_ids)}
+        query = query.format(amount=column, type=COLUMN_TYPES[column])
+        position = {id_key(zone): at for zone, at in zones.items()}
         keys = enumerate(self.zone_keys(record), start=1)
         positions = {code: position[key] for code, key in keys if key in position}
         values |= {"hours": hours, "days": days, "slots": slots}
@@ -250,8 +336,7 @@ class Queries:
                 for at, record in enumerate(records)
                 for code, key in enumerate(self.zone_keys(record), start=1)
             ]
-            inputs, codes, zone_numbers = map(list, zip(*zones, strict=True))
-            values = {"inputs": inputs, "codes": codes, "numbers": zone_numbers}
+            values = _by_column(zones, "inputs", "codes", "numbers")
             values["days"] = [int(day[8:]) for day in days]
             with self._running(query, records, month, **values) as result:
                 rows = result.fetchall()
@@ -262,10 +347,18 @@ class Queries:
         self, query: str, records: Sequence[Record], month: str, **values: object
     ) -> Iterator[duckdb.DuckDBPyConnection]:
         with ExitStack() as stack:
-            files = [stack.enter_context(self._store.verified(record, month)) for record in records]
-            paths = [stack.enter_context(_plainly_named(file.resolve())) for file in files]
+            paths = self._paths(stack, [(record, month) for record in records])
             cursor = stack.enter_context(self._database.cursor())
             yield cursor.execute(query, values | {"paths": paths})
+
+    def _paths(self, stack: ExitStack, months: Iterable[tuple[Record, str]]) -> list[str]:
+        """These months' files, which are checked now and again when the stack closes."""
+        files = [stack.enter_context(self._store.verified(*month)) for month in months]
+        return [stack.enter_context(_plainly_named(file.resolve())) for file in files]
+
+
+def _by_column(rows: Sequence[tuple], *names: str) -> dict[str, list]:
+    return {name: [row[at] for row in rows] for at, name in enumerate(names)}
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from typing import Any
 import filelock
 
 from pipeline.files import atomic, locations
+from pipeline.options import Measure
 from pipeline.places.place import PLACES_FOLDER
 from pipeline.records import (
     STORE_VERSION,
@@ -68,6 +69,10 @@ class Store:
     def find(self, location: str) -> Record | None:
         """The record of the input at this path or address, if there is a sound one."""
         return _load(self._folder(location) / RECORD_NAME)
+
+    def measured(self, record: Record, measure: Measure) -> Record:
+        """The record of an input's filtered or weighted counts, beside its plain ones."""
+        raise NotImplementedError
 
     def records(self) -> list[Record]:
         return [r for path in sorted(self.root.glob(f"*/{RECORD_NAME}")) if (r := _load(path))]

@@ -18,8 +18,9 @@ from pipeline.runtime import Either, Message, PipelineError, UnreadableError, pr
 if TYPE_CHECKING:
     import xarray
 
-# Version 2 adds a place, and ids of any kind. A tensor without one is still written as version 1.
-FORMAT_VERSION = 2
+# Version 2 adds a place, and ids of any kind. Version 3 adds groups, filters, weights and excluded
+# days. A tensor is written in the oldest version that can hold it.
+FORMAT_VERSION = 3
 DIMS = ("date", "pickup", "dropoff", "hour")
 ARRAYS = ("counts", "dates", "zone_ids")
 
@@ -28,7 +29,7 @@ ARRAYS = ("counts", "dates", "zone_ids")
 class TensorContents:
     """A tensor's counts, labels and meta. `Tensor` adds what needs its file or its store."""
 
-    counts: NDArray[np.integer]
+    counts: NDArray[Any]
     dates: NDArray[np.datetime64]
     zone_ids: NDArray[Any]
     meta: dict[str, Any]
@@ -53,6 +54,11 @@ class TensorContents:
     def synthetic(self) -> bool:
         """Whether any of the trips are made up."""
         return bool(self.meta.get("synthetic"))
+
+    @property
+    def weight(self) -> str | None:
+        """The expression that was summed, such as "fare_amount"; None if trips were counted."""
+        return self.meta.get("options", {}).get("weight")
 
     def to_xarray(self) -> "xarray.DataArray":
         """The counts as a labelled array. They are not copied.
@@ -79,7 +85,9 @@ class TensorContents:
 
 
 def unit_of(tensor: TensorContents) -> str:
-    return "SYNTHETIC trips" if tensor.synthetic else "trips"
+    """What the counts are: trips, or a weight summed over trips."""
+    trips = "SYNTHETIC trips" if tensor.synthetic else "trips"
+    return f"{tensor.weight} summed over {trips}" if tensor.weight else trips
 
 
 def place_name(tensor: TensorContents) -> str | None:
@@ -94,7 +102,9 @@ def hour_labels(tensor: TensorContents) -> list[int]:
 
 def version_of(meta: dict[str, Any]) -> int:
     """The oldest format version that can hold a tensor with this meta."""
-    return FORMAT_VERSION if "place" in meta else 1
+    if "groups" in meta or meta.get("options", {}).keys() & {"where", "weight", "exclude"}:
+        return 3
+    return 2 if "place" in meta else 1
 
 
 def shareable(meta: dict[str, Any]) -> dict[str, Any]:
