@@ -180,9 +180,13 @@ def hours_text(hours: range) -> str:
 
 def active_hours(totals: HourTotals) -> range | None:
     """The hours with trips, if those are one stretch of the clock that leaves out two or more."""
-    if sum(int(of_day.sum()) for of_day in totals.values()) < BUSY:
+    trips = np.zeros(24, np.int64)
+    for day in totals:
+        if np.count_nonzero(trips := trips + totals[day]) > 22:
+            return None
+    if trips.sum() < BUSY:
         return None
-    hours = {int(hour) for of_day in totals.values() for hour in np.flatnonzero(of_day)}
+    hours = set(np.flatnonzero(trips).tolist())
     if len(totals) == 1:
         hours = {*range(min(hours), max(hours) + 1)}
     starts = [hour for hour in hours if (hour - 1) % 24 not in hours]
@@ -193,7 +197,8 @@ def active_hours(totals: HourTotals) -> range | None:
 
 def unfinished_days(totals: HourTotals) -> Iterator[UnfinishedDay]:
     """Find the days at either end of a run of covered days that lack their outer hours."""
-    for day, own in sorted(totals.items()):
+    for day in sorted(day for day in totals if not all(d in totals for d in days_beside(day))):
+        own = totals[day]
         if not (held := np.flatnonzero(own).tolist()):
             continue
         before, after = _week_beside(day, -1, totals), _week_beside(day, 1, totals)
@@ -211,6 +216,10 @@ def empty_hours(day: str, totals: HourTotals) -> range | None:
         if own.any() and any(_should_have_trips(hours, own, week) for week in weeks):
             return hours
     return None
+
+
+def days_beside(day: str) -> list[str]:
+    return [str(date.fromisoformat(day) + timedelta(step)) for step in (-1, 1)]
 
 
 def _week_beside(day: str, step: int, totals: HourTotals) -> list[NDArray[np.int64]]:

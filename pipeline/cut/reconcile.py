@@ -4,7 +4,7 @@ A publisher may split its trips into files by month, hour, zone or size, and rep
 can tell by itself whether a day is whole, or whether its trips are new.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -88,18 +88,17 @@ def reconcile(
         inputs, remarks, notes = assign_days(
             claims, needed, queries, add_overlaps, gathered.deleted
         )
-        totals = _hour_totals(inputs, queries)
-
-    unfinished: dict[str, range] = {}
-    for edge in coverage.unfinished_days(totals):
-        known = unfinished.get(edge.day, edge.hours)
-        unfinished[edge.day] = range(known.start, edge.hours.stop)
-        if edge.day in needed and any(hour % 24 not in edge.hours for hour in cut.hours):
-            notes.append(f"the source's {edge}, so it is not a whole day.")
-    if window := coverage.active_hours(totals):
-        notes.append(f"the source has trips only {coverage.hours_text(window)}.")
-    judged = (needed & totals.keys()) - unfinished.keys()
-    notes += _gaps_between_inputs(sorted(judged), inputs, totals)
+        totals = _HourTotals(inputs, queries)
+        unfinished: dict[str, range] = {}
+        for edge in coverage.unfinished_days(totals):
+            known = unfinished.get(edge.day, edge.hours)
+            unfinished[edge.day] = range(known.start, edge.hours.stop)
+            if edge.day in needed and any(hour % 24 not in edge.hours for hour in cut.hours):
+                notes.append(f"the source's {edge}, so it is not a whole day.")
+        if window := coverage.active_hours(totals):
+            notes.append(f"the source has trips only {coverage.hours_text(window)}.")
+        judged = (needed & totals.keys()) - unfinished.keys()
+        notes += _gaps_between_inputs(sorted(judged), inputs, totals)
 
     unused = gathered.deleted.difference(*inputs.values())
     if deleted := sorted(record.name for record in gathered.deleted - unused):
@@ -115,14 +114,32 @@ def days_touched(dates: NDArray[np.datetime64], cut: Cut) -> list[list[str]]:
     return (dates[:, None] + np.arange(1 + cut.crosses_midnight)).astype(str).tolist()
 
 
-def _hour_totals(inputs: dict[str, list[Record]], queries: Queries) -> coverage.HourTotals:
-    """The trips in each hour. A file named for its month was judged alone, and is skipped."""
-    of_month = cache(queries.trips_in_each_hour)
-    return {
-        day: np.sum([of_month(record, day[:7])[int(day[8:]) - 1] for record in records], axis=0)
-        for day, records in inputs.items()
-        if all(record.hourly and not record.month for record in records)
-    }
+class _HourTotals(Mapping[str, NDArray[np.int64]]):
+    """Each day's trips in its 24 hours. A month is queried only if one of its days is looked at.
+
+    The days of a file that is named for its month are not among them, as that was judged alone.
+    """
+
+    def __init__(self, inputs: dict[str, list[Record]], queries: Queries) -> None:
+        self._of_month = cache(queries.trips_in_each_hour)
+        self._inputs = {
+            day: records
+            for day, records in inputs.items()
+            if all(record.hourly and not record.month for record in records)
+        }
+
+    def __getitem__(self, day: str) -> NDArray[np.int64]:
+        months = [self._of_month(record, day[:7]) for record in self._inputs[day]]
+        return np.sum([month[int(day[8:]) - 1] for month in months], axis=0)
+
+    def __contains__(self, day: object) -> bool:
+        return day in self._inputs
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._inputs)
+
+    def __len__(self) -> int:
+        return len(self._inputs)
 
 
 def _gaps_between_inputs(
@@ -135,12 +152,8 @@ def _gaps_between_inputs(
     gaps = [
         f"{day} {coverage.hours_text(hours)}"
         for day in days
-        if any(inputs.get(other, inputs[day]) != inputs[day] for other in _beside(day))
+        if any(inputs.get(other, inputs[day]) != inputs[day] for other in coverage.days_beside(day))
         and (hours := coverage.empty_hours(day, totals))
     ]
     cause = "unlike the days beside it. If a file is missing there, those zeros are not real."
     return [f"the source has no trip on {some(gaps, 3)}, {cause}"] if gaps else []
-
-
-def _beside(day: str) -> list[str]:
-    return [str(np.datetime64(day) + step) for step in (-1, 1)]
