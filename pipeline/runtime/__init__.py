@@ -13,9 +13,15 @@ from pipeline.runtime.command import (
 from pipeline.runtime.console import Progress, say, warn, with_progress
 from pipeline.runtime.errors import EmptySelectionError, PipelineError, UnreadableError, UsageError
 from pipeline.runtime.lazy import require
-from pipeline.runtime.processes import process_pool
 from pipeline.runtime.wording import aligned, expanded, plural, size_text, some, typed_path
-from pipeline.runtime.workers import cluster, cores, result_of, try_each, usable_workers
+from pipeline.runtime.workers import (
+    cluster,
+    cores,
+    process_pool,
+    result_of,
+    try_each,
+    usable_workers,
+)
 
 __all__ = [
     "DATA_DIR", "TENSOR_NAME", "Either", "EmptySelectionError", "Flag", "Message", "Option",

@@ -1,13 +1,15 @@
-"""Where work runs, on this machine's cores or a Dask cluster, and waits that Ctrl-C can end."""
+"""Where work runs: in threads, processes or a Dask cluster, with waits that Ctrl-C can end."""
 
 import os
 import queue
+import signal
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pipeline.runtime.advice import Option
@@ -21,6 +23,14 @@ MAX_FAILURES = 3
 MAX_WORKERS_ON_WINDOWS = 61  # Windows cannot wait for a larger pool of processes.
 # No work here uses more BLAS threads, and idle ones would spin on every core while NumPy loads.
 ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
+WORKER_ENVIRONMENT = ONE_BLAS_THREAD | {
+    # A user's file, such as random.py, must not stand in for a module as a worker starts.
+    "PYTHONSAFEPATH": "1",
+    # glibc would give each freed array back to the system, and then fault it in again. Keeping the
+    # memory saves about a tenth of the time of many small fits.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
+}
 # Waits wake after this many seconds, because on Windows one with no limit does not hear Ctrl-C.
 BEAT = 0.1
 _END: Any = object()
@@ -137,3 +147,52 @@ def cluster(address: str) -> Iterator[Any]:
                 f"the cluster at {address} lost a job ({type(error).__name__}). Check that its "
                 "workers have this package and 2 GB each, then run the same command again."
             ) from error
+
+
+@contextmanager
+def process_pool(workers: int) -> Iterator[Executor]:
+    """Start worker processes, which end when the block does, or if this process is killed.
+
+    They are for work so fine-grained that threads would wait on each other. The pool is loky's,
+    because `multiprocessing` would run the caller's script again in each process.
+
+    Where Python is embedded or frozen there is no interpreter to start, so threads stand in.
+    """
+    python = Path(sys.executable or "")
+    if not (python.name.lower().startswith("python") and python.exists()):
+        threads = ThreadPoolExecutor(workers)
+        try:
+            yield threads
+        finally:
+            threads.shutdown(cancel_futures=True)
+        return
+
+    # These are imported here so that --help does not wait for them.
+    from multiprocessing import Pipe
+
+    from loky import ProcessPoolExecutor
+
+    lifeline, held_open = Pipe(duplex=False)
+    pool = ProcessPoolExecutor(
+        usable_workers(workers),
+        initializer=_start_worker,
+        initargs=(lifeline,),
+        env=WORKER_ENVIRONMENT,
+    )
+    with lifeline, held_open:
+        try:
+            yield pool
+        finally:
+            pool.shutdown(kill_workers=True)
+
+
+def _start_worker(lifeline: Any) -> None:
+    """Leave Ctrl-C to the parent, and exit when the parent's end of the pipe closes."""
+
+    def exit_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=exit_with_parent, daemon=True).start()

@@ -30,8 +30,11 @@ SURE_TRIPS, UNMATCHED_SHARE = 8, 1 / 3
 SEAM_SHARE = 0.25
 # The search for parts that add up to a whole gives up after this many partial sums.
 MAX_PARTIAL_SUMS = 4096
-# The end of a name such as 202401-tripdata_2.csv or trips.part2.csv.gz.
-PART_NUMBER = re.compile(r"(?i)([-_ .]?part[-_ ]?|[-_])\d{1,3}(?=(\.[a-z]\w*)*$)")
+# The number in a name such as 202401-tripdata_2.csv or trips.part2.csv.gz. An archive that holds
+# only that part may have it too.
+PART_NUMBER = re.compile(
+    r"(?i)(?:[-_ .]?part[-_ ]?|[-_])(\d{1,3})(?=(?:\.[a-z]\w*)*$|(?:\.[a-z]\w*)+[/\\])"
+)
 
 Pair = tuple[Record, Record]
 
@@ -43,11 +46,12 @@ class OverlapError(PipelineError):
 class Assignment(NamedTuple):
     inputs: dict[str, list[Record]]  # the records to sum on each day
     remarks: list[str]  # what was counted once, or added without being asked
-    warnings: list[str]  # which deleted files' counts were left out
+    warnings: list[str]  # of deleted files' counts that were left out, and of missing parts
 
 
 class Verdict(Enum):
     DIFFERENT = auto()  # Both inputs are summed.
+    PARTS = auto()  # Both are summed, as numbered parts of one table.
     INSIDE = auto()  # The smaller one's trips are among the larger one's.
     UNCLEAR = auto()
 
@@ -92,7 +96,9 @@ def assign_days(
     overlaps.drop_repeats()
     overlaps.settle_collisions(needed)
     overlaps.prefer_hours(needed)
-    return Assignment(overlaps.inputs, overlaps.remarks(), overlaps.warnings)
+    return Assignment(
+        overlaps.inputs, overlaps.remarks(), overlaps.warnings + overlaps.missing_parts()
+    )
 
 
 def parts_that_add_up(whole: DayCounts, others: Mapping[Record, DayCounts]) -> list[Record]:
@@ -122,6 +128,7 @@ class _Overlaps:
         self._add, self._deleted, self._keys = add, set(deleted), cache(queries.zone_keys)
         self._repeated: Counter[Pair] = Counter()  # days, by the repeat and what it repeats
         self._added: list[Pair] = []
+        self._tables_in_parts: set[str] = set()  # their locations, without the numbers
         self.warnings: list[str] = []
         # Of two equal records the first is kept, so those whose files are there come first.
         self.inputs = {day: sorted(claims[day], key=self._deleted.__contains__) for day in claims}
@@ -165,8 +172,10 @@ class _Overlaps:
                 for day in collision.days:
                     smaller, larger = sorted((other, one), key=lambda r: self._counts[day][r].trips)
                     self._drop(smaller, larger, day)
-            elif verdict is Verdict.DIFFERENT:
+            elif verdict is not Verdict.UNCLEAR:
                 self._added += [] if self._add else [(one, other)]
+                if verdict is Verdict.PARTS:
+                    self._tables_in_parts.add(PART_NUMBER.sub("", one.location))
             elif days := [day for day in collision.days if day in needed]:
                 raise _unclear(one, other, days[0], collision.looks_alike)
 
@@ -200,6 +209,19 @@ class _Overlaps:
                 "Their trips were added."
             )
         return remarks
+
+    def missing_parts(self) -> list[str]:
+        """Warn where numbered parts were added, and a lower number is not among them."""
+        parts: dict[str, dict[int, Record]] = defaultdict(dict)
+        for record in {record for records in self.inputs.values() for record in records}:
+            if numbers := PART_NUMBER.findall(record.location):
+                parts[PART_NUMBER.sub("", record.location)][int(numbers[-1])] = record
+        return [
+            f"{found[max(found)].name} is a part of a table whose part {some(lacking)} is not in "
+            "the source. If it exists, its trips are missing."
+            for found in map(parts.__getitem__, sorted(self._tables_in_parts & parts.keys()))
+            if (lacking := sorted({*range(1, max(found))} - found.keys()))
+        ]
 
     def _drop_whole_copies(self) -> None:
         """Drop records whose stored files equal another's, which needs no query."""
@@ -275,8 +297,9 @@ class _Overlaps:
         smallest = min(collision.all_trips, *(sum(record.days.values()) for record in (one, other)))
         at_a_seam = collision.at_stake <= SEAM_SHARE * smallest
         if not collision.looks_alike:
-            different = at_a_seam or _are_numbered_parts(one, other)
-            return Verdict.DIFFERENT if different else Verdict.UNCLEAR
+            if at_a_seam:
+                return Verdict.DIFFERENT
+            return Verdict.PARTS if _are_numbered_parts(one, other) else Verdict.UNCLEAR
         inside = collision.nested and (at_a_seam or _are_whole_and_part(one, other))
         return Verdict.INSIDE if inside else Verdict.UNCLEAR
 

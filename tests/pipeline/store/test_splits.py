@@ -1,5 +1,6 @@
 """However one set of trips is split into files, repeated, deleted or pruned, none is lost."""
 
+import io
 import shutil
 import zipfile
 from dataclasses import replace
@@ -113,6 +114,22 @@ def test_numbered_parts_that_share_hours_are_added(tmp_path, names, count):
     truth = rides(count, stations=4)
     save(tmp_path / "in", {name: truth[at::3] for at, name in enumerate(names)})
     assert cells_of(by_hour(tmp_path)) == cells(truth)
+
+
+def test_parts_in_archives_of_their_own_are_added_and_a_missing_one_is_named(tmp_path):
+    def build(*numbers):
+        (tmp_path / "in").mkdir(exist_ok=True)
+        with zipfile.ZipFile(tmp_path / "in/year.zip", "w") as year:
+            for number in numbers:
+                with zipfile.ZipFile(inner := io.BytesIO(), "w") as part:
+                    part.writestr(f"t_{number}.csv", RIDES[number - 1 :: 3].to_csv(index=False))
+                year.writestr(f"t_{number}.csv.zip", inner.getvalue())
+        return by_hour(tmp_path)
+
+    assert "whose part 2 is not in the source" in build(1, 3).meta["notes"][0]
+    whole = build(1, 2, 3)
+    assert cells_of(whole) == cells(RIDES)
+    assert "part" not in str(whole.meta["notes"])
 
 
 @pytest.mark.parametrize("add_overlaps", [False, True])
