@@ -162,6 +162,15 @@ def test_numbered_versions_of_one_export_are_not_taken_for_parts(tmp_path, revis
     assert "add_overlaps" not in str(caught.value)
 
 
+def test_busy_parts_of_a_single_hour_are_added_only_on_the_users_word(tmp_path):
+    busy = rides(20_000, stations=2)
+    busy = busy[busy["started_at"].dt.hour == 22]
+    save(tmp_path / "in", {"t_1.csv": busy[::2], "t_2.csv": busy[1::2]})
+    with pytest.raises(PipelineError, match="much alike"):
+        by_hour(tmp_path)
+    assert cells_of(by_hour(tmp_path, add_overlaps=True)) == cells(busy)
+
+
 @pytest.mark.parametrize(
     "pieces",
     [
