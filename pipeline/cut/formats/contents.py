@@ -4,7 +4,7 @@ Another program may have changed the file, so nothing in it is taken on trust.
 """
 
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import TYPE_CHECKING, Any
@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 3
 DIMS = ("date", "pickup", "dropoff", "hour")
 ARRAYS = ("counts", "dates", "zone_ids")
+# These options say what the numbers and the ids are. Each format also holds them outside the meta,
+# which is lost when another program saves the file.
+MARKS = ("weight", "group")
+UNKNOWN_WEIGHT = "an unknown weight"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +69,8 @@ class TensorContents:
 
         Returns:
             A DataArray by `date`, `pickup`, `dropoff` and any `hour`. Zones are labelled by id,
-            with `pickup_name` and `dropoff_name` beside them.
+            with `pickup_name` and `dropoff_name` beside them. A tensor that was built with `weight`
+            or `group` has a scalar coordinate of that name.
 
         Raises:
             PipelineError: If xarray is not installed.
@@ -73,7 +78,7 @@ class TensorContents:
         require(["xarray"], "to_xarray")
         import xarray
 
-        coords: dict[str, Any] = {"date": self.dates.astype("M8[s]")}
+        coords: dict[str, Any] = {"date": self.dates.astype("M8[s]"), **marks_of(self)}
         for end in DIMS[1:3]:
             coords |= {end: self.zone_ids, f"{end}_name": (end, self.zone_names)}
         if self.counts.ndim == 4:
@@ -90,6 +95,26 @@ def unit_of(tensor: TensorContents) -> str:
     return f"{tensor.weight} summed over {trips}" if tensor.weight else trips
 
 
+def marks_of(tensor: TensorContents) -> dict[str, str]:
+    """Those of the MARKS that the tensor has, each as one line of text."""
+    options = tensor.meta.get("options", {})
+    return {name: " ".join(options[name].split()) for name in MARKS if options.get(name)}
+
+
+def with_marks(meta: dict[str, Any], found: Mapping[str, str | None]) -> dict[str, Any]:
+    """The meta with the MARKS that were found beside it, unless it has its own."""
+    marks = {name: value for name, value in found.items() if value}
+    return meta | {"options": marks | meta.get("options", {})} if marks else meta
+
+
+def is_weighted(meta: dict[str, Any]) -> bool:
+    return bool(meta.get("options", {}).get("weight"))
+
+
+def is_grouped(meta: dict[str, Any]) -> bool:
+    return "groups" in meta or "group" in meta.get("options", {})
+
+
 def place_name(tensor: TensorContents) -> str | None:
     """The name of the tensor's place, or None for New York."""
     return tensor.meta.get("place", {}).get("name")
@@ -102,7 +127,7 @@ def hour_labels(tensor: TensorContents) -> list[int]:
 
 def version_of(meta: dict[str, Any]) -> int:
     """The oldest format version that can hold a tensor with this meta."""
-    if "groups" in meta or meta.get("options", {}).keys() & {"where", "weight", "exclude"}:
+    if is_grouped(meta) or meta.get("options", {}).keys() & {"where", "weight", "exclude"}:
         return 3
     return 2 if "place" in meta else 1
 
@@ -191,6 +216,15 @@ def checked(
     return tensor
 
 
+def as_counts(values: NDArray, meta: dict[str, Any], path: Path) -> NDArray:
+    """A file's counts: any finite numbers if they sum a weight, and otherwise whole ones."""
+    if not is_weighted(meta):
+        return as_integers(values, path, "counts")
+    if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
+        raise PipelineError(f"{path} has sums that are missing or infinite. Mend them.")
+    return np.ascontiguousarray(values, np.float64)
+
+
 def as_integers(values: NDArray, path: Path, what: str) -> NDArray[np.integer]:
     """Whole numbers from 0 up as integers. R and MATLAB save them as floats."""
     kind = values.dtype.kind
@@ -214,11 +248,13 @@ def relabelled(
     """The meta with the zone names and hours that the file really has.
 
     Someone may have kept only some zones or hours. If the hours differ, the recorded options and
-    inputs no longer describe the counts, and are dropped.
+    inputs no longer describe the counts, and are dropped. Any weight, filter and groups still do.
     """
     meta = {key: value for key, value in meta.items() if key != "zone_names"}
     by_hour = meta.get("options", {}).get("by_hour", hours is not None)
     if by_hour != (hours is not None) or hours not in (None, meta.get("hours_of_day")):
-        meta = {key: meta[key] for key in ("format_version", "synthetic", "place") if key in meta}
+        options, kept = meta.get("options", {}), ("format_version", "synthetic", "place", "groups")
+        meta = {key: meta[key] for key in kept if key in meta}
+        meta = with_marks(meta, {name: options.get(name) for name in (*MARKS, "where")})
     labels = {"zone_names": names and list(names), "hours_of_day": hours}
     return meta | {key: value for key, value in labels.items() if value}

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -13,7 +14,7 @@ import pyarrow.csv
 
 from pipeline.cut.formats import contents, long_table
 from pipeline.cut.formats.contents import TensorContents
-from pipeline.cut.formats.long_table import NEEDED, CodedColumn, column_positions, pivot
+from pipeline.cut.formats.long_table import NEEDED, SUM, CodedColumn, column_positions, pivot
 from pipeline.files import atomic, text
 from pipeline.files.arrays import is_long_tensor, meta_beside
 from pipeline.runtime import PipelineError, UnreadableError
@@ -41,7 +42,7 @@ def read(path: Path) -> TensorContents:
     totals = meta.pop("totals", None)
     with text.open_text(path) as file:
         header, delimiter = _header(file, path)
-        wanted = column_positions(header, path)
+        wanted = column_positions(header, meta, path)
         blocks = list(_blocks(file, len(header), delimiter, path))
     columns = {
         name: CodedColumn.of(chunk for block in blocks for chunk in block[at].chunks)
@@ -51,7 +52,7 @@ def read(path: Path) -> TensorContents:
     tensor = pivot(columns, meta, path, delimiter)
     if totals and totals != _totals(tensor):
         raise PipelineError(
-            f"{path} no longer has the days, zones and trips that {beside.name} records, so it was "
+            f"{path} no longer has the days, zones and total that {beside.name} records, so it was "
             f"cut off or changed. Build it again; or if you changed it, delete {beside.name}."
         )
     if not totals and len(columns["date"].codes) == EXCEL_ROWS - 1:
@@ -64,10 +65,15 @@ def read(path: Path) -> TensorContents:
 
 def _totals(tensor: TensorContents) -> dict[str, Any]:
     """What shows whether the table was cut off or changed after it was written."""
+    counts = tensor.counts
+    if tensor.weight:  # A spreadsheet keeps only 15 digits of each number.
+        total = {SUM: float(f"{math.fsum(counts[counts != 0]):.12g}")}
+    else:
+        total = {"trips": int(counts.sum(dtype=np.int64))}
     return {
-        "shape": list(tensor.counts.shape),
+        "shape": list(counts.shape),
         "days": [str(tensor.dates.min()), str(tensor.dates.max())],
-        "trips": int(tensor.counts.sum(dtype=np.int64)),
+        **total,
     }
 
 
@@ -78,7 +84,8 @@ def _header(file: TextIO, path: Path) -> tuple[list[str], str]:
     """
 
     def score(split: tuple[list[str], str]) -> tuple[int, int]:
-        return len({*map(text.column_key, split[0])} & {*NEEDED}), len(split[0])
+        keys = {"trips" if key == SUM else key for key in map(text.column_key, split[0])}
+        return len(keys & {*NEEDED}), len(split[0])
 
     tried = []
     for line in islice(iter(lambda: text.read_line(file, str(path)), ""), text.SAMPLE_LINES):

@@ -18,13 +18,15 @@ from pipeline.cut.formats import contents
 from pipeline.cut.formats.contents import DIMS, TensorContents, hour_labels, place_name
 from pipeline.files import dates, text
 from pipeline.files.arrays import ANY_ARRAY
-from pipeline.files.columns import as_weights, from_numpy, raw_values
+from pipeline.files.columns import as_weights, from_numpy, parse_numbers, raw_values
 from pipeline.places.zones import QUOTED, WHOLE, id_key, normalize_id, unquoted
 from pipeline.runtime import PipelineError
 
 CELLS_AT_ONCE = 1 << 21
 NEEDED = (*DIMS[:3], "trips")
-COLUMNS = (*DIMS, "trips", "place", "synthetic")
+SUM = "sum"  # A weighted tensor has this column in place of trips.
+COLUMNS = (*DIMS, "trips", "place", "synthetic", "group")
+WEIGHTED_COLUMNS = (*DIMS, SUM, "place", "synthetic", *contents.MARKS)
 MIDNIGHT = re.compile(r"(?i)[T\s]\s*(0?0:00(:00(\.0+)?)?|12:00(:00)?\s*AM)\s*(Z|UTC|\+00:?00)?$")
 
 
@@ -52,8 +54,13 @@ def tables(tensor: TensorContents, as_text: Callable[[str], str] = str) -> Itera
             name: values.take(from_numpy(at))
             for name, values, at in zip(dims, labels, (start + day, *others), strict=False)
         }
-        columns["trips"] = from_numpy(part[shown])
-        # These two are columns, because the meta is lost when another program saves the table.
+        if tensor.weight:
+            columns[SUM] = from_numpy(part[shown].astype(np.float64))
+        else:
+            columns["trips"] = from_numpy(part[shown])
+        # The rest are columns, because the meta is lost when another program saves the table.
+        for name, mark in contents.marks_of(tensor).items():
+            columns[name] = pa.repeat(as_text(mark), len(day))
         if place := place_name(tensor):
             columns["place"] = pa.repeat(as_text(place), len(day))
         if tensor.synthetic:
@@ -125,33 +132,38 @@ class CodedColumn(NamedTuple):
         return CodedColumn([self.texts[i] for i in used], codes.astype(np.int32))
 
 
-def column_positions(header: Sequence[str], path: Path) -> dict[str, int]:
-    """The position of each of the COLUMNS that is there. Others, as R's row names, are ignored."""
+def column_positions(header: Sequence[str], meta: dict[str, Any], path: Path) -> dict[str, int]:
+    """The position of each column that a tensor has. Others, as R's row names, are ignored."""
     names = [text.column_key(name) for name in header]
-    if not {*NEEDED} <= {*names}:
-        held = [key if key in COLUMNS else name for key, name in zip(names, header, strict=True)]
-        contents.require_parts(path, held, NEEDED)
-    if twice := [name for name in COLUMNS if names.count(name) > 1]:
+    weighted = contents.is_weighted(meta) or (SUM in names and "trips" not in names)
+    known, needed = (WEIGHTED_COLUMNS, (*DIMS[:3], SUM)) if weighted else (COLUMNS, NEEDED)
+    held = [key if key in known else name for key, name in zip(names, header, strict=True)]
+    contents.require_parts(path, held, needed)
+    if twice := [name for name in known if names.count(name) > 1 and name not in contents.MARKS]:
         raise PipelineError(f"{path} has two columns called {twice[0]}. Remove one.")
-    return {name: names.index(name) for name in COLUMNS if name in names}
+    return {name: names.index(name) for name in known if name in names}
 
 
 def pivot(
     columns: dict[str, CodedColumn], meta: dict[str, Any], path: Path, delimiter: str | None = None
 ) -> TensorContents:
     """The tensor in a long table's columns. `delimiter` is that of a text file."""
-    no_data = np.logical_and.reduce([columns[name].among("", name) for name in NEEDED])
+    value = SUM if SUM in columns else "trips"
+    no_data = np.logical_and.reduce([columns[name].among("", name) for name in DIMS[:3]])
+    if no_data.any():  # Sums have too many distinct texts to look through without need.
+        no_data &= columns[value].among("", value)
     if no_data.all():
         raise PipelineError(f"{path} has no rows. Build or save it again.")
     if no_data.any():  # blank rows and repeated headers
         columns = {name: column.where(~no_data) for name, column in columns.items()}
-    if place := next(filter(None, columns["place"].texts if "place" in columns else ()), None):
-        meta = {"place": {"name": _unescaped(place) if delimiter else place}} | meta
+    meta = _with_labels(meta, columns, is_text=bool(delimiter))
     text_ids = _text_ids(columns, meta, path, delimiter)
     columns = {name: column.bare() for name, column in columns.items()}
     values = {"date": _days(columns["date"].texts, path)} | text_ids
     for name in [name for name in (*DIMS, "trips") if name in columns and name not in values]:
         values[name] = _numbers(columns[name].texts, name, path, delimiter)
+    if value == SUM:
+        values[SUM] = _sums(columns[SUM].texts, path, delimiter)
     ids = np.union1d(values["pickup"], values["dropoff"])
     axes = {"date": np.unique(values["date"]), "pickup": ids, "dropoff": ids}
     if "hour" in columns:
@@ -165,8 +177,9 @@ def pivot(
         cells *= len(axis)
         cells += order[np.searchsorted(axis[order], values[name])][columns[name].codes]
     _refuse_repeats(cells, axes, path)
-    counts = np.zeros(shape, np.int32 if values["trips"].max() < 2**31 else np.int64)
-    counts.reshape(-1)[cells] = values["trips"].astype(counts.dtype)[columns["trips"].codes]
+    narrow = value == "trips" and values[value].max() < 2**31
+    counts = np.zeros(shape, np.int32 if narrow else values[value].dtype)
+    counts.reshape(-1)[cells] = values[value].astype(counts.dtype)[columns[value].codes]
 
     known = dict(zip(meta.get("zone_ids", []), meta.get("zone_names", []), strict=False))
     names = [known[i] for i in ids.tolist()] if known.keys() >= {*ids.tolist()} else None
@@ -177,13 +190,36 @@ def pivot(
     return TensorContents(counts, axes["date"], ids, meta)
 
 
+def _with_labels(
+    meta: dict[str, Any], columns: dict[str, CodedColumn], is_text: bool
+) -> dict[str, Any]:
+    """The meta with the place, weight and grouping that the table's own columns give."""
+
+    def label(name: str) -> str:
+        first = next(filter(None, columns[name].texts if name in columns else ()), "")
+        return _unescaped(first) if is_text else first
+
+    if place := label("place"):
+        meta = {"place": {"name": place}} | meta
+    weight = (label("weight") or contents.UNKNOWN_WEIGHT) if SUM in columns else None
+    # In a user's own table, a column called group may sort the rows into kinds.
+    is_mark = "group" in columns and len(columns["group"].texts) == 1
+    return contents.with_marks(meta, {"weight": weight, "group": label("group") * is_mark})
+
+
 def _text_ids(
     columns: dict[str, CodedColumn], meta: dict[str, Any], path: Path, delimiter: str | None
 ) -> dict[str, NDArray]:
     """The pickups and drop-offs as text, spelled as in the meta. Empty if the ids are numbers."""
-    known = {id_key(i): i for i in meta.get("zone_ids", []) if isinstance(i, str)}
+    spelled = {i for i in meta.get("zone_ids", []) if isinstance(i, str)}
+    known = {id_key(i): i for i in sorted(spelled)}
     cells = {cell for end in DIMS[1:3] for cell in columns[end].texts}
-    read = _read_ids(cells, {*known.values()}, is_text=bool(delimiter))
+    read = _read_ids(cells, spelled, is_text=bool(delimiter))
+    # A group's name is never a number or a gap, so 01, 1.0 and NA stay as they are. If the meta
+    # does not know a name, another program has read it as a number, and it is matched below.
+    names = {*read.values()}
+    if contents.is_grouped(meta) and "" not in names and names <= (spelled or names):
+        return {end: np.array([read[t] for t in columns[end].texts]) for end in DIMS[1:3]}
     ends = {end: [normalize_id(read[t]) or "" for t in columns[end].texts] for end in DIMS[1:3]}
     every = [*chain(*ends.values())]
     if not (known or ("place" in meta and not all(map(WHOLE.fullmatch, every)))):
@@ -212,6 +248,23 @@ def _numbers(texts: list[str], name: str, path: Path, delimiter: str | None) -> 
         raise PipelineError(
             f"{path} has {texts[faulty.argmax()][:60]!r} in the column {name}, which takes whole "
             "numbers from 0 up. Mend or remove that row."
+        )
+    return numbers
+
+
+def _sums(texts: list[str], path: Path, delimiter: str | None) -> NDArray[np.float64]:
+    usual = "point" if delimiter in (None, ",") else None
+    try:
+        numbers = parse_numbers(texts, None, usual, str(path))
+    except PipelineError as error:  # Its advice names an option that `load_tensor` lacks.
+        raise PipelineError(
+            f"{path} has sums such as 1.234, whose mark could be decimal or group thousands. "
+            "Save it with commas between the columns, or as Parquet."
+        ) from error
+    if (faulty := ~np.isfinite(numbers)).any():
+        raise PipelineError(
+            f"{path} has {texts[faulty.argmax()][:60]!r} in the column {SUM}, which takes "
+            "numbers. Mend or remove that row."
         )
     return numbers
 

@@ -17,7 +17,7 @@ from pipeline.files import atomic
 from pipeline.files.arrays import ANY_ARRAY
 from pipeline.runtime import PipelineError, UnreadableError
 
-OTHERS = ("zone_names", "hours", "synthetic", "meta")
+OTHERS = ("zone_names", "hours", "synthetic", "meta", *contents.MARKS)
 
 
 def is_tensor(path: Path) -> bool:
@@ -37,6 +37,7 @@ def write(tensor: TensorContents, path: Path) -> None:
         "hours": np.array(tensor.hours, np.int64),
         "synthetic": tensor.synthetic,
         "meta": json.dumps(tensor.meta),
+        **contents.marks_of(tensor),
     }
     with atomic.replacing(path) as file:
         scipy.io.savemat(file, variables, do_compression=True, oned_as="column")
@@ -49,12 +50,15 @@ def read(path: Path) -> TensorContents:
         for shape in shapes.values():
             ANY_ARRAY.check(shape)
         held = scipy.io.loadmat(file, variable_names=(*contents.ARRAYS, *OTHERS))
-    counts = contents.as_integers(held["counts"], path, "counts")
+    meta = contents.parse_meta("".join(_texts(held.get("meta"))), path)
+    marks = [name for name in contents.MARKS if name in held and held[name].dtype.kind == "U"]
+    meta = contents.with_marks(meta, {name: "".join(_texts(held[name])) for name in marks})
+    counts = contents.as_counts(held["counts"], meta, path)
     ids = held["zone_ids"].ravel()
     ids = contents.as_zone_ids(np.array(_texts(ids)) if ids.dtype.kind in "OU" else ids, path)
     names, hours = _texts(held.get("zone_names")), np.ravel(held.get("hours", [])).astype(int)
     meta = contents.relabelled(
-        contents.parse_meta("".join(_texts(held.get("meta"))), path),
+        meta,
         names if len(names) == len(ids) else None,
         hours.tolist() if counts.shape[3:] == hours.shape else None,
     )

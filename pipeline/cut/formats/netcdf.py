@@ -48,8 +48,10 @@ def read(path: Path) -> TensorContents:
         array = array.transpose(*dims).load()
     if not all(array.indexes[dim].is_monotonic_increasing for dim in DIMS[:2]):
         array = array.sortby(list(DIMS[:3]))
+    scalars = {name: str(value.values) for name, value in array.coords.items() if not value.ndim}
+    marks = {name: scalars.get(name) for name in contents.MARKS}
     meta = contents.relabelled(
-        contents.parse_meta(array.attrs.get("meta"), path),
+        contents.with_marks(contents.parse_meta(array.attrs.get("meta"), path), marks),
         array["pickup_name"].values.tolist() if "pickup_name" in array.coords else None,
         array["hour"].values.tolist() if "hour" in dims else None,
     )
@@ -57,7 +59,7 @@ def read(path: Path) -> TensorContents:
     if name := array.attrs.get("place"):
         meta.setdefault("place", {"name": name})
     ids = contents.as_zone_ids(array["pickup"].values, path)
-    counts = contents.as_integers(array.values, path, "counts")
+    counts = contents.as_counts(array.values, meta, path)
     return contents.checked(path, counts, array["date"].values, ids, meta)
 
 

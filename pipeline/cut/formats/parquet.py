@@ -40,6 +40,6 @@ def read(path: Path) -> TensorContents:
             name: CodedColumn.of(
                 batch[0] for batch in file.iter_batches(1 << 20, columns=[header[at]])
             )
-            for name, at in column_positions(header, path).items()
+            for name, at in column_positions(header, meta, path).items()
         }
     return pivot(columns, meta | ({"synthetic": True} if SYNTHETIC_KEY in marks else {}), path)

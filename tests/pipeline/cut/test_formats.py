@@ -41,6 +41,21 @@ def sparse(*hours, synthetic=False):
     return tensor_of(counts, synthetic)
 
 
+def fares(*hours, groups=("01", "1", "2.0")):
+    """Synthetic sums by group: fractions, a refund, a tiny one, and an empty day."""
+    counts = np.zeros((4, 3, 3, *hours))
+    counts[1, 1, 2], counts[2, 0, 0], counts[2, 2, 1], counts[3, 2, 2] = 1.234, -52, 1e-9, 0.1 + 0.2
+    tensor = tensor_of(counts, synthetic=True)
+    asked = {"weight": '-"fare, $" / 3', "where": "tip > 0\nAND tip < 9", "group": "districts.csv"}
+    meta = tensor.meta | {
+        "format_version": 3,
+        "options": tensor.meta["options"] | asked | {"exclude": ["2019-07-01..2019-07-07"]},
+        "zone_names": list(groups),
+        "groups": dict(zip(groups, ([4], [79, 148], [7]), strict=True)),
+    }
+    return Tensor(counts, DAYS, np.array(groups), meta)
+
+
 def saved(tensor, path):
     tensor.save(path)
     return path
@@ -85,8 +100,10 @@ def test_version_1_of_each_format(suffix):
 
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_newer_and_cut_off_files_are_refused(tmp_path, suffix):
-    with pytest.raises(PipelineError, match="format version 3"):
-        load_tensor(saved(replace(sparse(), meta={"format_version": 3}), tmp_path / f"n{suffix}"))
+    newer = replace(sparse(), meta={"format_version": 99})
+    FORMATS[suffix].module.write(newer, tmp_path / f"n{suffix}")
+    with pytest.raises(PipelineError, match="format version 99"):
+        load_tensor(tmp_path / f"n{suffix}")
     path = saved(tensor_of(np.full((4, 3, 3), 77)), tmp_path / f"t{suffix}")
     whole = path.read_bytes()
     for length in (0, len(whole) // 2, len(whole) - 2):
@@ -160,6 +177,90 @@ def test_a_part_of_a_netcdf_file_keeps_true_labels(tmp_path):
     np.testing.assert_array_equal(tensor.counts, sparse(3).counts[:, 1:, 1:, :1])
     assert (tensor.zone_names, tensor.hours, tensor.synthetic) == (NAMES[1:], [23], True)
     assert "options" not in tensor.meta
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize(
+    "tensor", [fares(), fares(3, groups=("=A", "NA", "Zoo, é"))], ids=["numbers", "by hour"]
+)
+def test_a_round_trip_of_weights_and_groups(tmp_path, suffix, tensor):
+    assert_same(again := load_tensor(path := saved(tensor, tmp_path / f"t{suffix}")), tensor)
+    assert (again.meta, again.counts.dtype) == (tensor.meta, np.float64)
+    assert is_tensor(path)
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_version_3_of_each_format(suffix):
+    assert_same(tensor := load_tensor(RELEASED / f"v3-tensors/tensor{suffix}"), fares())
+    assert tensor.meta == fares().meta
+
+
+def without_meta(path, again):
+    """Save a tensor again as another program would, which drops the meta."""
+    if path.suffix == ".csv":
+        table = pd.read_csv(path, dtype={"pickup": str, "dropoff": str})
+        table.to_csv(again, sep=";", decimal=",")
+    elif path.suffix == ".parquet":
+        pd.read_parquet(path).to_parquet(again)
+    elif path.suffix == ".nc":
+        with xr.open_dataarray(path) as array:
+            array.drop_attrs().drop_encoding().to_netcdf(again)
+    elif path.suffix == ".mat":
+        held = scipy.io.loadmat(path)
+        scipy.io.savemat(again, {k: v for k, v in held.items() if k != "meta" and k[0] != "_"})
+    else:
+        np.savez(again, **{k: v for k, v in read_arrays(path).items() if k != "meta"})
+    return load_tensor(again)
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_weight_and_groups_outlive_the_meta(tmp_path, suffix, whole):
+    tensor = replace(fares(), counts=np.abs(fares().counts).round()) if whole else fares()
+    again = without_meta(saved(tensor, tmp_path / f"t{suffix}"), tmp_path / f"again{suffix}")
+    np.testing.assert_allclose(again.counts, tensor.counts, rtol=1e-15)
+    assert (again.weight, again.zone_ids.tolist()) == (tensor.weight, ["01", "1", "2.0"])
+
+
+def test_sums_with_no_name_are_not_trips(tmp_path):
+    (tmp_path / "t.csv").write_text("date,pickup,dropoff,sum\n2019-06-01,4,4,2\n")
+    np.savez(tmp_path / "t.npz", counts=fares().counts, dates=DAYS, zone_ids=[4, 79, 148])
+    for name in ("t.csv", "t.npz"):
+        assert load_tensor(tmp_path / name).weight == "an unknown weight"
+
+
+def test_a_column_called_weight_beside_trips_is_ignored(tmp_path):
+    (tmp_path / "t.csv").write_text("date,pickup,dropoff,trips,sum,weight\n2019-06-01,4,4,2,.5,x\n")
+    tensor = load_tensor(tmp_path / "t.csv")
+    assert (tensor.counts.sum(), tensor.weight) == (2, None)
+
+
+@pytest.mark.parametrize(("cell", "message"), [("inf", "'inf' in"), ("1.234", "could be decimal")])
+def test_a_doubtful_sum_is_refused(tmp_path, cell, message):
+    (tmp_path / "t.csv").write_text(f"date;pickup;dropoff;sum\n2019-06-01;4;4;{cell}\n")
+    with pytest.raises(PipelineError, match=message):
+        load_tensor(tmp_path / "t.csv")
+
+
+def test_a_csv_of_sums_that_lost_a_row_is_refused(tmp_path):
+    path = saved(fares(), tmp_path / "t.csv")
+    path.write_text(re.sub(r".*,-52,.*\n", "", path.read_text()))
+    with pytest.raises(PipelineError, match="cut off or changed"):
+        load_tensor(path)
+
+
+def test_some_hours_of_a_weighted_tensor_are_still_weighted(tmp_path):
+    with xr.open_dataarray(saved(fares(3), tmp_path / "t.nc")) as array:
+        array.sel(hour=[23]).drop_encoding().to_netcdf(tmp_path / "part.nc")
+    meta = load_tensor(tmp_path / "part.nc").meta
+    assert meta["options"].keys() == {"weight", "where", "group"}
+    assert meta["groups"] == fares().meta["groups"]
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".parquet", ".nc", ".mat"])
+def test_fractions_of_trips_are_refused(tmp_path, suffix):
+    with pytest.raises(PipelineError, match="whole"):
+        load_tensor(saved(tensor_of(np.full((4, 3, 3), 0.5)), tmp_path / f"t{suffix}"))
 
 
 def test_a_mat_file_of_doubles(tmp_path):
