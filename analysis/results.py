@@ -302,7 +302,8 @@ class HtmlPage:
         """The zones' shapes. It warns, once, if stand-ins are drawn for the place's polygons."""
         from analysis.show.geography import Geography
 
-        geography = Geography.of(self._tensor.zone_ids.tolist(), self._kept)
+        tensor = self._tensor
+        geography = Geography.of(tensor.zone_ids.tolist(), self._kept, tensor.meta.get("groups"))
         if geography.lacks_polygons:
             if geography.place.about:
                 remedy = Message("give the ", Option("data_dir"), " that the tensor was built with")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.explorer.packing import number, packed
+from analysis.explorer.packing import number, packed, step_for
 from analysis.explorer.page import render
 from analysis.show.geography import Geography
 from analysis.show.stories import Narrator
@@ -18,7 +18,17 @@ from analysis.show.tables import Cell, ReportTable
 from analysis.show.wording import INTERVALS, LOCALITY, MEANING, describe, doubt_message, how_fitted
 from analysis.studies.stories import stories
 from analysis.studies.study import MODES, Study
-from analysis.studies.trips import KINDS, day_kinds, holiday_names, matrices, rest_days, weekends
+from analysis.studies.trips import (
+    KINDS,
+    day_kinds,
+    holiday_names,
+    magnitudes,
+    matrices,
+    quantity,
+    rest_days,
+    weekends,
+    zone_noun,
+)
 from analysis.studies.unusual import DAY_FLOWS, PEERS, compare_with_peers, unusual
 from pipeline import PipelineError, Tensor
 
@@ -26,7 +36,7 @@ from pipeline import PipelineError, Tensor
 DOUBT_TITLES = {
     "no-factor": "There may be no factor at all",
     "counts": "Counting noise matters here",
-    "one-series": "One zone is a whole factor",
+    "one-series": "One {noun} is a whole factor",
     "break": "The level shifts partway",
     "persistence": "Intervals may be too narrow",
     "outliers": "A few days weigh heavily",
@@ -52,8 +62,9 @@ def maps_page(tensor: Tensor, studies: Sequence[Study], geography: Geography, fl
     kinds, dates = day_kinds(tensor.dates, holidays), tensor.dates.tolist()
     weekend = tuple(np.flatnonzero(weekends(tensor, tensor.dates).any(axis=0)).tolist())
     told = [stories(found.fit, counts, tensor.dates, kinds) for found in studies]
+    names, weight = tensor.zone_names, tensor.weight and quantity(tensor)
     fits = [
-        _fit_data(tensor, found, Narrator(story, tensor.zone_names, dates, holidays, weekend))
+        _fit_data(tensor, found, Narrator(story, names, dates, holidays, weekend, weight))
         for found, story in zip(studies, told, strict=True)
     ]
     data = {"fits": fits, **_zones_data(counts), **_days_data(tensor, counts, kinds, holidays)}
@@ -65,7 +76,7 @@ def maps_page(tensor: Tensor, studies: Sequence[Study], geography: Geography, fl
         data,
         description=describe(tensor),
         studies=list(zip(map(_with_flags, studies) if flags else studies, told, strict=True)),
-        doubt_titles=DOUBT_TITLES,
+        doubt_titles={k: title.format(noun=zone_noun(tensor)) for k, title in DOUBT_TITLES.items()},
         how_fitted=how_fitted,
         notes=[MEANING, LOCALITY, INTERVALS],
     )
@@ -114,14 +125,18 @@ def _fit_data(tensor: Tensor, found: Study, narrator: Narrator) -> dict[str, Any
 def _zones_data(counts: NDArray) -> dict[str, Any]:
     """Return each zone's daily trips and busiest partners, as whole matrices are too large."""
 
-    def busiest(trips: NDArray) -> list[list[int]]:
-        order = np.argsort(-trips, kind="stable")[:MAIN_FLOWS].tolist()
-        return [[zone, round(float(trips[zone]))] for zone in order if trips[zone]]
+    def busiest(trips: NDArray, sizes: NDArray) -> list[list[float]]:
+        order = np.argsort(-sizes, kind="stable")[:MAIN_FLOWS].tolist()
+        return [[zone, trips[zone].item()] for zone in order if sizes[zone]]
 
-    pairs = counts.sum(axis=0)
+    pairs, sizes = counts.sum(axis=0), magnitudes(counts).sum(axis=0)
+    daily = {key: counts.sum(axis=2 - mode).T for mode, key in enumerate(MODES)}
     return {
-        "trips": {key: packed(counts.sum(axis=2 - mode).T) for mode, key in enumerate(MODES)},
-        "partners": {"pickup": [*map(busiest, pairs)], "dropoff": [*map(busiest, pairs.T)]},
+        "trips": {key: packed(sums, step_for(sums)) for key, sums in daily.items()},
+        "partners": {
+            "pickup": [*map(busiest, pairs, sizes)],
+            "dropoff": [*map(busiest, pairs.T, sizes.T)],
+        },
     }
 
 
@@ -136,6 +151,9 @@ def _days_data(
     for day, usual in enumerate(compared):
         peers[day, : len(usual.peers)] = np.subtract(usual.peers, day)
         flows[day, : len(usual.flows)] = np.reshape(usual.flows, (-1, 3))
+    # The changes are packed beside zones' positions, so they are scaled to be of like precision.
+    unit = step_for(flows[..., 2]) if tensor.weight else 1
+    flows[..., 2] /= unit
     return {
         "dates": tensor.dates.astype(str).tolist(),
         "kindNames": KINDS,
@@ -143,12 +161,15 @@ def _days_data(
         "holidays": {day: name for day, name in enumerate(holidays) if name},
         "peers": packed(peers),
         "dayFlows": packed(flows, step=0.5),
+        "dayFlowUnit": unit,
         "unusual": _unusual_data(tensor),
     }
 
 
 def _unusual_data(tensor: Tensor) -> list[dict[str, Any]]:
     """Return the episodes that stand out clearly, to mark on the chart."""
+    if tensor.weight:  # The scores assume counts.
+        return []
     try:
         found = unusual(tensor, UNUSUAL_MARKED)
     except PipelineError:  # too few days to say what is usual

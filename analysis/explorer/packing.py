@@ -4,12 +4,27 @@ from base64 import b64encode
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+
+MOST_DIGITS = 9  # of the largest weight in an array
 
 
 def number(value: float) -> float | None:
     """Round a number to more decimals than a page shows. NaN becomes None, as JSON has no NaN."""
     return round(float(value), 6) if np.isfinite(value) else None
+
+
+def step_for(values: NDArray) -> float:
+    """Return the coarsest power of ten at which `packed` keeps these sums, such as 0.01 for fares.
+
+    Sums with endless decimals get the step that keeps MOST_DIGITS of the largest.
+    """
+    if values.dtype.kind != "f" or not values.any():
+        return 1
+    first = int(np.log10(np.abs(values).max()) // 1)
+    steps = [10.0**power for power in range(first, first - MOST_DIGITS, -1)]
+    errors = ((step, np.abs(values - step * np.rint(values / step)).max()) for step in steps)
+    return next((step for step, error in errors if error < steps[-1] / 2), steps[-1])
 
 
 def packed(values: ArrayLike, step: float = 1) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from xstatic.pkg import leaflet
 from analysis.show.geography import Geography
 from analysis.show.stories import percent
 from analysis.studies.study import MODES
+from analysis.studies.trips import quantity, zone_noun
 from pipeline import Tensor
 from pipeline.places import Place
 
@@ -73,7 +74,10 @@ def render(
         folium_js=figure.script.render(),
         maps=maps,
         modes=MODES,
-        subject=_subject(geography.place),
+        subject=f"{quantity(tensor)} in " * bool(tensor.weight) + _subject(geography.place),
+        quantity=quantity(tensor),
+        weighted=bool(tensor.weight),
+        noun=zone_noun(tensor),
         synthetic=tensor.synthetic,
         geography=geography,
         undrawn=[zone for zone in tensor.zone_ids.tolist() if not geography.centre(zone)],
@@ -140,6 +144,8 @@ def _shared_data(tensor: Tensor, geography: Geography) -> dict[str, Any]:
         "backdrop": [_geojson(shape) for shape in geography.backdrop if not shape.is_empty],
         "synthetic": tensor.synthetic,
         "schematic": geography.schematic,
+        "weight": tensor.weight and quantity(tensor),
+        "zoneNoun": zone_noun(tensor),
     }
 
 

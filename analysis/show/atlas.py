@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.show.stories import percent
 from analysis.show.tables import Cell, Report, ReportTable
-from analysis.show.wording import among_zones
+from analysis.show.wording import among_zones, exclusions, tensor_json
 from analysis.studies.atlas import HOURS, THIN, AtlasCell, AtlasRow, HourlyFits
 from analysis.studies.study import MODES
 from pipeline.runtime import plural, some
@@ -23,7 +23,8 @@ def describe_atlas(atlas: HourlyFits) -> str:
     first, last = min(row.dates[0] for row in rows), max(row.dates[-1] for row in rows)
     return (
         f"{among_zones(tensor, trips)} "
-        f"from {first} to {last}, with each hour, kind of day and year fitted apart"
+        f"from {first} to {last}{exclusions(tensor)}, "
+        "with each hour, kind of day and year fitted apart"
     )
 
 
@@ -98,8 +99,8 @@ def atlas_report(atlas: HourlyFits) -> Report:
         "counting_noise": "noise",
     }
     document = {
+        **tensor_json(atlas.tensor),
         "data": describe_atlas(atlas),
-        "synthetic": synthetic,
         "rank": atlas.rank,
         "method": atlas.choices.method,
         "noise": atlas.choices.noise,

@@ -28,7 +28,7 @@ from analysis.show.wording import INTERVALS, bracketed, describe, how_fitted
 from analysis.studies.forecast import DailyBacktest, DailyForecast
 from analysis.studies.study import MODES, Study
 from analysis.studies.trends import Trend
-from analysis.studies.trips import matrices
+from analysis.studies.trips import magnitudes, matrices, quantity, zone_noun
 from analysis.studies.unusual import Unusual
 from pipeline import Tensor
 
@@ -52,7 +52,7 @@ LABELS = 4  # the zones to name on each map
 # cover under this share of its area.
 CARRIED, CROP_BELOW = 0.95, 0.12
 LABEL_INCHES = 0.36  # the height that a label needs
-KEY = "Zones of one colour move together, and red against blue. In brackets, 95% intervals."
+KEY = "{}s of one colour move together, and red against blue. In brackets, 95% intervals."
 
 
 def rendered(figure: Figure, suffix: str) -> bytes:
@@ -96,9 +96,12 @@ def trend_figure(trend: Trend) -> Figure:
         grid[0, mode].set_title(name)
         grid[0, mode].legend(frameon=False, fontsize=9)
         grid[2, mode].plot(x, [point.trips_a_day for point in trend.points], ".-", color="0.3")
-        grid[2, mode].set(xlabel=x_label, ylim=(0, None))
-    for axes, label in zip(grid[:, 0], ("strength", "volume-adjusted", "trips a day"), strict=True):
-        axes.set_ylabel(label)
+        grid[2, mode].set_xlabel(x_label)
+    if grid[2, 0].dataLim.ymin >= 0:  # a weight may be negative
+        grid[2, 0].set_ylim(0, None)
+    a_day = textwrap.fill(f"{quantity(trend.tensor)} a day", 16, break_long_words=False)
+    for axes, label in zip(grid[:, 0], ("strength", "volume-adjusted", a_day), strict=True):
+        axes.set_ylabel(label, parse_math=False)
     for axes in grid.flat:
         _tidy(axes)
     dots = " Grey dots are single days." * (trend.part != "hour")
@@ -208,7 +211,7 @@ def loading_figure(tensor: Tensor, found: Study, geography: "Geography", mode: i
     size = (max(3.2 * columns, 5), (height + 0.8) * rows + 0.95)
     figure = Figure(size, dpi=300, layout="constrained")
     outlines = np.array([_outline(zones[i]) for i in ids[drawn]])
-    busy = matrices(tensor).sum(axis=(0, 2 - mode))[drawn] > 0
+    busy = magnitudes(matrices(tensor)).sum(axis=(0, 2 - mode))[drawn] > 0
     for factor, loading in enumerate(found.fit.loadings[mode].T):
         axes = figure.add_subplot(rows, columns, factor + 1)
         colours = ScalarMappable(CenteredNorm(0, np.abs(loading).max() or 1), COLOUR_MAP)
@@ -230,11 +233,13 @@ def loading_figure(tensor: Tensor, found: Study, geography: "Geography", mode: i
         bar = figure.colorbar(colours, ax=axes, location="bottom", shrink=0.8, pad=0.01, aspect=28)
         bar.ax.tick_params(labelsize=8)
         if factor == 0 and not busy.all():
-            key = Patch(label="no trips", linewidth=0.3, **NO_TRIPS)
-            axes.legend(handles=[key], loc="upper left", fontsize=8, edgecolor="none")
+            key = Patch(label=f"no {quantity(tensor)}", linewidth=0.3, **NO_TRIPS)
+            legend = axes.legend(handles=[key], loc="upper left", fontsize=8, edgecolor="none")
+            legend.get_texts()[0].set_parse_math(False)
     label = "SYNTHETIC DATA: " * tensor.synthetic
     figure.suptitle(f"{label}Loadings on the {list(MODES.values())[mode]} factors")
-    _add_caption(figure, f"{describe(tensor)}; {how_fitted(found.fit)}. {KEY} {geography.credit}")
+    how_to_read = f"{KEY.format(zone_noun(tensor).capitalize())} {geography.credit}"
+    _add_caption(figure, f"{describe(tensor)}; {how_fitted(found.fit)}. {how_to_read}")
     return figure
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from analysis.show.tables import Cell, Report, ReportTable
-from analysis.show.wording import describe
+from analysis.show.wording import describe, tensor_json
 from analysis.studies.forecast import DailyBacktest, DailyForecast
 from analysis.studies.trips import WEEK, matrices
 from factor_strength import Backtest
@@ -24,7 +24,7 @@ YARDSTICKS: dict[str, int | str] = {
     "last_week": LAST_WEEK, "smoothing": SMOOTHING, "cell_by_cell": BY_CELL, "one_factor": 1,
 }  # fmt: skip
 STEP_KEYS = {"last_period": "last_week"}  # the estimator's names that JSON spells otherwise
-META_KEPT = ("format_version", "synthetic", "zone_names", "place")  # in a forecast's .npz file
+META_KEPT = ("format_version", "synthetic", "zone_names", "place", "groups")  # in the .npz file
 MODELS = (
     "Smoothing is a moving average of each cell on its own weekday. The other models regress each "
     "cell's departure from the usual on recent departures and on holidays. With 0 factors all "
@@ -70,8 +70,7 @@ def forecast_report(forecast: DailyForecast) -> Report:
         "days when they were held out. A test from an earlier date shows how far to trust it.",
     ]
     title = f"The next {plural(len(rows), 'day')}, forecast from {describe(tensor)}"
-    document = {"data": describe(tensor), "synthetic": tensor.synthetic, "rank": found.rank}
-    document |= {"level": FORECAST_LEVEL, "days": days}
+    document = tensor_json(tensor) | {"rank": found.rank, "level": FORECAST_LEVEL, "days": days}
     return Report(ReportTable(title, columns, rows, notes, tensor.synthetic), document)
 
 
@@ -132,8 +131,7 @@ def _models(found: Backtest) -> list[int | str]:
 def _backtest_document(backtest: DailyBacktest) -> dict[str, Any]:
     found = backtest.found
     return {
-        "data": describe(backtest.tensor),
-        "synthetic": backtest.tensor.synthetic,
+        **tensor_json(backtest.tensor),
         "from": str(backtest.dates[0]),
         "to": str(backtest.dates[-1]),
         "rank": found.ranks[0],

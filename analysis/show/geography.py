@@ -1,5 +1,6 @@
 """Shapes to draw: the place's polygons where a build has kept them, and otherwise stand-ins."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 from math import ceil, sqrt
@@ -40,16 +41,25 @@ class Geography:
     place: Place
 
     @classmethod
-    def of(cls, ids: list[ZoneId], kept: ZoneFolder) -> "Geography":
-        """Find the best shapes that there are for these zones, and simplify them for drawing."""
-        city, drawn = _shapes(ids, kept)
-        own = {id_key(zone): zone for zone in ids}
+    def of(
+        cls, ids: list[ZoneId], kept: ZoneFolder, groups: Mapping[Any, list[ZoneId]] | None = None
+    ) -> "Geography":
+        """Find the best shapes that there are for these zones, and simplify them for drawing.
+
+        With `groups`, the ids are groups' names, and each is drawn as its zones merged.
+        """
+        members = {each: groups.get(each, []) if groups else [each] for each in ids}
+        own = {id_key(zone): each for each, zones in members.items() for zone in zones}
+        city, drawn = _shapes([zone for zones in members.values() for zone in zones], kept)
+        if drawn is ZoneStyle.TILES and groups:  # A group needs only one tile.
+            return cls.of(ids, kept)
         chosen = np.array([id_key(zone) in own for zone in city.index])
         width = np.ptp(city.total_bounds.reshape(2, 2), axis=0).max()
         detail = 0 if drawn is ZoneStyle.POINTS else max(round(DETAIL * width), 1)
         rest = city[~chosen].make_valid().buffer(detail).union_all()
         backdrop = geopandas.GeoSeries([rest], crs=city.crs).simplify(BACKDROP * detail)
-        zones = city[chosen].simplify(detail).rename(lambda zone: own[id_key(zone)])
+        zones = city[chosen].rename(lambda zone: own[id_key(zone)])
+        zones = (_merged(zones, detail) if groups else zones).simplify(detail)
         return cls(zones.to_crs(LON_LAT), backdrop.to_crs(LON_LAT), drawn, kept.place)
 
     def centre(self, zone: Any) -> tuple[float, float] | None:
@@ -90,6 +100,13 @@ def _shapes(ids: list[ZoneId], kept: ZoneFolder) -> tuple[Any, ZoneStyle]:
     if place.about is None:
         return _voronoi_cells(_in_feet(points, place)), ZoneStyle.CELLS
     return _discs(_in_feet(points, place)), ZoneStyle.POINTS
+
+
+def _merged(shapes: Any, gap: float) -> Any:
+    """Merge the shapes that share a label, and close the slivers between them up to `gap` wide."""
+    grown = shapes.make_valid().buffer(gap, join_style="mitre")
+    merged = {label: grown.loc[[label]].union_all() for label in shapes.index.unique()}
+    return geopandas.GeoSeries(merged, crs=shapes.crs).buffer(-gap, join_style="mitre")
 
 
 def _in_feet(shapes: Any, place: Place) -> Any:

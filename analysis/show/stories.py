@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from analysis.show.wording import listed
 from analysis.studies.stories import VOLUME, Contrast, Rhythm, Side, Stories
 from analysis.studies.study import MODES
 from analysis.studies.trips import HOLIDAY, KINDS, SATURDAY, SUNDAY
@@ -14,7 +15,8 @@ MONTHS = (
     "July", "August", "September", "October", "November", "December",
 )  # fmt: skip
 NOTHING_LEFT = "Nothing is left of it once counting noise is taken out."
-CHANCE = "These counts cannot be told from noise, so all this may be chance."
+NO_MOVE = "This pair moves nothing"
+CHANCE = "These {} cannot be told from noise, so all this may be chance."
 MOST_DAYS_NAMED = 5
 NOUNS = [f"{label}s" for label in MODES.values()]
 
@@ -26,19 +28,19 @@ def percent(share: float) -> str:
     return f"{share:.0%}" if 0.0995 <= share < 0.995 else f"{share:.1%}"
 
 
-def listed(items: Sequence[str]) -> str:
-    """Join items as in "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
-def where_it_loads(side: Side, mode: int, names: Sequence[str]) -> str:
+def where_it_loads(side: Side, mode: int, names: Sequence[str], weight: str | None = None) -> str:
     """Say in which zones a factor loads, and whether it sets some against others."""
     if side.empty:
-        return NOTHING_LEFT
+        return "It moves nothing." if weight else NOTHING_LEFT
     up, down = (listed([names[zone] for zone in zones]) for zones in (side.up, side.down))
     if up and down:
-        return f"Sets {NOUNS[mode]} in {up} (red) against {down} (blue)."
-    return f"Moves {NOUNS[mode]} mostly one way, led by {up or down}."
+        return f"Sets {_noun(mode, weight)} in {up} (red) against {down} (blue)."
+    return f"Moves {_noun(mode, weight)} mostly one way, led by {up or down}."
+
+
+def _noun(mode: int, weight: str | None) -> str:
+    """Name what a mode's factors move: "pickups", or "the fare_amount of pickups"."""
+    return f"the {weight} of {NOUNS[mode]}" if weight else NOUNS[mode]
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,12 @@ class Narrator:
     dates: Sequence[date]
     holidays: Sequence[str | None]
     weekend: tuple[int, ...] = (SATURDAY, SUNDAY)  # Monday is 0.
+    weight: str | None = None  # a short name for what was summed, if trips were not counted
 
     def factor(self, mode: int, factor: int) -> str:
         """Describe one factor: where it loads, how much it explains, and when it is high."""
         side = self.told.sides[mode][factor]
-        where = where_it_loads(side, mode, self.names)
+        where = where_it_loads(side, mode, self.names, self.weight)
         if side.empty:
             return where
         pickup, dropoff = (side.partner, factor) if mode else (factor, side.partner)
@@ -71,22 +74,25 @@ class Narrator:
         start, end = self.told.sides[0][pickup], self.told.sides[1][dropoff]
         pair = self.told.pairs[pickup][dropoff]
         if not pair.flows:
-            return "Too few trips to tell this pair from counting noise"
+            return NO_MOVE if self.weight else "Too few trips to tell this pair from counting noise"
         if self.told.is_volume(pickup, dropoff):
-            return f"Plain volume explains {percent(pair.share)} of how trips vary from day to day"
+            varies = f"{self.weight} varies" if self.weight else "trips vary"
+            return f"Plain volume explains {percent(pair.share)} of how {varies} from day to day"
         here, there = (self.names[(side.up or side.down)[0]] for side in (start, end))
         days = _days_text(pair.rhythm.kinds.high, self.weekend)
         when = days or _months_text(pair.rhythm.months.high)
         if bool(start.down) != bool(end.down):
             mode, side, zone = (0, start, here) if start.down else (1, end, there)
+            noun, s = _noun(mode, self.weight), "s" * bool(self.weight)
             if pair.tilts[mode]:
-                return _capitalised(f"{when}, {NOUNS[mode]} tilt toward {zone}")
+                return _capitalised(f"{when}, {noun} tilt{s} toward {zone}")
             if side.up:
                 return _capitalised(
-                    f"{NOUNS[mode]} swing between {zone} and {self.names[side.down[0]]}"
+                    f"{noun} swing{s} between {zone} and {self.names[side.down[0]]}"
                 )
         route = f"within {here}" if here == there else f"from {here} to {there}"
-        return f"A pattern {f'that is high {when}, ' if when else ''}led by trips {route}"
+        leader = f"{self.weight or 'trips'} {route}"
+        return f"A pattern {f'that is high {when}, ' if when else ''}led by {leader}"
 
     def pair(self, pickup: int, dropoff: int) -> str:
         """Describe a pair: how much it explains, and when it is high and low."""
@@ -96,11 +102,11 @@ class Narrator:
             pair.rhythm,
         )
         if not pair.flows:
-            return f"{subject}: {NOTHING_LEFT.lower()}"
+            return f"{subject}: {f'{NO_MOVE}.'.lower() if self.weight else NOTHING_LEFT.lower()}"
         share = f"explains {percent(pair.share)} of the variance"
         if abs(pair.with_total) >= VOLUME:
             way = "with" if pair.with_total > 0 else "against"
-            share += f", and moves {way} the day’s total of trips"
+            share += f", and moves {way} the day’s total of {self.weight or 'trips'}"
         high, low = self._when(rhythm, high=True), self._when(rhythm, high=False)
         both = f"{high}, and {low.removeprefix('is ')}" if high and low else high or low
         findings = filter(None, [both, self._level(rhythm)])
@@ -109,7 +115,8 @@ class Narrator:
             sentences.append(f"Much of it is one day, {self._day(rhythm.lone_day)}.")
         elif len(sentences) == 1:
             sentences.append(f"It {self._peak(rhythm)}.")
-        return " ".join(sentences + [CHANCE] * self.told.chance)
+        chance = CHANCE.format("sums" if self.weight else "counts")
+        return " ".join(sentences + [chance] * self.told.chance)
 
     def _level(self, rhythm: Rhythm) -> str:
         if not rhythm.level:

@@ -14,10 +14,13 @@ from analysis.show.wording import (
     how_fitted,
     outcome,
     study_json,
+    tensor_json,
+    zone_label,
 )
 from analysis.studies import paper
 from analysis.studies.study import MODES, Study
 from analysis.studies.table5 import Sensitivity, Table5, Variant
+from analysis.studies.trips import zone_noun
 from factor_strength import Fit, RankEstimate
 from pipeline import Tensor
 
@@ -30,7 +33,9 @@ SECOND_OPINION = (
 
 def table5_report(result: Table5) -> Report:
     table = _table5_table(result)
-    return Report(table, _table5_json(result), table.with_last("scale-free", "subspace"))
+    for_people = [*table.columns[:-1], f"heaviest {zone_noun(result.tensor)}s"]
+    for_programs = table.with_last("scale-free", "subspace")
+    return Report(replace(table, columns=for_people), _table5_json(result), for_programs)
 
 
 def sensitivity_report(result: Sensitivity) -> Report:
@@ -58,15 +63,14 @@ def part_table(fit: Fit, part: str) -> ReportTable:
 
 
 def _table5_table(result: Table5) -> ReportTable:
-    fit, second, names = result.study.fit, result.second_opinion, result.tensor.zone_names
+    fit, second = result.study.fit, result.second_opinion
     rows: list[list[Cell]] = []
     for mode, factor in result.study.factors():
         key, label = list(MODES.items())[mode]
         strength, *rest = result.study.figures(mode, factor)
         published = paper.TABLE_5[key][factor] if result.comparable else None
         zones = "; ".join(
-            f"{names[i]} ({result.tensor.zone_ids[i]})"
-            for i in result.study.heaviest(mode, factor)[:HEAVIEST]
+            zone_label(result.tensor, i) for i in result.study.heaviest(mode, factor)[:HEAVIEST]
         )
         rest.append(result.study.scale_free(mode, factor))
         rest += [float(second.strengths[mode][factor])] if second else []
@@ -109,8 +113,7 @@ def _table5_json(result: Table5) -> dict[str, Any]:
     }
     document = study_json(result.study, list(MODES)) | {
         "heaviest_zones": heaviest,
-        "data": describe(result.tensor),
-        "synthetic": result.tensor.synthetic,
+        **tensor_json(result.tensor),
     }
     for note in _comparison(result):
         document |= {"differences_from_paper": result.differences, "comparison_note": note}

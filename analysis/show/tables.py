@@ -44,6 +44,13 @@ LEAST_ROOM = 45
 Grid = Sequence[Sequence[str]]
 
 
+class Amount(float):
+    """A sum of weights. It is shown with two decimals, or with three digits if it is under 1."""
+
+    def text(self) -> str:
+        return f"{self:z.3g}" if abs(self) < 1 else f"{self:,.2f}"
+
+
 @dataclass(frozen=True)
 class ReportTable:
     """A table with its title, notes and doubts, and a method for each format.
@@ -181,6 +188,8 @@ def _without_nan(value: Any) -> Any:
 
 
 def _shown(cell: Cell) -> str:
+    if isinstance(cell, Amount):
+        return cell.text()
     if isinstance(cell, float):
         return "none" if math.isnan(cell) else f"{cell:z.3f}"
     return "" if cell is None else " ".join(str(cell).split())

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.show.tables import Cell, Report, ReportTable
+from analysis.show.tables import Amount, Cell, Report, ReportTable
 from analysis.show.wording import (
     INTERVALS,
     bracketed,
@@ -15,23 +15,27 @@ from analysis.show.wording import (
     how_fitted,
     options_json,
     study_json,
+    tensor_json,
 )
 from analysis.studies.study import MODES
 from analysis.studies.trends import Point, Trend, span_of
+from analysis.studies.trips import quantity
 from factor_strength import Doubt
 from pipeline.runtime import Either, Message, plural
 
 SPELLED_OUT = 3  # the kinds of doubt that a table gives in full
 VOLUME_NOTE = (
     "Multiplying all counts by c adds log c / log d to every strength, so strengths rise and fall "
-    "with sheer volume. The adjusted ones scale each {part} to the mean trips a day of them all, "
+    "with sheer volume. The adjusted ones scale each {part} to the mean {what} a day of them all, "
     "and so move only when the pattern does. Scaling up a quiet {part} scales up its noise too."
 )
 STANDARDISED_NOTE = "Standardising takes out sheer volume, so adjusting for it changes nothing."
 
 
 def trend_report(trend: Trend) -> Report:
-    return Report(_table(trend), _document(trend), _long_table(trend))
+    return Report(
+        _table(trend), _document(trend), _long_table(trend).with_weight(trend.tensor.weight)
+    )
 
 
 def trend_title(trend: Trend) -> str:
@@ -43,8 +47,9 @@ def trend_title(trend: Trend) -> str:
 
 def _notes(trend: Trend) -> list[str]:
     part, standardised = trend.part, trend.points[0].study.fit.scale is not None
+    what = "absolute " * bool(trend.tensor.counts.min() < 0) + quantity(trend.tensor)
     return [
-        STANDARDISED_NOTE if standardised else VOLUME_NOTE.format(part=part),
+        STANDARDISED_NOTE if standardised else VOLUME_NOTE.format(part=part, what=what),
         f"Each {part} is fitted afresh, so its second factor need not be its neighbour's second.",
         INTERVALS,
         *trend.left_out,
@@ -100,7 +105,8 @@ def _table(trend: Trend) -> ReportTable:
             [point.band(mode, j, adjust) if j < ranks[mode] else None for j in factors]
             for adjust in (False, True)
         )
-        of_point = round(point.trips_a_day), " ".join(doubt.kind for doubt in point.study.doubts)
+        a_day = Amount(point.trips_a_day) if trend.tensor.weight else round(point.trips_a_day)
+        of_point = a_day, " ".join(doubt.kind for doubt in point.study.doubts)
         return [
             *point.labels.values(),
             name,
@@ -114,7 +120,7 @@ def _table(trend: Trend) -> ReportTable:
     columns = keys + [f"{kind} {j + 1}" for kind in ("factor", "adjusted") for j in factors]
     return ReportTable(
         trend_title(trend),
-        [*columns, "trips a day", "doubts"],
+        [*columns, f"{quantity(trend.tensor)} a day", "doubts"],
         rows,
         _notes(trend),
         trend.tensor.synthetic,
@@ -141,6 +147,8 @@ def _long_table(trend: Trend) -> ReportTable:
     columns = [*trend.points[0].labels, "trips_a_day", "mode", "factor"]
     columns += ["strength", "lower", "upper", "adjusted", "adjusted_lower", "adjusted_upper"]
     columns += ["scale_free"]
+    if weight := trend.tensor.weight:  # This says what the column trips_a_day then holds.
+        columns, rows = [*columns, "weight"], [[*row, weight] for row in rows]
     return ReportTable(trend_title(trend), columns, rows, _notes(trend), trend.tensor.synthetic)
 
 
@@ -158,8 +166,7 @@ def _document(trend: Trend) -> dict[str, Any]:
         return {**point.labels, "trips_a_day": point.trips_a_day, **kept, **adjusted}
 
     return {
-        "data": describe(trend.tensor),
-        "synthetic": trend.tensor.synthetic,
+        **tensor_json(trend.tensor),
         "rank": trend.points[0].study.fit.rank,
         **options_json(trend.points[0].study.fit),
         f"{trend.part}s": [entry(point) for point in trend.points],

@@ -3,7 +3,8 @@
 from typing import Any
 
 from analysis.show.tables import Cell, Report, ReportTable
-from analysis.show.wording import describe
+from analysis.show.wording import describe, tensor_json, zone_label
+from analysis.studies.trips import zone_noun
 from analysis.studies.unusual import Episode, Unusual
 
 NOTES = [
@@ -24,7 +25,7 @@ def unusual_report(found: Unusual) -> Report:
     episodes = [(kind, each) for kind, ranking in rankings.items() for each in ranking.episodes]
 
     def zones(episode: Episode) -> str:
-        return "; ".join(f"{names[i]} ({ids[i]})" for i in episode.zones)
+        return "; ".join(zone_label(tensor, i) for i in episode.zones)
 
     def of_day(episode: Episode) -> dict[str, Any]:
         return {
@@ -57,8 +58,7 @@ def unusual_report(found: Unusual) -> Report:
         for kind, each in episodes
     ]
     document = {
-        "data": describe(tensor),
-        "synthetic": tensor.synthetic,
+        **tensor_json(tensor),
         **{kind: [*map(of_day, ranking.days)] for kind, ranking in rankings.items()},
         "episodes": [
             {"kind": kind, "from": each.first, "to": each.last, **of_day(each)}
@@ -67,7 +67,8 @@ def unusual_report(found: Unusual) -> Report:
     }
     title = f"The most unusual days of {describe(tensor)}"
     notes = NOTES + [FAINT] * any(not each.clear for _, each in episodes)
-    columns = ["in", "from", "days", "score", "trips", "usual", "holiday, and zones responsible"]
+    causes = f"holiday, and {zone_noun(tensor)}s responsible"
+    columns = ["in", "from", "days", "score", "trips", "usual", causes]
     long_columns = ["kind", "from", "to", "date", "score", "trips", "usual", "holidays", "zones"]
     return Report(
         ReportTable(title, columns, shown, notes, tensor.synthetic, keys=2),

@@ -7,12 +7,14 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from analysis.show.tables import Amount
 from analysis.studies.study import Study
-from analysis.studies.trips import place
+from analysis.studies.trips import WEEKDAYS, place, zone_noun
 from factor_strength import Doubt, Fit
 from pipeline import Tensor
 from pipeline.runtime import Message, Option
 
+EXCLUSIONS_NAMED = 3  # the most excluded days or spans that a description lists
 MEANING = (
     "A factor has strength α when its squared loadings add up to d^α over the d series: near 1 it "
     "moves them all, and lower it is weak. α depends on the data's units and can exceed 1; it is "
@@ -50,25 +52,69 @@ def bracketed(strength: float, lower: float, upper: float) -> str:
     return "none" if math.isnan(strength) else f"{strength:.2f} ({lower:.2f}, {upper:.2f})"
 
 
-def among_zones(tensor: Tensor, trips: int) -> str:
-    """Describe some trips of a tensor, as in "100 yellow trips among 69 Manhattan zones"."""
-    own, ids = place(tensor), tensor.zone_ids.tolist()
-    service = "SYNTHETIC" if tensor.synthetic else tensor.meta.get("options", {}).get("service")
-    boroughs = {zone.borough if zone else "" for zone in map(own.zones.find, ids)}
+def listed(items: Sequence[str]) -> str:
+    """Join items as in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def zone_label(tensor: Tensor, position: int) -> str:
+    """Name a zone with its id, as in "East Village (79)". A group has only its name."""
+    name = tensor.zone_names[position]
+    return f"{name} ({tensor.zone_ids[position]})" if zone_noun(tensor) == "zone" else name
+
+
+def among_zones(tensor: Tensor, total: float) -> str:
+    """Describe some of a tensor's total, as in "100 yellow trips among 69 Manhattan zones"."""
+    options, own, ids = tensor.meta.get("options", {}), place(tensor), tensor.zone_ids.tolist()
+    service = "SYNTHETIC" if tensor.synthetic else options.get("service")
+    groups = tensor.meta.get("groups", {})
+    members = [zone for each in ids for zone in groups.get(each, [each])]
+    boroughs = {zone.borough if zone else "" for zone in map(own.zones.find, members)}
     area = own.time.city if own.about else boroughs.pop() if len(boroughs) == 1 else ""
-    return " ".join(filter(None, [f"{trips:,}", service, f"trips among {len(ids)}", area, "zones"]))
+    noun = zone_noun(tensor)
+    zones = ["groups of", area, "zones"] if noun == "group" else [area, f"{noun}s"]
+    if tensor.weight:
+        how_much = f"{tensor.weight} ({Amount(total).text()} in all) summed over"
+    else:
+        how_much = f"{int(total):,}"
+    where = options.get("where") and f"where {options['where']}"
+    words = [how_much, service, f"trips among {len(ids)}", *zones, where]
+    return " ".join(" ".join(filter(None, words)).split())
 
 
 def describe(tensor: Tensor) -> str:
-    """Describe a tensor in one phrase: its trips, zones, hours and days."""
+    """Describe a tensor in one phrase: its trips or weight, zones, filter, hours and days."""
     options = tensor.meta.get("options", {})
-    kind = "" if options.get("days", "all") == "all" else f"{options['days']} "
     start, _, stop = options.get("hours", "").partition("-")
     return (
-        f"{among_zones(tensor, int(tensor.counts.sum()))}, "
+        f"{among_zones(tensor, tensor.counts.sum())}, "
         f"{f'picked up from {start:0>2}:00 to {stop:0>2}:00 ' if stop else ''}"
-        f"on {len(tensor.dates):,} {kind}days from {tensor.dates[0]} to {tensor.dates[-1]}"
+        f"on {len(tensor.dates):,} {_kinds_of_day(options.get('days', 'all'))} "
+        f"from {tensor.dates[0]} to {tensor.dates[-1]}{exclusions(tensor)}"
     )
+
+
+def _kinds_of_day(days: str) -> str:
+    """Word a choice of days: "fri,sat" is "Fridays and Saturdays"."""
+    names = {day[:3].lower(): f"{day}s" for day in WEEKDAYS}
+    names |= {"all": "days", "holidays": "holidays"}
+    return listed([names.get(kind, f"{kind} days") for kind in days.split(",")])
+
+
+def exclusions(tensor: Tensor) -> str:
+    """Name the days that were excluded, as in ", except 2019-12-31", or return nothing."""
+    spans = [" to ".join(s.split("..")) for s in tensor.meta.get("options", {}).get("exclude", ())]
+    if len(spans) > EXCLUSIONS_NAMED:
+        kept = EXCLUSIONS_NAMED - 1
+        spans[kept:] = [f"{len(spans) - kept} other dates or spans"]
+    return f", except {listed(spans)}" if spans else ""
+
+
+def tensor_json(tensor: Tensor) -> dict[str, Any]:
+    """Return the keys that say what a result is of. An option that was not given is null."""
+    options = tensor.meta.get("options", {})
+    asked = {key: options.get(key) for key in ("weight", "where", "group")}
+    return {"data": describe(tensor), "synthetic": tensor.synthetic, **asked}
 
 
 def doubt_message(doubt: Doubt) -> Message:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.defaults import RANK
-from analysis.studies.trips import matrices, place
+from analysis.studies.trips import magnitudes, matrices, place, zone_noun
 from pipeline import Tensor
 from pipeline.places import Calendar, ZoneId, new_york, spans
 from pipeline.runtime import plural
@@ -55,11 +55,15 @@ def differences(tensor: Tensor) -> list[str] | None:
     dates, ids = nights(*new_york().publisher.default_months), zone_ids()
     options = tensor.meta.get("options", {})
     found = ["its trips are synthetic"] if tensor.synthetic else []
-    if not options:
+    if tensor.weight:
+        found.append(f"it sums {tensor.weight}, and does not count trips")
+    if where := options.get("where"):
+        found.append(f"it keeps only the trips where {where}")
+    if not (recorded := options.keys() & {"service", "hours"}):
         found.append("it does not record its service or hours")
     elif options.get("service") != "yellow":
         found.append(f"its service is {options.get('service') or 'unknown'}, not yellow")
-    if options and options.get("hours") != HOURS:
+    if recorded and options.get("hours") != HOURS:
         found.append(f"its hours are {options.get('hours')}, not {HOURS}")
     if not np.array_equal(tensor.dates, dates):
         found.append(
@@ -68,9 +72,11 @@ def differences(tensor: Tensor) -> list[str] | None:
         )
     if missing := tensor.meta.get("missing_months"):
         found.append(f"it lacks {spans(missing)}")
-    if tensor.zone_ids.tolist() != ids:
+    if (noun := zone_noun(tensor)) != "zone":
+        found.append(f"it has {plural(len(tensor.zone_ids), noun)}, not {len(ids)} zones")
+    elif tensor.zone_ids.tolist() != ids:
         found.append(f"its {len(tensor.zone_ids)} zones are not Manhattan's {len(ids)}")
-    return found
+    return [" ".join(difference.split()) for difference in found]  # An expression may have lines.
 
 
 def from_published_files(tensor: Tensor) -> bool:
@@ -82,7 +88,7 @@ def from_published_files(tensor: Tensor) -> bool:
 
 def usual_rank(tensor: Tensor) -> tuple[int, ...]:
     """Return the paper's rank, lowered where a tensor has too few days or busy zones for it."""
-    pairs = matrices(tensor).sum(axis=0)
+    pairs = magnitudes(matrices(tensor)).sum(axis=0)
     busy = (int(np.count_nonzero(pairs.sum(axis=other))) for other in (1, 0))
     return tuple(
         max(min(rank, zones, len(tensor.dates) - 1), 1)

@@ -106,7 +106,8 @@ def stories(fit: Fit, counts: NDArray, dates: NDArray[np.datetime64], kinds: NDA
 
     def tilts(mode: int, factor: int, high: NDArray) -> bool:
         trips = by_zone[mode][:, fit.loadings[mode][:, factor].argmax()]
-        return bool(trips[high].sum() / (totals[high].sum() or 1) > trips.sum() / totals.sum())
+        usual = trips.sum() / (totals.sum() or 1)
+        return bool(trips[high].sum() / (totals[high].sum() or 1) > usual)
 
     def pair(pickup: int, dropoff: int) -> Pair:
         series = fit.factors[:, pickup, dropoff]

@@ -25,7 +25,7 @@ from analysis.studies.study import (
     prepared,
     study,
 )
-from analysis.studies.trips import matrices, trip_names
+from analysis.studies.trips import magnitudes, matrices, quantity, trip_names, zone_noun
 from factor_strength import Fit, Prepared
 from factor_strength.defaults import METHODS
 from pipeline import PipelineError, Tensor
@@ -58,9 +58,13 @@ class Table5:
 
     @property
     def comparable(self) -> bool:
-        """Whether the strengths are of the paper's tensor, at its rank and in its units."""
-        fit = self.study.fit
-        return self.differences == [] and fit.rank == RANK and fit.scale is None
+        """Whether the strengths are of the paper's tensor, at its rank and in its units.
+
+        A filter may be its only difference, as the paper leaves open which trips it kept.
+        """
+        fit, filters = self.study.fit, bool(self.tensor.meta.get("options", {}).get("where"))
+        same = self.differences is not None and len(self.differences) == filters
+        return same and fit.rank == RANK and fit.scale is None
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,8 @@ class Sensitivity:
     ) -> "Sensitivity":
         """Fit the tensor once for each choice, changing one thing at a time."""
         counts = matrices(tensor)
-        data, pairs = prepared(counts, trip_names(tensor)), counts.sum(axis=0)
+        data, pairs = prepared(counts, trip_names(tensor)), magnitudes(counts).sum(axis=0)
+        noun = zone_noun(tensor)
         totals = pairs.sum(axis=0) + pairs.sum(axis=1)
         busy = totals >= NEAR_EMPTY_SHARE * totals.mean()
         base = choices
@@ -101,10 +106,10 @@ class Sensitivity:
             base = replace(base, rank=fitted(data, choices).rank)
         jobs: list[Callable[[], Any]] = [
             partial(Table5.of, tensor, choices, data),
-            lambda: _fit_variant("without near-empty zones", _among_zones(counts, busy), base),
+            lambda: _fit_variant(f"without near-empty {noun}s", _among_zones(counts, busy), base),
             *(
                 partial(_fit_variant, choice, data, options)
-                for choice, options in _other_choices(base).items()
+                for choice, options in _other_choices(base, not tensor.weight).items()
             ),
             lambda: [
                 _fit_variant(choice, data, options) for choice, options in _other_ranks(data, base)
@@ -115,7 +120,8 @@ class Sensitivity:
         table, fewer_zones, *outcomes, by_rank = progress(done, len(jobs), "choice")
         outcomes += [*by_rank, fewer_zones]
         notes = [
-            f"Near-empty zones have under {NEAR_EMPTY_SHARE:.0%} of the mean zone's trips: "
+            f"Near-empty {noun}s have under {NEAR_EMPTY_SHARE:.0%} of the mean {noun}'s "
+            f"{quantity(tensor)}: "
             f"{some(tensor.zone_ids[~busy], 20) or 'none'}. Dropping them changes d, and so α.",
             *(outcome for outcome in outcomes if isinstance(outcome, str)),
         ]
@@ -155,13 +161,14 @@ def _fit_variant(choice: str, data: NDArray | Prepared, options: Choices) -> Var
     return Variant(choice, dict(zip(MODES, strengths, strict=True)))
 
 
-def _other_choices(base: Choices) -> dict[str, Choices]:
+def _other_choices(base: Choices, are_counts: bool) -> dict[str, Choices]:
     """Return the options of each variant that keeps the rank, by its name in the table."""
     centring = "uncentred" if base.center else "centred"
     plans = {"as in the table": base, centring: replace(base, center=not base.center)}
     plans |= {f"method {m}": replace(base, method=m) for m in METHODS if m != base.method}
-    counting = "with counting noise" if base.noise else "less counting noise"
-    plans[counting] = replace(base, noise=None if base.noise else "poisson")
+    if are_counts:
+        counting = "with counting noise" if base.noise else "less counting noise"
+        plans[counting] = replace(base, noise=None if base.noise else "poisson")
     if base.method == "projection":  # the others draw nothing at random
         seeds = range(base.seed + 1, base.seed + 1 + OTHER_SEEDS)
         one_round = replace(base, max_iter=1)

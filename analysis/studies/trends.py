@@ -17,7 +17,7 @@ from analysis.studies.study import (
     study,
     with_common_rank,
 )
-from analysis.studies.trips import matrices, trip_names
+from analysis.studies.trips import magnitudes, matrices, trip_names
 from factor_strength import Names
 from pipeline import PipelineError, Tensor
 from pipeline.runtime import Option
@@ -36,7 +36,7 @@ class Point:
     """The fit of one window or hour."""
 
     labels: dict[str, str | int]
-    trips_a_day: float
+    trips_a_day: float  # or the weight a day
     study: Study
     shift: float  # what the volume adjustment adds to each strength
 
@@ -106,7 +106,7 @@ def _trend(
 ) -> Trend:
     choices = with_common_rank(matrices(tensor), choices)
     hours = len(parts) if part == "hour" else 1
-    usual = float(tensor.counts.sum()) / len(tensor.dates) / hours
+    usual = float(magnitudes(tensor.counts).sum()) / len(tensor.dates) / hours
     fit_part = partial(_fit_point, part, choices, usual)
     outcomes = list(progress(map_in_processes(fit_part, parts), len(parts), part))
     points = [outcome for outcome in outcomes if isinstance(outcome, Point)]
@@ -122,11 +122,12 @@ def _fit_point(part: str, choices: Choices, usual_volume: float, one: Subsample)
         found = study(one.counts, choices, one.names)
     except PipelineError as error:
         return f"Left out the {part} {span_of(one.labels)}: " + error.message
-    volume = float(one.counts.sum()) / len(one.counts)
+    volume = float(magnitudes(one.counts).sum()) / len(one.counts)
     # Multiplying all counts by c adds log c / log d to every strength.
     shift = float(np.log(usual_volume / volume) / np.log(one.counts.shape[1]))
     # Standardising has taken the volume out already.
-    return Point(one.labels, volume, found, 0.0 if choices.standardize else shift)
+    a_day = float(one.counts.sum()) / len(one.counts)
+    return Point(one.labels, a_day, found, 0.0 if choices.standardize else shift)
 
 
 def span_of(labels: dict[str, str | int]) -> str:

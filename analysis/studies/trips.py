@@ -18,6 +18,7 @@ WEEK = len(WEEKDAYS)
 KINDS = (*WEEKDAYS, "Holiday")
 SATURDAY, SUNDAY, HOLIDAY = map(KINDS.index, ("Saturday", "Sunday", "Holiday"))
 UNNAMED_HOLIDAY = "holiday"  # a file of dates gives no names
+LONGEST_WEIGHT = 32  # a longer expression is spelled out only in titles
 
 
 def matrices(tensor: Tensor) -> NDArray:
@@ -28,7 +29,30 @@ def matrices(tensor: Tensor) -> NDArray:
 def trip_names(tensor: Tensor) -> Names:
     """Return the labels that a fit of the tensor uses in its results and doubts."""
     zones = dict.fromkeys(range(len(MODES)), tensor.zone_names)
-    return Names(list(MODES.values()), zones, tensor.dates.tolist(), "trips", tensor.synthetic)
+    counted = None if tensor.weight else "trips"
+    return Names(list(MODES.values()), zones, tensor.dates.tolist(), counted, tensor.synthetic)
+
+
+def magnitudes(counts: NDArray) -> NDArray:
+    """Return the counts without their signs, so that negative weights cancel nothing in a sum."""
+    return np.abs(counts) if counts.min() < 0 else counts
+
+
+def quantity(tensor: Tensor) -> str:
+    """Return a short name for what the tensor holds: "trips", or its weight."""
+    if not tensor.weight:
+        return "trips"
+    weight = " ".join(tensor.weight.split())
+    if len(weight) > LONGEST_WEIGHT:
+        return "weight"
+    return weight if weight.isidentifier() else f"({weight})"
+
+
+def zone_noun(tensor: Tensor) -> str:
+    """Return what one of the tensor's series is called: "zone", "borough" or "group"."""
+    if (group := tensor.meta.get("options", {}).get("group")) == "borough":
+        return "borough"
+    return "group" if group or "groups" in tensor.meta else "zone"
 
 
 def place(tensor: Tensor) -> Place:

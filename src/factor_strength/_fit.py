@@ -93,7 +93,8 @@ def fit(
     else:
         ranks = as_rank(rank, shape)
     seed, max_iter = as_count("seed", seed, 0), as_count("max_iter", max_iter, 1)
-    method, noise = as_choice("method", method, METHODS), as_noise(noise, series.could_be_counts)
+    method = as_choice("method", method, METHODS)
+    noise = as_noise(noise, series.could_be_counts, series.names.counted)
     if directions is not None:
         found = _supplied_directions(as_directions(directions, shape[1:]), ranks, method)
     else:

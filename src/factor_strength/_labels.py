@@ -32,7 +32,8 @@ class Names:
         modes: A name for each mode, such as "pickup".
         series: For the position of a mode, from 0, a name for each of its series.
         times: A name for each time point, such as its date.
-        counted: What the data count, if they are counts, such as "trips".
+        counted: What the data count, if they are counts, such as "trips". None says that they are
+            not counts even if they are whole numbers, so that counting noise does not apply.
         synthetic: Whether the data are made up. A result then says so wherever it is shown.
 
     Example:
@@ -45,7 +46,7 @@ class Names:
     modes: Sequence[str] | None = None
     series: Mapping[int, Sequence[object]] = field(default_factory=dict)
     times: Sequence[object] | None = None
-    counted: str = "counts"
+    counted: str | None = "counts"
     synthetic: bool = False
 
 
@@ -157,7 +158,8 @@ def _from_trips(tensor: Any) -> tuple[NDArray, Names]:
     hours = [tensor.hours or range(size) for size in tensor.counts.shape[3:]]
     series = dict(enumerate([tensor.zone_names, tensor.zone_names, *hours]))
     modes = ["pickup", "drop-off", "hour"][: len(series)]
-    return tensor.counts, Names(modes, series, tensor.dates.tolist(), "trips", tensor.synthetic)
+    counted = None if getattr(tensor, "weight", None) else "trips"
+    return tensor.counts, Names(modes, series, tensor.dates.tolist(), counted, tensor.synthetic)
 
 
 def _from_xarray(array: Any) -> tuple[NDArray, Names]:

@@ -75,7 +75,7 @@ class PreparedSeries:
         mean: Each series' mean, divided by its scale.
         scale: Each series' standard deviation if it was standardized, and otherwise 1.
         varies: Which series are not constant.
-        could_be_counts: Whether all values are whole numbers, and none is negative.
+        could_be_counts: Whether all values are whole numbers from 0 up, and `names` allow it.
         names: What to call the modes, series and times.
         cached: Results that were computed from these data.
     """
@@ -136,7 +136,7 @@ def _centre(values: NDArray, names: Names, standardize: bool, max_copied: int) -
     """Centre the values. The result is held as an array if it has at most `max_copied` values."""
     low, high = values.min(axis=0).astype(float), values.max(axis=0).astype(float)
     check_range(values, low, high, names)
-    total, could_be_counts = np.zeros(low.shape), bool(low.min() >= 0)
+    total, could_be_counts = np.zeros(low.shape), bool(low.min() >= 0) and names.counted is not None
     for block in blocks(values):
         # Summing in one memory order gives the same bits however X is laid out.
         total += np.ascontiguousarray(block, float).sum(axis=0)

@@ -204,8 +204,13 @@ def as_choice(name: str, value: Any, choices: Sequence[str | None]) -> Any:
     return value
 
 
-def as_noise(noise: Any, could_be_counts: bool) -> str | None:
-    if as_choice("noise", noise, (None, *NOISES)) and not could_be_counts:
+def as_noise(noise: Any, could_be_counts: bool, counted: str | None) -> str | None:
+    if as_choice("noise", noise, (None, *NOISES)) and counted is None:
+        raise ValueError(
+            'noise="poisson" needs counts, but the data are sums of a weight, whose noise is not '
+            "that of counts. Leave the option out, or fit counts that have no weight."
+        )
+    if noise and not could_be_counts:
         raise ValueError(
             'noise="poisson" needs counts, but the data hold negative or fractional values. '
             "Give the counts as they were counted, or leave the option out."

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from playwright.sync_api import expect
 import analysis
 from analysis.explorer.packing import packed
 from pipeline import build_tensor, load_tensor
+from tests.analysis.test_weights_and_groups import grouped, weighted
 
 from .reading import downloaded_rows, evaluate, labels, open_chooser, overflows, zone
 
@@ -108,3 +110,19 @@ def test_the_paper_s_shape_fits_in_2_mb_with_figures_beside_it(
     for number in (1, 2):
         assert (tmp_path / f"page-figure{number}.png").read_bytes().startswith(b"\x89PNG")
         assert (tmp_path / f"page-figure{number}.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_small_and_negative_weights_in_groups(visit, tmp_path):
+    tensor = grouped(weighted("<b>tip</b>", 1e-5))
+    tensor.counts[:, 0] *= -1
+    page = visit(analysis.explore(tensor, data_dir=tmp_path).save(tmp_path / "tips.html"))
+    assert evaluate(page, EVERY_VIEW, *MODULES) is None
+    shown = evaluate(page, "DATA.trips.pickup", *MODULES)
+    np.testing.assert_allclose(shown, tensor.counts.sum(axis=2).T, atol=1e-15)
+    expect(page.locator("#day-total b")).to_have_text(
+        f"{tensor.counts[0].sum():.3g} in (<b>tip</b>)".replace("-", "−")
+    )
+    text = page.locator("body").inner_text()
+    assert not re.search(
+        r"(?<!SYNTHETIC )(?<!taxi )(?<!these )\btrips\b|(?<!of )\bzones?\b(?! centres)", text
+    )

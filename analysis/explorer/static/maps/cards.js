@@ -13,9 +13,9 @@ import {
   unusualRunsOn,
   usual,
 } from "maps/data.js";
-import { factorOf, formatLoading, view } from "maps/state.js";
+import { factorOf, formatLoading, formatLoadingValue, view } from "maps/state.js";
 import { divergingScale } from "shared/colours.js";
-import { MODE_NAMES, MODES, ZONES } from "shared/data.js";
+import { amountAt, FEWER, MODE_NAMES, MODES, QUANTITY, WEIGHT, ZONE_NOUN, ZONES } from "shared/data.js";
 import { byId, element, fillList, listItem, tableRow } from "shared/dom.js";
 import { chooseZone } from "shared/maps.js";
 import {
@@ -23,7 +23,6 @@ import {
   formatChange,
   formatCompact,
   formatCount,
-  formatValue,
   indicesBySize,
   maxAbs,
   plural,
@@ -53,9 +52,9 @@ function topZoneItems(values, count, format) {
 
 export function drawRankings() {
   for (const mode of MODES) {
-    const items = topZoneItems(factorOf(mode).loadings, ZONES_PER_FACTOR, formatValue);
+    const items = topZoneItems(factorOf(mode).loadings, ZONES_PER_FACTOR, formatLoadingValue);
     byId(`ranking-title-${mode}`).textContent = `Heaviest in ${MODE_NAMES[mode].toLowerCase()} factor ${view[mode]}`;
-    fillList(`ranking-${mode}`, items, "No zone has a loading.");
+    fillList(`ranking-${mode}`, items, `No ${ZONE_NOUN} has a loading.`);
   }
 }
 
@@ -67,8 +66,7 @@ export function drawZoneCard(zone) {
   });
   byId("zone-loadings").replaceChildren(tableRow("Loadings", "th", Object.values(MODE_NAMES)), ...rows);
   /** @param {number} day */
-  const tripsOn = (day) =>
-    MODES.map((mode) => plural(DATA.trips[mode][zone.index][day], MODE_NAMES[mode].toLowerCase())).join(", ");
+  const tripsOn = (day) => MODES.map((mode) => amountAt(DATA.trips[mode][zone.index][day], mode)).join(", ");
   drawChart(byId("zone-chart"), {
     dots: MODES.map((mode) => ({ name: mode, days: DAYS, values: DATA.trips[mode][zone.index] })),
     format: formatCompact,
@@ -79,21 +77,22 @@ export function drawZoneCard(zone) {
   });
   for (const mode of MODES) {
     const items = DATA.partners[mode][zone.index].map(([i, count]) => zoneItem(ZONES[i], formatCount(count)));
-    fillList(`flows-${mode}`, items, "No trips.");
+    fillList(`flows-${mode}`, items, `No ${QUANTITY}.`);
   }
 }
 
 /** @param {number} day */
 export function drawDayCard(day) {
   const expected = usual(DAILY_TOTALS, day);
-  const change = expected ? Math.round(100 * (DAILY_TOTALS[day] / expected - 1)) : 0;
-  const against = change ? `${formatCount(Math.abs(change))}% ${change > 0 ? "more" : "fewer"} than` : "against";
+  const total = DAILY_TOTALS[day];
+  const change = expected > 0 ? Math.round(100 * (total / expected - 1)) : 0;
+  const against = change ? `${formatCount(Math.abs(change))}% ${change > 0 ? "more" : FEWER} than` : "against";
   byId("day-name").textContent = dayName(day, "long");
   byId("day-total").replaceChildren(
-    element("b", {}, plural(DAILY_TOTALS[day], "trip")),
+    element("b", {}, WEIGHT ? `${formatCount(total)} in ${WEIGHT}` : plural(total, "trip")),
     `, ${against} the usual ${formatCount(expected)}: ${describeUsual(day)}.`,
   );
   byId("day-unusual").replaceChildren(...unusualRunsOn(day).map((run) => element("p", {}, `${describeRun(run)}.`)));
   const items = topZoneItems(changesOn(day, "pickup"), ZONES_PER_DAY, formatChange);
-  fillList("day-zones", items, "Every zone was as usual.");
+  fillList("day-zones", items, `Every ${ZONE_NOUN} was as usual.`);
 }

@@ -54,6 +54,7 @@ import { plural } from "shared/numbers.js";
  * @property {Record<number, string>} holidays The names of the days that are holidays.
  * @property {number[][]} peers For each day, the offsets of the days that it is compared with, padded with zeros.
  * @property {FlowChange[][]} dayFlows For each day, the flows that were furthest from the usual, padded with zeros.
+ * @property {number} dayFlowUnit What the changes in `dayFlows` are multiples of.
  * @property {UnusualRun[]} unusual
  */
 
@@ -130,6 +131,9 @@ export function describeUsual(day) {
  * @param {Mode} mode
  */
 export const changesOn = (day, mode) => DATA.trips[mode].map((series) => series[day] - usual(series, day));
+
+/** @type {(day: number) => FlowChange[]} */
+export const flowsOn = (day) => DATA.dayFlows[day].map(([from, to, change]) => [from, to, change * DATA.dayFlowUnit]);
 
 /** @param {number} day */
 export const unusualRunsOn = (day) => DATA.unusual.filter(({ first, last }) => first <= day && day <= last);

@@ -1,14 +1,14 @@
 // What the explorer's three maps show: the chosen pair, or the chosen day against the usual.
 
 import L from "leaflet";
-import { changesOn, DATA, formatDay, hasTrips, usual } from "maps/data.js";
+import { changesOn, DATA, flowsOn, formatDay, hasTrips, usual } from "maps/data.js";
 import { currentPair, factorOf, formatLoading, view } from "maps/state.js";
 import { arrowKey, divergingBar, loadingLegend, markKey } from "shared/colours.js";
-import { MODE_NAMES, MODES, ZONES } from "shared/data.js";
+import { amountAt, FEWER, MODE_NAMES, MODES, QUANTITY, WEIGHT, ZONE_NOUN, ZONES } from "shared/data.js";
 import { element } from "shared/dom.js";
 import { drawMap, mainZones, panes } from "shared/maps.js";
 import { flowMark } from "shared/marks.js";
-import { formatChange, formatCount, indicesBySize, maxAbs, plural } from "shared/numbers.js";
+import { formatChange, formatCount, indicesBySize, maxAbs } from "shared/numbers.js";
 
 /** @import { Mode, Zone } from "shared/data.js" */
 /** @import { MapContent } from "shared/maps.js" */
@@ -23,7 +23,7 @@ export function drawMaps() {
   } else {
     for (const mode of MODES) drawMap(mode, dayMap(day, mode));
     const lead = "Against the usual, the largest change";
-    drawMap("flows", flowMap("The flows that changed most", lead, DATA.dayFlows[day], "on that day"));
+    drawMap("flows", flowMap("The flows that changed most", lead, flowsOn(day), "on that day"));
   }
 }
 
@@ -49,7 +49,7 @@ function factorMap(mode) {
     values: loadings,
     limit,
     hasTrips: (zone) => hasTrips(zone, mode),
-    describe: (zone) => [hasTrips(zone, mode) ? `Loading ${formatLoading(zone, mode)}` : "No trips"],
+    describe: (zone) => [hasTrips(zone, mode) ? `Loading ${formatLoading(zone, mode)}` : `No ${QUANTITY}`],
     legend: loadingLegend(limit, (zone) => hasTrips(zone, mode)),
   };
 }
@@ -67,19 +67,20 @@ function dayMap(day, mode) {
   /** @param {Zone} zone */
   function againstUsual({ index }) {
     const series = DATA.trips[mode][index];
-    return `${plural(series[day], MODE_NAMES[mode].toLowerCase())}, against a usual ${formatCount(usual(series, day))}`;
+    return `${amountAt(series[day], mode)}, against a usual ${formatCount(usual(series, day))}`;
   }
-  const bar = divergingBar(limit, `${formatCount(limit)} fewer`, `${formatCount(limit)} more`);
+  const bar = divergingBar(limit, `${formatCount(limit)} ${FEWER}`, `${formatCount(limit)} more`);
+  const subject = WEIGHT ? `${WEIGHT} of ${MODE_NAMES[mode].toLowerCase()}s` : `${MODE_NAMES[mode]}s`;
   return {
-    title: `${MODE_NAMES[mode]}s on ${formatDay(day)}`,
+    title: `${subject} on ${formatDay(day)}`,
     caption: limit
       ? `Furthest from the usual was ${furthest.name}, with ${againstUsual(furthest)}.`
-      : "Every zone was as usual.",
+      : `Every ${ZONE_NOUN} was as usual.`,
     values: changes,
     limit,
     hasTrips: (zone) => hasTrips(zone, mode),
     describe: (zone) => [againstUsual(zone)],
-    legend: limit ? [bar, element("span", {}, `${MODE_NAMES[mode]}s, against the usual`)] : [],
+    legend: limit ? [bar, element("span", {}, `${subject}, against the usual`)] : [],
   };
 }
 
@@ -105,19 +106,20 @@ function flowMap(title, lead, changes, unit) {
       kind: trips > 0 ? "more-trips" : "fewer-trips",
     }));
   if (!flows.length) return { title, caption: "No flow moves.", describe: () => [], legend: [] };
+  const largest = `${formatChange(flows[0].trips)} ${WEIGHT ? `in ${WEIGHT}` : "trips"}`;
   return {
     title,
-    caption: `${lead} is ${formatChange(flows[0].trips)} trips ${routeName(flows[0])}.`,
+    caption: `${lead} is ${largest} ${routeName(flows[0])}.`,
     flows,
     describe: (zone) =>
       flows
         .filter(({ from, to }) => from === zone || to === zone)
         .map((flow) => `${formatChange(flow.trips)} ${routeName(flow)}`),
     legend: [
-      arrowKey("more-trips", "more trips"),
-      arrowKey("fewer-trips", "fewer"),
-      markKey(flowMark(L.point(6, 7), null, 1.5, ""), "within a zone", 12),
-      element("span", {}, `The widest is ${formatChange(flows[0].trips)} trips ${unit}`),
+      arrowKey("more-trips", `more ${QUANTITY}`),
+      arrowKey("fewer-trips", FEWER),
+      markKey(flowMark(L.point(6, 7), null, 1.5, ""), `within a ${ZONE_NOUN}`, 12),
+      element("span", {}, `The widest is ${largest} ${unit}`),
     ],
   };
 }
@@ -136,6 +138,7 @@ function withZoneFlows(content, mode) {
     const [from, to] = mode === "pickup" ? [zone, ZONES[other]] : [ZONES[other], zone];
     return { from, to, trips, kind: "" };
   });
-  const key = arrowKey("", mode === "pickup" ? "where most of its trips go" : "where most of its trips come from");
+  const [go, come] = WEIGHT ? ["goes", "comes"] : ["go", "come"];
+  const key = arrowKey("", `where most of its ${QUANTITY} ${mode === "pickup" ? go : `${come} from`}`);
   return { ...content, flows, legend: [...content.legend, ...(flows.length ? [key] : [])] };
 }

@@ -1,7 +1,8 @@
 // The explorer's view: the chosen method, pair of factors and day. Factors are numbered from 1.
 
 import { DATA, hasTrips, RANK } from "maps/data.js";
-import { countTo, formatValue } from "shared/numbers.js";
+import { QUANTITY, WEIGHT } from "shared/data.js";
+import { countTo, formatCount, formatValue } from "shared/numbers.js";
 import { extendView, oneOf } from "shared/view.js";
 
 /** @import { Mode, Zone } from "shared/data.js" */
@@ -30,10 +31,13 @@ export const currentPair = () => currentFit().pairs[view.pickup - 1][view.dropof
  */
 export const factorOf = (mode, number = view[mode]) => currentFit()[mode][number - 1];
 
+/** Loadings are in the data's units, and a weight's may be too small for fixed decimals. */
+export const formatLoadingValue = WEIGHT ? formatCount : formatValue;
+
 /**
  * @param {Zone} zone
  * @param {Mode} mode
  */
 export function formatLoading(zone, mode, factor = view[mode]) {
-  return hasTrips(zone, mode) ? formatValue(factorOf(mode, factor).loadings[zone.index]) : "no trips";
+  return hasTrips(zone, mode) ? formatLoadingValue(factorOf(mode, factor).loadings[zone.index]) : `no ${QUANTITY}`;
 }

@@ -4,6 +4,7 @@ import { drawChart, unusualMark } from "maps/chart.js";
 import { DATA, DAYS, dayName, describeRun, kindClass, unusualRunsOn, zoneNames } from "maps/data.js";
 import { changeView, currentPair, view } from "maps/state.js";
 import { markKey } from "shared/colours.js";
+import { QUANTITY } from "shared/data.js";
 import { byId, element, fillList, listItem, PHONE, setAttributes } from "shared/dom.js";
 import { formatChange, formatValue, indicesBySize, maxAbs, sum } from "shared/numbers.js";
 
@@ -37,7 +38,7 @@ export function drawTime() {
     format: formatChange,
     describe: (day) => [formatScore(scores[day]), ...unusualRunsOn(day).map(describeRun)],
     hint: [
-      "Choose a day to map its trips.",
+      `Choose a day to map its ${QUANTITY}.`,
       ...kinds.map((kind) => markKey(unusualMark(kind, 5, 7), `unusual ${kind}`, 10)),
     ],
     unusual: DATA.unusual,

@@ -1,7 +1,7 @@
 // Colour scales, and the legends that explain them.
 
 import L from "leaflet";
-import { ZONES } from "shared/data.js";
+import { QUANTITY, ZONE_NOUN, ZONES } from "shared/data.js";
 import { element, svgElement } from "shared/dom.js";
 import { flowMark } from "shared/marks.js";
 import { clamp, formatChange } from "shared/numbers.js";
@@ -84,10 +84,14 @@ export function arrowKey(kind, text) {
  */
 export function loadingLegend(limit, hasTrips, suffix = "") {
   if (!limit) return [];
-  const hatch = markKey(svgElement("rect", { y: 2, width: 12, height: 11, fill: "url(#no-trips)" }), "no trips", 12);
+  const hatch = markKey(
+    svgElement("rect", { y: 2, width: 12, height: 11, fill: "url(#no-trips)" }),
+    `no ${QUANTITY}`,
+    12,
+  );
   return [
     divergingBar(limit, `${formatChange(-limit)}${suffix}: it falls`, `${formatChange(limit)}${suffix}: it rises`),
-    element("span", {}, "Loading: a zone’s move as the factor rises"),
+    element("span", {}, `Loading: a ${ZONE_NOUN}’s move as the factor rises`),
     ...(ZONES.every((zone) => hasTrips(zone) || !zone.geometry) ? [] : [hatch]),
   ];
 }

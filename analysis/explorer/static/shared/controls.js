@@ -3,6 +3,7 @@
 // A card shows the details of a chosen zone or day. Its id is the name of that field of the view.
 // On a phone, the cards and the choosers are in a sheet that slides up from the bottom.
 
+import { SHOWS_IDS } from "shared/data.js";
 import { all, attribute, byId, hideTooltip, inputById, PHONE, setAttributes } from "shared/dom.js";
 import { forgetFrame, panes, scrollToMap, setUpMaps } from "shared/maps.js";
 import { setUpSearch } from "shared/search.js";
@@ -72,7 +73,7 @@ function drawControls() {
     "has-card",
     CARDS.some((card) => !card.hidden),
   );
-  if (view.zone) byId("zone-name").textContent = `${view.zone.name} (${view.zone.id})`;
+  if (view.zone) byId("zone-name").textContent = view.zone.name + (SHOWS_IDS ? ` (${view.zone.id})` : "");
 }
 
 /**

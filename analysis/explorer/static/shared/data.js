@@ -1,6 +1,7 @@
 // Reading the data that Python wrote into the page, and saving data as files.
 
 import { byId, element } from "shared/dom.js";
+import { formatCount, plural } from "shared/numbers.js";
 
 /** @typedef {"pickup" | "dropoff"} Mode */
 
@@ -19,6 +20,8 @@ import { byId, element } from "shared/dom.js";
  * @property {import("geojson").Geometry[]} backdrop The land around the zones.
  * @property {boolean} synthetic Whether the trips are made up.
  * @property {boolean} schematic Whether the shapes stand in for real ones.
+ * @property {string | null} weight A short name for what was summed, or null if trips were counted.
+ * @property {"zone" | "borough" | "group"} zoneNoun What the page calls a zone.
  */
 
 /**
@@ -52,6 +55,22 @@ export const PAYLOAD = JSON.parse(byId("data").textContent, (_, value) =>
 
 /** @type {Zone[]} */
 export const ZONES = PAYLOAD.zones.map((zone, index) => ({ ...zone, index }));
+
+export const { weight: WEIGHT, zoneNoun: ZONE_NOUN } = PAYLOAD;
+export const QUANTITY = WEIGHT ?? "trips";
+export const FEWER = WEIGHT ? "less" : "fewer";
+/** A group's id is its name, so only a zone's is worth showing. */
+export const SHOWS_IDS = ZONE_NOUN === "zone";
+
+/**
+ * Word an amount at one end of the trips, such as "12 pickups" or "96.5 in fare_amount of pickups".
+ * @param {number} value
+ * @param {Mode} mode
+ */
+export function amountAt(value, mode) {
+  const noun = MODE_NAMES[mode].toLowerCase();
+  return WEIGHT ? `${formatCount(value)} in ${WEIGHT} of ${noun}s` : plural(value, noun);
+}
 
 /** @type {Mode[]} */
 export const MODES = ["pickup", "dropoff"];

@@ -46,8 +46,15 @@ export function axisTicks(low, high, wanted) {
   return Array.from({ length }, (_, i) => Number(((first + i) * step).toPrecision(12)));
 }
 
-/** @param {number} count */
-export const formatCount = (count) => count.toLocaleString("en-US", { maximumFractionDigits: 1 });
+/**
+ * Format a count or a sum of weights: to three significant digits below 1, and otherwise to two decimals at most.
+ * @param {number} count
+ */
+export function formatCount(count) {
+  const size = Math.abs(count);
+  const text = size.toLocaleString("en-US", size < 1 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 2 });
+  return count < 0 ? `−${text}` : text;
+}
 
 /** @param {number} count */
 export const formatCompact = (count) => count.toLocaleString("en-US", { notation: "compact" });

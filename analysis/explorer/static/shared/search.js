@@ -1,6 +1,6 @@
 // The field that finds a zone by its name or id.
 
-import { ZONES } from "shared/data.js";
+import { SHOWS_IDS, ZONE_NOUN, ZONES } from "shared/data.js";
 import { byId, element, inputById, setAttributes } from "shared/dom.js";
 import { chooseZone } from "shared/maps.js";
 import { maxAbs, sum } from "shared/numbers.js";
@@ -76,7 +76,7 @@ function drawMatches(open) {
       "li",
       { id: `match-${first + i}`, role: "option", "aria-selected": first + i === highlighted },
       element("span", { class: "name" }, zone.name),
-      element("span", { class: "value" }, `zone ${zone.id}`),
+      element("span", { class: "value" }, SHOWS_IDS ? `zone ${zone.id}` : ""),
     );
     option.onclick = () => chooseMatch(zone);
     return option;
@@ -85,7 +85,7 @@ function drawMatches(open) {
   byId("matches").replaceChildren(...options);
   byId("matches").hidden = !matches.length;
   byId("more-matches").textContent = !matches.length
-    ? "No zone has that name."
+    ? `No ${ZONE_NOUN} has that name.`
     : more
       ? `${more} more: keep typing, or press ↓.`
       : "";
