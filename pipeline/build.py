@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pipeline.count.expressions import parse
 from pipeline.cut.cut import cut_store
 from pipeline.cut.formats import format_to_write
 from pipeline.cut.metadata import labelled
@@ -195,7 +196,7 @@ def build_tensor(
     context = IngestContext(client, reading, store, kept, refresh, scheduler)
 
     # 1. Find what the sources hold.
-    sources = discover(_listed(source), data_dir, here, reading.encoding)
+    sources = discover(_listed(source), data_dir, here, reading.encoding, parse(measure).columns)
     _refuse_to_overwrite(out, sources, [*zone_files, cut.calendar.file, group_file])
     scope = scope_of(sources, service, store, here.publisher)
     printer = PlanPrinter()

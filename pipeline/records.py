@@ -18,6 +18,7 @@ from pipeline.runtime import Message
 # Version 2 adds the `ZoneIndex`, and version 3 the strays. A record is written in the oldest
 # version that can hold it.
 STORE_VERSION = 3
+MEASURE_VERSION = 1  # Filtered and weighted counts have a format of their own.
 SCHEMA = pa.schema(
     [
         pa.field("hour", pa.int32(), nullable=False),  # since the month's first midnight
@@ -27,6 +28,7 @@ SCHEMA = pa.schema(
     ],
     metadata={"format_version": "1"},
 )
+WEIGHT_FIELD = pa.field("weight", pa.float64(), nullable=False)
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,14 @@ class Ledger:
 
 
 @dataclass(frozen=True)
+class MeasuredLedger(Ledger):
+    """The ledger under a filter or a weight, which take these rows out of the counted ones."""
+
+    filtered_out: int
+    without_weight: int
+
+
+@dataclass(frozen=True)
 class Reading:
     """Which columns an input was read by."""
 
@@ -145,6 +155,8 @@ class Record:
     # These are by day. It is None if no row was outside the days covered, if the input is named
     # for its month, or in a record of version 1 or 2, whose strays were not kept.
     strays: dict[str, Strays] | None = None
+    # The `where` and `weight` of filtered or weighted counts. Their record keeps the plain `days`.
+    measure: dict[str, str] | None = None
 
     @property
     def version(self) -> int:
@@ -202,6 +214,7 @@ class Counted(NamedTuple):
 
     record: Record
     months: dict[str, bytes]
+    measured: "Counted | None" = None  # the filtered or weighted counts from the same pass
 
 
 @dataclass(frozen=True)
@@ -216,15 +229,18 @@ class Gathered:
     deleted: frozenset[Record] = frozenset()  # those of the records whose files are gone
 
 
-def encode(*columns: NDArray[np.integer]) -> bytes:
+def encode(*columns: NDArray, weight: NDArray[np.float64] | None = None) -> bytes:
     """A month's Parquet file, from its columns of hours, pickups, drop-offs and trips."""
+    schema = SCHEMA
+    if weight is not None:
+        schema, columns = SCHEMA.append(WEIGHT_FIELD), (*columns, weight)
     arrays = [
         pa.Array.from_buffers(kind, len(column), [None, pa.py_buffer(column)])
-        for kind, column in zip(SCHEMA.types, columns, strict=True)
+        for kind, column in zip(schema.types, columns, strict=True)
     ]
     sink = pa.BufferOutputStream()
     pq.write_table(
-        pa.Table.from_arrays(arrays, schema=SCHEMA),
+        pa.Table.from_arrays(arrays, schema=schema),
         sink,
         compression="zstd",
         compression_level=-1,  # a little larger than the default, and faster

@@ -5,6 +5,7 @@ that order from the highest bits. After a sort, the length of each run of equal 
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -22,17 +23,20 @@ EARLIEST_MONTH, LATEST_MONTH = "1971-01", "2999-12"
 
 Keys = NDArray[np.integer]  # They are always unsigned.
 Counts = NDArray[np.int64]
+Amounts = NDArray[np.float64]
 
 
 class MonthCounts(NamedTuple):
     """One month's distinct keys in ascending order, with the rows and the trips of each.
 
-    Rows and trips differ only if the file has a column of counts.
+    Rows and trips differ only if the file has a column of counts. `weight` is the sum of the
+    user's weight, if there is one.
     """
 
     keys: Keys
     rows: Counts
     trips: Counts
+    weight: Amounts | None = None
 
     @property
     def hour(self) -> Keys:
@@ -53,9 +57,13 @@ class MonthCounts(NamedTuple):
         return _merged([self._replace(keys=keys)])
 
     def where(self, keep: NDArray[np.bool_]) -> "MonthCounts":
-        return (
-            self if keep.all() else MonthCounts(self.keys[keep], self.rows[keep], self.trips[keep])
-        )
+        return self if keep.all() else self.at(keep)
+
+    def at(self, index: NDArray) -> "MonthCounts":
+        """Return the entries that a mask or a list of positions selects."""
+        rows, weight = self.rows[index], None if self.weight is None else self.weight[index]
+        trips = rows if self.trips is self.rows else self.trips[index]
+        return MonthCounts(self.keys[index], rows, trips, weight)
 
     def trips_by_hour(self) -> Counts:
         """Return the total trips in each hour, as 31 days × 24 hours."""
@@ -98,8 +106,15 @@ class TripCounter:
         self._filled = 0
         self.rows = self.outside = self.without_time = 0
 
-    def add(self, hours: Hours, pickup: Keys, dropoff: Keys, weights: Counts | None) -> None:
-        """Add rows, each of which stands for one trip unless `weights` says how many."""
+    def add(
+        self,
+        hours: Hours,
+        pickup: Keys,
+        dropoff: Keys,
+        trips: Counts | None,
+        weight: Amounts | None = None,
+    ) -> None:
+        """Add rows, each of which stands for one trip unless `trips` says how many."""
         self.rows += len(hours)
         pairs = _paired(pickup, dropoff)
         if len(hours) and (hours.min() < self._first_hour or hours.max() >= self._end_hour):
@@ -108,8 +123,9 @@ class TripCounter:
             self.without_time += without_time
             self.outside += len(hours) - int(np.count_nonzero(wanted)) - without_time
             hours, pairs = hours[wanted], pairs[wanted]
-            weights = None if weights is None else weights[wanted]
-        if weights is None and len(hours) <= len(self._buffer):
+            trips = None if trips is None else trips[wanted]
+            weight = None if weight is None else weight[wanted]
+        if trips is None and weight is None and len(hours) <= len(self._buffer):
             if self._filled + len(hours) > len(self._buffer):
                 self._flush_buffer()
             _pack(
@@ -120,15 +136,15 @@ class TripCounter:
             )
             self._filled += len(hours)
             return
-        for month in _months_in(hours):
-            rows = (hours >= _first_hour(month)) & (hours < _first_hour(month + 1))
-            keys: Keys = np.empty(np.count_nonzero(rows), self._buffer.dtype)
-            _pack(hours[rows], _first_hour(month), pairs[rows], keys)
-            if weights is None:
-                self._keep(month, _count_keys(keys))
+        for month, rows in _rows_by_month(hours):
+            keys: Keys = np.empty(len(of_month := hours[rows]), self._buffer.dtype)
+            _pack(of_month, _first_hour(month), pairs[rows], keys)
+            amounts = None if weight is None else weight[rows]
+            if trips is None:
+                self._keep(month, _count_keys(keys, amounts))
             else:
-                trips = weights[rows]
-                self._keep(month, _merged([MonthCounts(keys, np.ones_like(trips), trips)]))
+                each = MonthCounts(keys, np.ones(len(keys), np.int64), trips[rows], amounts)
+                self._keep(month, _merged([each]))
 
     def months(self) -> dict[str, MonthCounts]:
         """Return the counts so far, by month as YYYY-MM."""
@@ -174,29 +190,60 @@ def _pack(hours: Keys, start: int, pairs: Keys, keys: Keys) -> None:
     keys |= pairs
 
 
-def _months_in(hours: Hours) -> NDArray[np.datetime64]:
-    earliest = hours.min() // 24 if len(hours) else 0
+def _rows_by_month(hours: Hours) -> Iterator[tuple[np.datetime64, NDArray[np.bool_] | slice]]:
+    """Yield each month that has any of these hours, with what selects its rows."""
+    if not len(hours):
+        return
+    first, last = np.array([hours.min(), hours.max()], "M8[h]").astype("M8[M]")
+    if first == last:
+        yield first, slice(None)
+        return
+    earliest = hours.min() // 24
     days = np.flatnonzero(np.bincount(hours // 24 - earliest)) + earliest
-    return np.unique(days.astype("M8[D]").astype("M8[M]"))
+    for month in np.unique(days.astype("M8[D]").astype("M8[M]")):
+        yield month, (hours >= _first_hour(month)) & (hours < _first_hour(month + 1))
 
 
-def _count_keys(keys: Keys) -> MonthCounts:
-    """Count how often each key occurs. The keys are sorted in place."""
-    keys.sort()
+def _count_keys(keys: Keys, weight: Amounts | None = None) -> MonthCounts:
+    """Count how often each key occurs, and sum its weights. The keys may be sorted in place."""
+    if weight is None:
+        keys.sort()
+    else:
+        order = _stable_order(keys)
+        keys, weight = keys[order], weight[order]
     edges = _run_edges(keys)
     counts = np.diff(edges)
-    return MonthCounts(keys[edges[:-1]], counts, counts)
+    sums = None if weight is None else np.add.reduceat(weight, edges[:-1])
+    return MonthCounts(keys[edges[:-1]], counts, counts, sums)
+
+
+def _stable_order(keys: Keys) -> NDArray[np.int64]:
+    """Return the positions that sort the keys. Equal keys keep their order, so sums repeat."""
+    if keys.itemsize > 4:
+        return np.argsort(keys, kind="stable")
+    # Sorting each key with its position in the low bits is several times faster than argsort.
+    both = keys.astype(np.uint64) << np.uint64(32)
+    both |= np.arange(len(keys), dtype=np.uint64)
+    both.sort()
+    both &= np.uint64(0xFFFFFFFF)
+    return both.view(np.int64)
 
 
 def _merged(parts: list[MonthCounts]) -> MonthCounts:
     """Add up pieces of one month, whose keys may repeat and be in any order."""
-    keys, rows, trips = (np.concatenate(column) for column in zip(*parts, strict=True))
+    keys, rows = np.concatenate([p.keys for p in parts]), np.concatenate([p.rows for p in parts])
+    are_single = all(part.trips is part.rows for part in parts)
+    trips = rows if are_single else np.concatenate([part.trips for part in parts])
+    weights = [part.weight for part in parts if part.weight is not None]
+    every = MonthCounts(keys, rows, trips, np.concatenate(weights) if weights else None)
     if (keys[1:] < keys[:-1]).any():
-        order = np.argsort(keys, kind="stable")
-        keys, rows, trips = keys[order], rows[order], trips[order]
-    if len(firsts := _run_edges(keys)[:-1]) == len(keys):  # No key repeats.
-        return MonthCounts(keys, rows, trips)
-    return MonthCounts(keys[firsts], np.add.reduceat(rows, firsts), np.add.reduceat(trips, firsts))
+        every = every.at(np.argsort(keys, kind="stable"))
+    if len(firsts := _run_edges(every.keys)[:-1]) == len(keys):  # No key repeats.
+        return every
+    rows = np.add.reduceat(every.rows, firsts)
+    trips = rows if are_single else np.add.reduceat(every.trips, firsts)
+    weight = None if every.weight is None else np.add.reduceat(every.weight, firsts)
+    return MonthCounts(every.keys[firsts], rows, trips, weight)
 
 
 def _run_edges(keys: Keys) -> NDArray[np.intp]:

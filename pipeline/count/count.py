@@ -6,6 +6,7 @@ notes in the record.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from pipeline import coverage
 from pipeline.count.aggregate import MonthCounts
-from pipeline.count.scan import TripScan, scan_input
+from pipeline.count.scan import MeasureCounter, TripScan, scan_input
 from pipeline.files.dates import DAY_FIRST, MONTH_FIRST
 from pipeline.files.text import column_key
 from pipeline.options import ReadOptions
@@ -21,7 +22,17 @@ from pipeline.places import months
 from pipeline.plan import NoRowsError
 from pipeline.plan.column_roles import choice
 from pipeline.plan.plans import CONVERT, WALL_CLOCK
-from pipeline.records import Counted, Input, Ledger, Reading, Record, Strays, checksum, encode
+from pipeline.records import (
+    Counted,
+    Input,
+    Ledger,
+    MeasuredLedger,
+    Reading,
+    Record,
+    Strays,
+    checksum,
+    encode,
+)
 from pipeline.runtime import Message, Option, PipelineError, plural, some
 
 # Past this share of unreadable rows, the fault is in the reading rather than in a few of them.
@@ -51,7 +62,8 @@ def count(
         report: Is called now and then with the share that has been read.
 
     Returns:
-        The input's record, and the bytes of each month's file for the store.
+        The input's record, and the bytes of each month's file for the store. With a filter or a
+        weight, those of its measured counts come too.
 
     Raises:
         PipelineError: If the input cannot be read, is ambiguous, or has no trip to count.
@@ -88,6 +100,43 @@ def count(
         reading=Reading(list(dict.fromkeys(map(str, scan.plans))), options.columns),
         zones=zone_index,
         strays=strays if ledger.outside_month and not source.month else None,
+    )
+    measured = _measured(scan, scan.measured, record, options) if scan.measured else None
+    return Counted(record, encoded, measured)
+
+
+def _measured(
+    scan: TripScan, counter: MeasureCounter, plain: Record, options: ReadOptions
+) -> Counted:
+    """Return the filtered or weighted counts on the days that the plain record keeps."""
+    encoded, strays, counted = {}, {}, 0
+    for month, every in counter.kept.months().items():
+        of_month = months.days_of(month)
+        is_stored = np.array([day in plain.days or day in (plain.strays or ()) for day in of_month])
+        kept = every if is_stored.all() else every.where(is_stored[every.hour // 24])
+        if len(kept.keys):
+            encoded[month] = _encoded(scan.zones.recoded(kept))
+        sums = kept.by_day(kept.rows), kept.by_day(kept.trips)
+        for day, rows, trips in zip(of_month, *sums, strict=False):
+            if day in plain.days:
+                counted += rows
+            elif rows:
+                strays[day] = Strays(rows, trips)
+    lacking = _trips_by_day(counter.without_weight.months())
+    without_weight = sum(rows for day, rows in lacking.items() if day in plain.days)
+    date_order = options.date_order or plain.conventions.get("date_order")
+    record = replace(
+        plain,
+        conventions=counter.evaluator.conventions(date_order) | plain.conventions,
+        ledger=MeasuredLedger(
+            **asdict(plain.ledger) | {"counted": counted},
+            filtered_out=plain.ledger.counted - counted - without_weight,
+            without_weight=without_weight,
+        ),
+        checksums={month: checksum(content) for month, content in encoded.items()},
+        notes=[*counter.evaluator.notes()],
+        strays=strays,
+        measure=options.measure.described(),
     )
     return Counted(record, encoded)
 
@@ -144,7 +193,8 @@ def _trips_by_day(counts: dict[str, MonthCounts]) -> dict[str, int]:
 def _encoded(counts: MonthCounts) -> bytes:
     """Return the bytes of a month's file in the store."""
     columns = counts.hour, counts.pickup, counts.dropoff
-    return encode(*(column.astype(np.uint32, copy=False) for column in columns), counts.trips)
+    narrow = (column.astype(np.uint32, copy=False) for column in columns)
+    return encode(*narrow, counts.trips, weight=counts.weight)
 
 
 def _check_rows(source: Input, scan: TripScan, max_percent: float) -> None:
@@ -174,7 +224,11 @@ def _remedy(scan: TripScan, max_percent: float) -> Message:
         zones = ". Zones must be ids, or names from a lookup given with "
         return Message(remedy, zones, Option("zone_file"), ".")
     if "trips" in scan.faulty_roles:
-        return remedy + ". Counts must be whole numbers, and not below zero."
+        return (
+            remedy
+            + ". Counts must be whole numbers, and not below zero."
+            + scan.advice_on_fractions()
+        )
     return remedy + ". Otherwise save it with even rows, and times as YYYY-MM-DD HH:MM:SS."
 
 

@@ -1,6 +1,6 @@
 """Scan an input's rows: parse each one's time, encode its zones, and add it to the counts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,19 +8,21 @@ import numpy as np
 import pyarrow as pa
 
 from pipeline import read
-from pipeline.count.aggregate import TripCounter
+from pipeline.count.aggregate import Counts, Keys, TripCounter
+from pipeline.count.expressions import Evaluator, Retyped, TextColumn, parse
 from pipeline.count.repeats import RepeatFinder
-from pipeline.count.timestamps import NO_TIME, TimestampParser
+from pipeline.count.timestamps import NO_TIME, Hours, TimestampParser
 from pipeline.count.zones import zone_encoder
 from pipeline.files import archives, dates
-from pipeline.files.columns import NOTHING, CountParser, Mask
+from pipeline.files.columns import NOTHING, CountParser, Mask, from_numpy
 from pipeline.files.dates import DAY_FIRST
 from pipeline.options import ReadOptions
 from pipeline.plan import Plan
-from pipeline.plan.plans import CONVERT, TIME_ROLES, ZONE_ROLES
+from pipeline.plan.column_roles import as_weight, choice
+from pipeline.plan.plans import CONVERT, EACH_ROW, TIME_ROLES, ZONE_ROLES
 from pipeline.read import Batch, Part
 from pipeline.records import Input
-from pipeline.runtime import Option, PipelineError
+from pipeline.runtime import Message, Option, PipelineError
 
 MAX_EXAMPLES = 3
 
@@ -38,16 +40,25 @@ def scan_input(
         for UTC, the encoding, and the digests of the place and zone files. Only those that
         mattered are listed.
     """
-    parts = read.parts_of(source, files, options.encoding)
-    scan = TripScan(source, options, options.date_order, options.utc)
-    scan.read(parts, report)
+    parts = read.parts_of(source, files, options.encoding, parse(options.measure).columns)
+
+    def scanned(date_order: str | None, utc: str | None) -> TripScan:
+        known: Mapping[str, TextColumn] = {}
+        while True:  # Each turn rules out a kind of value for one column of an expression.
+            scan = TripScan(source, options, date_order, utc, known)
+            try:
+                scan.read(parts, report)
+                return scan
+            except Retyped as retyped:
+                known = retyped.columns
+
+    scan = scanned(options.date_order, options.utc)
     times, order = scan.times, None
     if any(len(set(dates.parse_both_orders(day))) > 1 for day in times.day_texts):
         order = options.date_order or times.inferred_date_order(source.month)
     utc = (options.utc or times.inferred_utc_rule(scan.weighted)) if times.saw_utc else None
     if order == DAY_FIRST != options.date_order or utc == CONVERT != options.utc:
-        scan = TripScan(source, options, order, utc)
-        scan.read(parts, report)
+        scan = scanned(order, utc)
     needed = {"shapes": scan.zones.used_shapes, "names": scan.zones.used_names, "place": True}
     digests = {key: options.digests[key] for key in needed if needed[key]}
     conventions = {
@@ -58,6 +69,36 @@ def scan_input(
     return scan, {key: value for key, value in conventions.items() if value}
 
 
+class MeasureCounter:
+    """Adds up the rows of one input that meet a filter, and their weights.
+
+    Attributes:
+        evaluator: Runs the expressions.
+        kept: The counts of the rows that meet the filter and have any weight that is asked for.
+        without_weight: The counts of the rows that meet the filter and lack it.
+    """
+
+    def __init__(self, evaluator: Evaluator, month: str | None, key_type: type[np.integer]) -> None:
+        self.evaluator = evaluator
+        self.kept, self.without_weight = TripCounter(month, key_type), TripCounter(month, key_type)
+
+    def add(
+        self, batch: Batch, hours: Hours, pickup: Keys, dropoff: Keys, trips: Counts | None
+    ) -> None:
+        for name, own in batch.plan.named.items():
+            if trips is not None and own == batch.plan.columns["trips"]:
+                batch.named[name] = from_numpy(trips)  # Its thousands are read already.
+        usable = (hours != NO_TIME) & (pickup > 0) & (dropoff > 0)
+        meets, weight = self.evaluator.evaluate(batch, usable)
+        if weight is not None:
+            at = np.flatnonzero(meets & ~np.isfinite(weight))
+            self.without_weight.add(hours[at], pickup[at], dropoff[at], None)
+            meets[at] = False
+        at = np.flatnonzero(meets)
+        trips, weight = None if trips is None else trips[at], None if weight is None else weight[at]
+        self.kept.add(hours[at], pickup[at], dropoff[at], trips, weight)
+
+
 class TripScan:
     """One pass over an input's rows, under one date order and one rule for UTC.
 
@@ -65,6 +106,7 @@ class TripScan:
         times: The parser of pickup times.
         zones: The encoder of zones.
         counter: The counts so far.
+        measured: The filtered or weighted counts so far, if any are asked for.
         unreadable: How many rows could not be parsed.
         examples: The first few of their values, for messages.
         faulty_roles: The roles whose columns had such values.
@@ -74,7 +116,12 @@ class TripScan:
     """
 
     def __init__(
-        self, source: Input, options: ReadOptions, date_order: str | None, utc: str | None
+        self,
+        source: Input,
+        options: ReadOptions,
+        date_order: str | None,
+        utc: str | None,
+        known: Mapping[str, TextColumn],
     ) -> None:
         self._place, self._name = options.place, source.name
         self._repeats = RepeatFinder()
@@ -82,6 +129,10 @@ class TripScan:
         self.times = TimestampParser(source.name, options.place.time, date_order, utc)
         self.zones = zone_encoder(source.name, options)
         self.counter = TripCounter(source.month, self.zones.KEY_TYPE)
+        self.measured: MeasureCounter | None = None
+        if options.measure:
+            evaluator = Evaluator(options.measure, self.times, known)
+            self.measured = MeasureCounter(evaluator, source.month, self.zones.KEY_TYPE)
         self.unreadable = 0
         self.examples: list[str] = []
         self.faulty_roles: set[str] = set()
@@ -96,13 +147,23 @@ class TripScan:
                 self._add(batch, part.name)
                 report((number + batch.share_read) / len(parts))
         for parser in self._counts.values():
-            parser.check()
+            try:
+                parser.check()
+            except PipelineError as error:
+                raise PipelineError(error.message, self.advice_on_fractions()) from None
         self.notes.update(self._repeats.notes())
 
     @property
     def weighted(self) -> bool:
         """Whether a column says how many trips each row stands for."""
         return any("trips" in plan.columns for plan in self.plans)
+
+    def advice_on_fractions(self) -> Message:
+        """Advise summing the column of counts as a weight, which may have fractions."""
+        plan = next(plan for plan in self.plans if "trips" in plan.columns)
+        # The weight is enough only if the plan can tell from the first rows that it is no count.
+        each_row = () if plan.fractional else (" and ", choice("trips", EACH_ROW))
+        return Message(" To sum fractions, give ", as_weight(plan.columns["trips"]), *each_row, ".")
 
     def _add(self, batch: Batch, name: str) -> None:
         self.notes |= {*batch.notes, *batch.plan.notes}
@@ -131,6 +192,8 @@ class TripScan:
             hours[unreadable] = NO_TIME
         self._repeats.add(batch, hours, pickup, dropoff)
         self.counter.add(hours, pickup, dropoff, weights)
+        if self.measured:
+            self.measured.add(batch, hours, pickup, dropoff, weights)
 
     def _unreadable_rows(self, batch: Batch, faults: dict[str, Mask]) -> Mask:
         """Return a mask of the rows with a fault in any column, and keep some as examples."""

@@ -50,6 +50,9 @@ _STAMP = (
     rf"\s*(?:{dates.HALF})?\s*"
     r"(?<zone>MARKS|(?<sign>[+-])(?<shift>\d\d)(?::?(?<shift_minutes>\d\d))?)?)?$"
 )
+_PLAIN_STAMP = r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?$"
+# The seconds in 22:15:07.5, 20220305T221507 or 10.15.07.
+_SECONDS = r"(?:\d:[0-5]\d:|^\d{8}[T _-]\d{4}| \d\d?\.\d\d\.)([0-5]\d(?:[.,]\d+)?)"
 
 Hours = NDArray[np.int64]
 
@@ -158,6 +161,46 @@ class TimestampParser:
             return WALL_CLOCK
         return CONVERT if self.marked_utc or (self.saw_epochs and not far) else WALL_CLOCK
 
+    @property
+    def rule_for_other_times(self) -> str:
+        """How other columns in UTC are read: as the pickups are, or else as their mark says."""
+        return self.utc or (WALL_CLOCK if self.marked_utc else CONVERT)
+
+    def wall_clock(self, column: pa.Array, name: str, from_int96: bool) -> tuple[pa.Array, bool]:
+        """Put any column of timestamps on the place's clock, and say if it may have been in UTC."""
+        zone, plain = column.type.tz, column.view(pa.timestamp(column.type.unit))
+        marked = zone in UTC_NAMES or (not zone and "utc" in words(name))
+        if marked:
+            convert = self.rule_for_other_times == CONVERT
+        else:
+            convert = bool(zone) or (from_int96 and self.utc == CONVERT)
+        if convert:
+            import polars as pl
+
+            plain = _from_utc(pl.Series(plain), self.local.zone).to_arrow()
+        return plain, marked
+
+    def wall_clock_of_text(
+        self, given: "pl.Series", name: str, date_order: str
+    ) -> tuple["pl.Series", frozenset[str], bool]:
+        """Parse any column of trimmed text as timestamps on the place's clock, or null.
+
+        Also returns the distinct dates as written, and whether any time was marked as UTC.
+        """
+        import polars as pl
+
+        if "utc" not in words(name) and given.str.contains(_PLAIN_STAMP).all():
+            times = given.str.to_datetime("%F %T%.f", time_unit="us", strict=False, cache=False)
+            return times, frozenset(), False
+        frame, day_texts = _spelled_times(given, self.local, date_order)
+        seconds = given.str.extract(_SECONDS).str.replace(",", ".").cast(pl.Float64).fill_null(0)
+        ticks = (frame["hours"] * 60 + frame["minutes"]) * 60_000_000
+        times = (ticks + (seconds * 1e6).round().cast(pl.Int64)).cast(pl.Datetime("us"))
+        named_utc = ~frame["zoned"] & ~frame["date_only"] & ("utc" in words(name))
+        in_utc = (frame["utc"] | named_utc) & times.is_not_null()
+        convert = frame["shifted"] | (in_utc & (self.rule_for_other_times == CONVERT))
+        return _from_utc(times, self.local.zone).zip_with(convert, times), day_texts, in_utc.any()
+
     def _parse(self, batch: Batch, role: str) -> ParsedTimes:
         """Parse the column that gives the day, in the way that its type calls for."""
         column, kind = batch.columns[role], batch.columns[role].type
@@ -246,7 +289,7 @@ def _from_text(column: pa.Array, local: LocalTime, date_order: str | None) -> Pa
     hours, day_texts, date_only_rows = np.full(len(given), NO_TIME), set[str](), 0
     marked, already_local = np.zeros((2, len(given)), bool)
     # Most files spell times as TLC does. Parsing those directly nearly halves the time for a CSV.
-    if (plain := given.str.contains(r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?$")).any():
+    if (plain := given.str.contains(_PLAIN_STAMP)).any():
         stamps = given.filter(plain).str.head(19)
         parsed = stamps.str.to_datetime("%F %T", time_unit="ms", strict=False, cache=False)
         quick = (parsed.cast(pl.Int64) // PER_HOUR["ms"]).fill_null(NO_TIME)
@@ -279,8 +322,13 @@ def _from_date_parts(columns: list[pa.Array], local: LocalTime) -> ParsedTimes:
     return _from_text(joined.to_arrow(), local, None)
 
 
-def _from_spellings(given: "pl.Series", local: LocalTime, date_order: str | None) -> ParsedTimes:
-    """Read text in any known spelling. Each distinct date is parsed only once."""
+def _spelled_times(
+    given: "pl.Series", local: LocalTime, date_order: str | None
+) -> tuple["pl.DataFrame", frozenset[str]]:
+    """Split text in any known spelling into hours since 1970, minutes and what it says of a zone.
+
+    A time with an offset is moved to UTC. Also returns the distinct dates, each parsed only once.
+    """
     import polars as pl
 
     for pattern, form in dates.RESPELLINGS:
@@ -302,6 +350,12 @@ def _from_spellings(given: "pl.Series", local: LocalTime, date_order: str | None
         zoned=zone.is_not_null(),
         date_only=day.is_not_null() & pl.col("hour").is_null(),
     )
+    return frame, frozenset(text for text, both in read.items() if any(both))
+
+
+def _from_spellings(given: "pl.Series", local: LocalTime, date_order: str | None) -> ParsedTimes:
+    """Read text in any known spelling."""
+    frame, day_texts = _spelled_times(given, local, date_order)
     hours = frame["hours"].fill_null(NO_TIME).to_numpy(writable=True)
     if (shifted := frame["shifted"].to_numpy()).any():
         hours[shifted] = _on_wall_clock(hours, frame["minutes"].to_numpy(), local.zone)[shifted]
@@ -311,7 +365,7 @@ def _from_spellings(given: "pl.Series", local: LocalTime, date_order: str | None
         marked_utc=utc,
         already_local=frame["zoned"].to_numpy() & ~utc,
         date_only_rows=int(frame["date_only"].sum()),
-        day_texts=frozenset(text for text, both in read.items() if any(both)),
+        day_texts=day_texts,
     )
 
 
@@ -383,12 +437,15 @@ def _hour_of_24() -> "pl.Expr":
     )
 
 
+def _from_utc(times: "pl.Series", zone: str) -> "pl.Series":
+    return times.dt.replace_time_zone("UTC").dt.convert_time_zone(zone).dt.replace_time_zone(None)
+
+
 def _on_wall_clock(utc_hours: Hours, minutes: Hours | int, zone: str) -> Hours:
     """Convert hours since 1970 from UTC to a time zone's wall clock. NO_TIME stays as it is."""
     import polars as pl
 
     sane = np.abs(utc_hours) < FARTHEST
     ticks = np.where(sane, utc_hours, 0) * PER_HOUR["ms"] + minutes * 60_000
-    instants = pl.Series(ticks).cast(pl.Datetime("ms", "UTC"))
-    local = instants.dt.convert_time_zone(zone).dt.replace_time_zone(None)
+    local = _from_utc(pl.Series(ticks).cast(pl.Datetime("ms")), zone)
     return np.where(sane, local.cast(pl.Int64).to_numpy() // PER_HOUR["ms"], utc_hours)

@@ -81,6 +81,10 @@ class ZoneEncoder:
         """Return the counts as the store keeps them, and the index of their codes if needed."""
         return months, None
 
+    def recoded(self, counts: MonthCounts) -> MonthCounts:
+        """Return any counts of this input in the codes that `for_store` has chosen."""
+        return counts
+
     def notes(self) -> list[str]:
         """List what the user should hear about how zones were found."""
         table, lookup = self._options.place.zones, self._options.zone_names
@@ -160,8 +164,8 @@ class DictionaryZoneEncoder(ZoneEncoder):
         ends = {month: self._trip_ends(month_counts) for month, month_counts in months.items()}
         ids = [longest_spelling(*spellings) for spellings in self._spellings]
         used = sorted(np.flatnonzero(sum(ends.values())).tolist(), key=lambda c: id_key(ids[c]))
-        new = np.zeros(len(ids), self.KEY_TYPE)
-        new[used] = range(1, len(used) + 1)
+        self._stored_codes = np.zeros(len(ids), self.KEY_TYPE)
+        self._stored_codes[used] = range(1, len(used) + 1)
         index = ZoneIndex(
             self._options.place.time.city,
             [ids[code] for code in used],
@@ -169,9 +173,10 @@ class DictionaryZoneEncoder(ZoneEncoder):
             [list(self._centres[code][1:]) if code in self._centres else None for code in used],
             {month: counts[used].astype(int).tolist() for month, counts in ends.items()},
         )
-        return {
-            month: month_counts.renumbered(new) for month, month_counts in months.items()
-        }, index
+        return {month: self.recoded(counts) for month, counts in months.items()}, index
+
+    def recoded(self, counts: MonthCounts) -> MonthCounts:
+        return counts.renumbered(self._stored_codes)
 
     def notes(self) -> list[str]:
         notes = super().notes()

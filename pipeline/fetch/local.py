@@ -21,7 +21,7 @@ from pipeline.files import archives, parquet
 from pipeline.files.archives import is_hidden
 from pipeline.files.text import OtherFormatError
 from pipeline.places import Place
-from pipeline.plan import NoRowsError, NotTripDataError, Plan, is_time_or_zone
+from pipeline.plan import NamedColumns, NoRowsError, NotTripDataError, Plan, is_time_or_zone
 from pipeline.read.parts import is_named_json, partitions
 from pipeline.records import Input
 from pipeline.runtime import Message, Option, PipelineError, plural, some, warn
@@ -122,6 +122,7 @@ class InputFinder:
     place: Place
     skipped: SkippedFiles
     encoding: str | None = None
+    named: NamedColumns | None = None
 
     def in_file(self, path: Path) -> list[Input]:
         """The inputs in one file: the file itself, or an archive's tables."""
@@ -254,7 +255,7 @@ class InputFinder:
 
     def _plan(self, source: Input) -> Plan:
         """The plan of the input's first part that has rows."""
-        *earlier, last = read.parts_of(source, source.files, self.encoding)
+        *earlier, last = read.parts_of(source, source.files, self.encoding, self.named)
         for part in earlier:
             with suppress(NoRowsError):
                 return read.plan_of(part, self.place)

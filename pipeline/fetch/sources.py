@@ -13,7 +13,7 @@ from pipeline.files import archives, arrays, locations
 from pipeline.places import Place, Publisher
 from pipeline.places.place import PLACES_FOLDER
 from pipeline.places.zone_files import SHAPE_SUFFIXES
-from pipeline.plan import parse_columns
+from pipeline.plan import NamedColumns, parse_columns
 from pipeline.records import Input, Record
 from pipeline.runtime import Option, PipelineError, UsageError, expanded, say
 
@@ -38,9 +38,16 @@ class Sources:
 
 
 def discover(
-    given: Sequence[str], data_dir: Path, place: Place, encoding: str | None = None
+    given: Sequence[str],
+    data_dir: Path,
+    place: Place,
+    encoding: str | None = None,
+    named: NamedColumns | None = None,
 ) -> Sources:
-    """Find what these paths and addresses hold, and warn of the files that are left out."""
+    """Find what these paths and addresses hold, and warn of the files that are left out.
+
+    `named` has the columns of a filter and a weight, which local tables must have.
+    """
     own_folders = {data_dir.resolve() / name for name in ("store", "zones", PLACES_FOLDER)}
     publisher = place.publisher
     zone_files: list[Path] = []
@@ -52,7 +59,7 @@ def discover(
             skipped = SkippedFiles(path)
             try:
                 found, zones = _search_path(
-                    path, own_folders, InputFinder(place, skipped, encoding)
+                    path, own_folders, InputFinder(place, skipped, encoding, named)
                 )
             finally:
                 skipped.report()

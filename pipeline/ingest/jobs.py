@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.count.count import count
+from pipeline.count.expressions import columns_to_fetch
 from pipeline.fetch.byte_ranges import REQUESTS_PER_FILE, FileVersion
 from pipeline.fetch.client import Client, Limits, ServerState
 from pipeline.fetch.download import ByteProgress, Download, DownloadOptions
@@ -114,7 +115,10 @@ def _fetch_and_count_once(job: CountJob, resources: JobResources) -> Counted:
             if version.matches_stored(record.identity, record.location == source.location):
                 raise _AlreadyCounted(record)
 
-    choose_columns = partial(needed_ranges, name=source.name, place=job.options.place)
+    further = partial(columns_to_fetch, source.name, job.options)
+    choose_columns = partial(
+        needed_ranges, name=source.name, place=job.options.place, further=further
+    )
     how = DownloadOptions(choose_columns, stop_if_counted, resources.report)
     try:
         with resources.connection_slot():

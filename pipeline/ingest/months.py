@@ -258,7 +258,8 @@ def _from_server(gaps: list[str], scope: Scope, context: IngestContext) -> Inges
         return IngestResult([], {})
     if scope.may_borrow and not context.refresh:
         find_input = partial(current_input, place=context.read_options.place)
-        if stored := borrowed(store, scope.service, gaps, publisher, scope.server, find_input):
+        options = context.read_options
+        if stored := borrowed(store, scope.service, gaps, options, scope.server, find_input):
             return IngestResult(stored, {})
     urls = [publisher.month_url(scope.server, scope.service, month) for month in gaps]
     fetched, unpublished = ingest([Input.remote(url, publisher) for url in urls], context)

@@ -23,6 +23,7 @@ from pipeline.ingest.jobs import (
 )
 from pipeline.ingest.zone_files import ZoneFileFetcher
 from pipeline.options import ReadOptions
+from pipeline.plan.column_roles import ExpressionError
 from pipeline.records import Counted, Input, Record
 from pipeline.runtime import (
     Message,
@@ -68,6 +69,10 @@ def ingest(inputs: list[Input], context: IngestContext) -> IngestResult:
         if failures:
             raise PipelineError(_one_message_per_cause(failures), files_kept_line(len(records)))
     distinct = dict.fromkeys(records[source] for source in inputs if source in records)
+    if measure := context.read_options.measure:
+        for record in distinct:
+            for note in context.store.measured(record, measure).notes:
+                warn(f"{record.name}: {note}.")
     return IngestResult(list(distinct), unpublished)
 
 
@@ -78,11 +83,11 @@ def files_kept_line(files: int) -> str:
 
 
 def _one_message_per_cause(failures: list[PipelineError]) -> Message:
-    """Join the failures' messages. Downloads that failed alike, as with no network, give one."""
+    """Join the failures' messages. Files that failed alike, as with no network, give one."""
     by_cause: dict[str, Message] = {}
     for failure in failures:
         cause = str(failure)
-        if isinstance(failure, GaveUpError):
+        if isinstance(failure, GaveUpError | ExpressionError):
             cause = cause.partition(": ")[2]  # This drops the file's name.
         by_cause.setdefault(cause, failure.message)
     return joined("\n", by_cause.values())

@@ -3,7 +3,7 @@
 `make_plan` does so from the columns' names and first values, whatever the file's format.
 """
 
-from pipeline.plan.column_roles import SAMPLE_ROWS, FileSample
+from pipeline.plan.column_roles import SAMPLE_ROWS, FileSample, NamedColumns
 from pipeline.plan.planning import (
     NoRowsError,
     NotTripDataError,
@@ -18,6 +18,7 @@ __all__ = [
     "KEYS",
     "SAMPLE_ROWS",
     "FileSample",
+    "NamedColumns",
     "NoRowsError",
     "NotTripDataError",
     "Plan",

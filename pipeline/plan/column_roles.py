@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NamedTuple
 
 from pipeline.files import text
 from pipeline.files.text import column_key
@@ -26,6 +27,32 @@ class MissingColumnError(PipelineError):
     """The file looks like trips, but lacks a column that the user named."""
 
 
+class ExpressionError(PipelineError):
+    """A filter or a weight does not suit a file. The message is the file's name, ": " and why."""
+
+
+class NamedColumns(NamedTuple):
+    """The columns that a filter and a weight name, as they spell them, and the weight's alone."""
+
+    names: tuple[str, ...] = ()
+    of_weight: tuple[str, ...] = ()
+
+    def among(self, columns: Sequence[str], file: str) -> dict[str, str]:
+        """Return the file's own spelling of each name, or refuse a name that is not one column."""
+        found = {}
+        for name in self.names:
+            alike = [column for column in columns if column == name]
+            alike = alike or [column for column in columns if find(name, [column])]
+            if len(alike) != 1:
+                raise ExpressionError(
+                    f"{file}: it has {'more than one' if alike else 'no'} column {name}. Its "
+                    f"columns are {listed(columns)}.\nIn an expression, put text in 'single "
+                    "quotes', and a column's name in \"double quotes\" if it has spaces or signs."
+                )
+            found[name] = alike[0]
+        return found
+
+
 @dataclass(frozen=True)
 class FileSample:
     """A file's columns and their first values, in a form that is the same for every format.
@@ -38,6 +65,8 @@ class FileSample:
         folders: The value of each column held in a folder's name, such as `year=2022`.
         timestamps: The columns whose type is a timestamp.
         integers: The columns whose type is an integer, or None if the format has no types.
+        named: The columns that a filter and a weight name.
+        delimiter: The delimiter, if the file is CSV.
     """
 
     file: str
@@ -47,6 +76,8 @@ class FileSample:
     folders: Mapping[str, str]
     timestamps: frozenset[str] = frozenset()
     integers: frozenset[str] | None = None
+    named: NamedColumns = field(default_factory=NamedColumns)
+    delimiter: str | None = None
     _cache: dict[str, list[str]] = field(default_factory=dict)
 
     @property
@@ -179,6 +210,12 @@ class RoleCandidates:
 def choice(key: str, value: str, remark: str = "") -> Message:
     """Word the advice to give one pair in the `columns` option."""
     return Message(Option("columns", f"{key}={value}"), f" {remark}" if remark else "")
+
+
+def as_weight(column: str) -> Option:
+    """Word the advice to sum a column, whose name an expression may have to quote."""
+    is_plain = re.fullmatch(r"[A-Za-z_]\w*", column)
+    return Option("weight", column if is_plain else '"' + column.replace('"', '""') + '"')
 
 
 def with_folders(header: Sequence[str], folders: Iterable[str]) -> list[str]:

@@ -17,6 +17,7 @@ from pipeline.places.zones import ZoneTable
 from pipeline.plan.column_roles import (
     FileSample,
     RoleCandidates,
+    as_weight,
     choice,
     column_number,
     find,
@@ -52,6 +53,12 @@ class NoRowsError(UnreadableError):
     @classmethod
     def of(cls, file: str) -> "NoRowsError":
         return cls(f"{file} is empty: it has columns but no rows. Remove it.")
+
+
+class FractionalCountError(PipelineError):
+    """It is not clear what a row stands for, and these `columns` that may say so have fractions."""
+
+    columns: list[str]
 
 
 class NotTripDataError(PipelineError):
@@ -101,11 +108,15 @@ def make_plan(sample: FileSample, place: Place) -> Plan:
 
     columns, is_binned = time | ends, partial(values.is_binned, time)
     user_chose = "trips" in known.given
-    count = (
-        given.get("trips")
-        if user_chose
-        else _count_column(sample, candidates, {*columns.values()}, is_binned)
+    count, fractional = _count_unless_weight(
+        sample,
+        lambda aside: (
+            given.get("trips")
+            if user_chose
+            else _count_column(sample, candidates, {*columns.values(), *aside}, is_binned)
+        ),
     )
+    is_single = count or fractional or user_chose or candidates.lists_single_trips
     columns |= {"trips": count} if count else {}
     _check_unique(sample, [*columns.values()], given.values())
     time_column = time.get("time") or time.get("date")
@@ -119,11 +130,13 @@ def make_plan(sample: FileSample, place: Place) -> Plan:
         unit=values.unit(time_column) if time_column else None,
         hour_unit=values.hour_unit(time["hour"]) if "hour" in time else None,
         service=_service(sample.names, known),
-        like_counts=not (count or user_chose or candidates.lists_single_trips) and is_binned(),
+        like_counts=not is_single and is_binned(),
         witnesses=witnesses if repeats else None,
         trip_id=next(ids, None),
         exact_times=repeats and values.are_exact(time),
         notes=_notes(sample, known, columns.values(), is_binned),
+        named=sample.named.among(sample.names, sample.file),
+        fractional=fractional,
     )
 
 
@@ -282,6 +295,25 @@ def _zone_columns(
     return found | coordinates
 
 
+def _count_unless_weight(
+    sample: FileSample, choose: Callable[[list[str]], str | None]
+) -> tuple[str | None, bool]:
+    """Return the column of counts, and whether the file's count has fractions.
+
+    `choose` picks that column, leaving aside those that it is given. A count with fractions can
+    only be summed as a weight. So if the weight names it, the file has no column of counts.
+    """
+    weights = [own for name in sample.named.of_weight if (own := find(name, sample.names))]
+    try:
+        count = choose([])
+    except FractionalCountError as error:
+        if not {*weights} & {*error.columns}:
+            raise
+        return choose(error.columns), True
+    fractional = bool(count and _may_have_fractions(sample, count))
+    return None if fractional and count in weights else count, fractional
+
+
 def _count_column(
     sample: FileSample, candidates: RoleCandidates, taken: set[str], is_binned: Callable[..., bool]
 ) -> str | None:
@@ -321,18 +353,20 @@ def _count_column(
             f"has {' and '.join(suspects)}, which may be the number of trips that a row stands for"
         )
         if fractional := [name for name in suspects if _has_fractions(sample, name)]:
-            cause += (
-                f". But {fractional[0]} has fractions, and counts must be whole numbers. "
-                "If it is the count, round it and save the file again"
-            )
-        raise sample.ambiguity(
+            cause += f". But {fractional[0]} has fractions, and counts must be whole numbers"
+        question = sample.ambiguity(
             cause,
             *(
-                choice("trips", name, "once it is whole" * (name in fractional))
+                Message(as_weight(name), " to sum it")
+                if name in fractional
+                else choice("trips", name)
                 for name in suspects
             ),
             choice("trips", EACH_ROW, "if each row is one trip"),
         )
+        error = FractionalCountError(question.message)
+        error.columns = [name for name in suspects if _may_have_fractions(sample, name)]
+        raise error
     return None
 
 
@@ -353,6 +387,13 @@ def _has_fractions(sample: FileSample, name: str) -> bool:
     numbers = sample.numbers(name)
     is_whole = all(map(WHOLE.fullmatch, sample.values(name)))
     return not is_whole and any(number % 1 for number in numbers) and min(numbers) >= 0
+
+
+def _may_have_fractions(sample: FileSample, name: str) -> bool:
+    """Whether a column has fractions, if 6.329 is one wherever its mark does not usually group."""
+    grouping = {",": ",", ";": "."}.get(sample.delimiter or "")
+    decimals = (re.fullmatch(r"\d+([.,])\d*[1-9]\d*", value) for value in sample.values(name))
+    return _has_fractions(sample, name) or any(m and m[1] != grouping for m in decimals)
 
 
 def _all_in(sample: FileSample, name: str, harmless: set[int]) -> bool:

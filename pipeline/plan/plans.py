@@ -22,6 +22,8 @@ NAME_ROLES = ("pickup_name", "dropoff_name")  # These name zones that only the t
 ROLES = (*TIME_ROLES, *ZONE_ROLES, *COORDINATE_ROLES, *NAME_ROLES, "trips")
 EACH_ROW = "1"  # `trips=1` says that each row is one trip.
 FIRST_COLUMN = "01"  # So the first column is given that role as `trips=01`.
+# This ends the text of a plan whose rows are not trips, and serve only to carry a weight.
+ONLY_WEIGHTS = " (its counts are fractions, summed as the weight)"
 KEYS = (*ROLES, "unit", "hour_unit")
 EXAMPLE = "time=pickup_ts,pickup=pu,dropoff=do,trips=n"
 COLUMNS_OPTION = Option("columns")
@@ -47,6 +49,9 @@ class Plan:
         trip_id: The witness that is named as an id of the trip.
         exact_times: Whether times are given to the second, so that few trips share one.
         notes: What the user should hear about this reading.
+        named: The file's own name for each column that a filter or a weight names.
+        fractional: Whether the first values of the file's count have fractions. If the weight
+            names that column, it has no role, and each row is one trip.
     """
 
     header: tuple[str, ...]
@@ -59,6 +64,13 @@ class Plan:
     trip_id: str | None = None
     exact_times: bool = False
     notes: tuple[str, ...] = ()
+    named: Mapping[str, str] = field(default_factory=dict)
+    fractional: bool = False
+
+    @property
+    def further(self) -> dict[str, str]:
+        """Those of the `named` columns that the file itself has."""
+        return {name: own for name, own in self.named.items() if own in self.header}
 
     @property
     def positions(self) -> dict[str, int]:
@@ -75,7 +87,8 @@ class Plan:
         pairs = {role: self.columns[role] for role in ROLES if role in self.columns}
         pairs |= {"trips": pairs.get("trips", EACH_ROW)}
         units = {"unit": self.unit, "hour_unit": self.hour_unit}
-        return ", ".join(f"{key}={value}" for key, value in (pairs | units).items() if value)
+        text = ", ".join(f"{key}={value}" for key, value in (pairs | units).items() if value)
+        return text + ONLY_WEIGHTS * (self.fractional and "trips" not in self.columns)
 
 
 @dataclass

@@ -34,6 +34,8 @@ def batches(part: Part, place: Place) -> Iterator[Batch]:
         for batch in own_columns:
             for role, name in plan.from_folders.items():
                 batch.columns[role] = pa.repeat(part.folders[name], batch.rows)
+            for name in batch.from_folders:
+                batch.named[name] = pa.repeat(part.folders[plan.named[name]], batch.rows)
             yield batch
 
 

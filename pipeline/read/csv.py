@@ -71,7 +71,10 @@ def _sample(part: Part, header: headers.Header, lines: list[str]) -> FileSample:
             if at < len(fields) and len(fields) >= min(usual, len(names))
         ]
 
-    return FileSample(part.name, names, bool(widths or lines[-1]), values, part.folders)
+    has_rows = bool(widths or lines[-1])
+    return FileSample(
+        part.name, names, has_rows, values, part.folders, named=part.named, delimiter=delimiter
+    )
 
 
 def _blocks(begun: str, file: TextIO, name: str) -> Iterator[str]:
@@ -127,10 +130,9 @@ def _split_rows(rows: str, plan: Plan, delimiter: str, name: str) -> Batch:
     witnesses = {
         name: at for name in plan.witnesses or () if (at := plan.header.index(name)) < width
     }
-    needed, uneven = (
-        [str(at) for at in (*plan.positions.values(), *witnesses.values())] or ["0"],
-        [],
-    )
+    named = {name: plan.header.index(own) for name, own in plan.further.items()}
+    positions = {*plan.positions.values(), *witnesses.values(), *named.values()}
+    needed, uneven = [str(at) for at in positions if at < width] or ["0"], []
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
         uneven.append(row.text)
@@ -168,10 +170,12 @@ def _split_rows(rows: str, plan: Plan, delimiter: str, name: str) -> Batch:
 
     def column(at: int) -> pa.Array:
         extra = pa.array([fields[at] if fields[at:] else "" for fields in kept], pa.string())
-        return pa.concat_arrays([*table[str(at)].chunks, extra])
+        usual = table[str(at)].chunks if at < width else [pa.nulls(len(table), pa.string())]
+        return pa.concat_arrays([*usual, extra])
 
     batch.columns = {role: column(at) for role, at in plan.positions.items()}
     batch.witnesses = {name: column(at) for name, at in witnesses.items()}
+    batch.named = {name: column(at) for name, at in named.items()}
     batch.rows = len(table) + len(kept)
     return batch
 

@@ -59,7 +59,8 @@ def opened(part: Part, content: Content, place: Place) -> Iterator[tuple[Plan, I
         def values(name: str) -> list[str]:
             return [_field(row, paths[name]) or "" for row in first]
 
-        plan = make_plan(FileSample(part.name, [*paths], True, values, part.folders), place)
+        sample = FileSample(part.name, [*paths], True, values, part.folders, named=part.named)
+        plan = make_plan(sample, place)
         yield plan, _batches(chain(first, rows), paths, plan, content)
 
 
@@ -156,7 +157,7 @@ def _batches(
 ) -> Iterator[Batch]:
     """Yield the plan's columns. Only those are kept, as a row may hold a whole route."""
     roles, witnesses = plan.positions, plan.witnesses or ()
-    names = [*(plan.columns[role] for role in roles), *witnesses]
+    names = [*(plan.columns[role] for role in roles), *witnesses, *plan.further.values()]
     wanted = [paths[name] for name in names]
     picked = ([_field(row, path) for path in wanted] for row in rows)
     while fields := list(islice(picked, BATCH_ROWS)):
@@ -169,4 +170,5 @@ def _batches(
             content.share_read(),
             delimiter=",",  # A point in a number is decimal, as in a comma-separated file.
             witnesses={name: columns[name] for name in witnesses},
+            named={name: columns[own] for name, own in plan.further.items()},
         )

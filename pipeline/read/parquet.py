@@ -34,19 +34,24 @@ def opened(part: Part, content: Content, place: Place) -> Iterator[tuple[Plan, I
             folders=part.folders,
             timestamps=_columns_of_type(schema, pa.types.is_timestamp),
             integers=_columns_of_type(schema, pa.types.is_integer),
+            named=part.named,
         )
         plan = make_plan(sample, place)
         yield plan, _batches(file, plan, part.name)
 
 
-def needed_ranges(footer: bytes, name: str, place: Place) -> list[tuple[int, int]]:
+def needed_ranges(
+    footer: bytes, name: str, place: Place, further: Callable[[pa.Schema], list[str]] | None = None
+) -> list[tuple[int, int]]:
     """Find from a file's footer which bytes to download, as ranges of (start, stop).
 
-    They hold every column that the reader may look at. Ranges that touch are joined.
+    They hold every column that the reader may look at, and those that `further` picks from the
+    schema. Ranges that touch are joined.
     """
     with parquet.open_parquet(io.BytesIO(parquet.MAGIC + footer), name) as file:
         schema, paths = file.schema_arrow, [column.path for column in file.schema]
         wanted = may_read(schema.names, _columns_of_type(schema, pa.types.is_integer), name, place)
+        wanted |= {*(further(schema) if further else ())}
         groups = parquet.column_chunks(file.metadata, name)
     ranges: list[tuple[int, int]] = []
     for start, size in sorted(
@@ -101,7 +106,8 @@ def _batches(file: pq.ParquetFile, plan: Plan, name: str) -> Iterator[Batch]:
     synthetic = parquet.SYNTHETIC_KEY in (file.metadata.metadata or {})
     all_timed = cache(lambda: _is_timestamp_without_nulls(file, wanted["time"], name))
     rows, promised = 0, file.metadata.num_rows
-    for batch in _record_batches(file, [*wanted.values(), *(plan.witnesses or ())]):
+    names = [*wanted.values(), *(plan.witnesses or ()), *plan.further.values()]
+    for batch in _record_batches(file, [*dict.fromkeys(names)]):
         rows += len(batch)
         columns = {role: batch[column] for role, column in wanted.items()}
         # Pages of version 2 mark their nulls outside the bytes that gzip's checksum covers.
@@ -116,6 +122,7 @@ def _batches(file: pq.ParquetFile, plan: Plan, name: str) -> Iterator[Batch]:
             from_int96=int96,
             synthetic=synthetic,
             witnesses=witnesses,
+            named={name: batch[own] for name, own in plan.further.items()},
         )
     if rows != promised:
         raise parquet.damaged(name, ValueError(f"{rows:,} of its {promised:,} rows are there"))

@@ -17,7 +17,7 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from pipeline.files import archives
-from pipeline.plan import Plan
+from pipeline.plan import NamedColumns, Plan
 from pipeline.records import Input
 from pipeline.runtime import Option, PipelineError, some
 
@@ -45,6 +45,7 @@ class Part:
         folders: The value of each column that a folder's name holds.
         member: Its name within `file`, if that is an archive.
         encoding: The encoding that the user gave for text.
+        named: The further columns to read, which a filter or a weight names.
     """
 
     name: str
@@ -52,6 +53,7 @@ class Part:
     folders: Mapping[str, str] = field(default_factory=dict)
     member: str | None = None
     encoding: str | None = None
+    named: NamedColumns = field(default_factory=NamedColumns)
 
     @contextmanager
     def open(self) -> Iterator[Content]:
@@ -84,6 +86,7 @@ class Batch:
         notes: Oddities of the file that the user should hear of.
         from_int96: Whether times are Parquet's INT96, which does not say if they are in UTC.
         synthetic: Whether the file labels its trips as synthetic.
+        named: The columns that a filter or a weight names, as it spells them.
     """
 
     plan: Plan
@@ -96,9 +99,20 @@ class Batch:
     from_int96: bool = False
     synthetic: bool = False
     witnesses: dict[str, pa.Array] = field(default_factory=dict)
+    named: dict[str, pa.Array] = field(default_factory=dict)
+
+    @property
+    def from_folders(self) -> list[str]:
+        """Those of the `named` columns that the names of folders hold."""
+        return [name for name, own in self.plan.named.items() if own not in self.plan.header]
 
 
-def parts_of(source: Input, files: Sequence[Path], encoding: str | None = None) -> list[Part]:
+def parts_of(
+    source: Input,
+    files: Sequence[Path],
+    encoding: str | None = None,
+    named: NamedColumns | None = None,
+) -> list[Part]:
     """List an input's parts. `files` are its own files, or copies of them under any names."""
     origins = source.files or [PurePath(source.name)]
     if source.members:
@@ -110,7 +124,7 @@ def parts_of(source: Input, files: Sequence[Path], encoding: str | None = None) 
             else Part(name, file, partitions(origin))
             for origin, name, file in zip(origins, source.file_names, files, strict=True)
         ]
-    return [replace(part, encoding=encoding) for part in parts]
+    return [replace(part, encoding=encoding, named=named or NamedColumns()) for part in parts]
 
 
 def partitions(file: PurePath) -> dict[str, str]:

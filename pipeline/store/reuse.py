@@ -7,9 +7,10 @@ from pathlib import Path
 from pipeline import coverage
 from pipeline.files import locations
 from pipeline.options import ReadOptions
-from pipeline.places import Publisher, months
+from pipeline.places import months
 from pipeline.plan import Plan
 from pipeline.plan.column_roles import find
+from pipeline.plan.plans import ONLY_WEIGHTS
 from pipeline.records import Input, Record
 from pipeline.runtime import Option, PipelineError, cores, say, some, warn
 from pipeline.store.store import Store
@@ -29,7 +30,11 @@ def current(store: Store, inputs: Sequence[Input], options: ReadOptions) -> dict
             return "may hold trips of another file's days"
         if options.contradicts(records[source]):
             return "read under other options or shapes"
-        return "damaged in the store" if store.damaged_months(records[source]) else None
+        if store.damaged_months(records[source]):
+            return "damaged in the store"
+        if not answers(store, records[source], options):
+            return "not yet counted under this filter or weight"
+        return None
 
     with ThreadPoolExecutor(cores()) as pool:
         reasons = dict(zip(records, pool.map(why_stale, records), strict=True))
@@ -37,6 +42,19 @@ def current(store: Store, inputs: Sequence[Input], options: ReadOptions) -> dict
         names = [source.name for source in records if reasons[source] == reason]
         say(f"{some(names, 3)}: {reason}; counting again.")
     return {source: record for source, record in records.items() if not reasons[source]}
+
+
+def answers(store: Store, record: Record, options: ReadOptions) -> bool:
+    """Whether the store has an input's counts under the filter and weight that are asked for."""
+    if not options.measure:
+        return not _has_only_weights(record)
+    measured = store.find_measured(record, options.measure)
+    return measured is not None and not options.contradicts(measured)
+
+
+def _has_only_weights(record: Record) -> bool:
+    """Whether an input's counts are fractions, so that its plain counts are only those of rows."""
+    return bool(record.reading) and any(p.endswith(ONLY_WEIGHTS) for p in record.summary()["plans"])
 
 
 def _why_outdated(record: Record, source: Input) -> str | None:
@@ -62,6 +80,11 @@ def require_as_asked(records: list[Record], options: ReadOptions) -> None:
     """
     columns, place = options.columns, options.place
     for record in records:
+        if _has_only_weights(record) and not options.measure.weight:
+            raise PipelineError(
+                f"{record.name} has fractions for counts, and was stored only as their sum. "
+                "Give the same ", Option("weight"), " again.",
+            )  # fmt: skip
         own = record.reading and record.reading.columns
         if place.digest and (record.conventions.get("place"), own) != (place.digest, columns):
             raise PipelineError(
@@ -89,7 +112,9 @@ def under_any_query(
     found: dict[str, list[Record]] = {locations.bare(s.location): [] for s in inputs if s.url}
     for record in store.records() if found else []:
         kin = found.get(locations.bare(record.location))
-        if kin is not None and not (options.contradicts(record) or store.damaged_months(record)):
+        if kin is None or options.contradicts(record) or store.damaged_months(record):
+            continue
+        if answers(store, record, options):
             kin.append(record)
     return {source: found[locations.bare(source.location)] for source in inputs if source.url}
 
@@ -113,13 +138,14 @@ def borrowed(
     store: Store,
     service: str,
     wanted: list[str],
-    publisher: Publisher,
+    options: ReadOptions,
     server: str,
     input_of: InputOf,
 ) -> list[Record]:
     """For a build that names no source: stored months of other sources, if they leave no gap."""
     stored = [r for r in store.records() if r.service == service and _still_holds(r, input_of)]
-    server = locations.bare(server)
+    stored = [record for record in stored if answers(store, record, options) or not options.measure]
+    publisher, server = options.place.publisher, locations.bare(server)
     official = [r for r in stored if publisher.source_of(r.location) == server]
     rest = absent(wanted, official)
     others = intact(store, [r for r in stored if not r.synthetic], rest)

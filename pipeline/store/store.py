@@ -1,6 +1,7 @@
 """The store: a folder per input, with a Parquet file per month and a record that describes them.
 
 The record is written last and holds each file's checksum, so a half-written month is noticed.
+The counts under each filter and weight lie in a folder of their own inside the input's, likewise.
 """
 
 import hashlib
@@ -8,7 +9,7 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import lru_cache
@@ -21,18 +22,23 @@ from pipeline.files import atomic, locations
 from pipeline.options import Measure
 from pipeline.places.place import PLACES_FOLDER
 from pipeline.records import (
+    MEASURE_VERSION,
     STORE_VERSION,
     Counted,
     Ledger,
+    MeasuredLedger,
     Reading,
     Record,
     Strays,
     ZoneIndex,
     checksum,
 )
-from pipeline.runtime import Either, Message, Option, PipelineError, say
+from pipeline.runtime import Either, Message, Option, PipelineError, joined, say
 
 RECORD_NAME = "record.json"
+MEASURES_FOLDER = "measures"
+# A measure's record holds these fields, and takes the others from the plain record.
+MEASURED_FIELDS = ("measure", "conventions", "ledger", "checksums", "notes", "strays")
 
 
 class Store:
@@ -59,7 +65,7 @@ class Store:
             say(f"Another build is using {self.root}; waiting for it to finish.")
             lock.acquire()
         try:
-            for leftover in self.root.glob("*/.*.partial"):
+            for leftover in self.root.glob("*/**/.*.partial"):
                 leftover.unlink()
             self._forget_tokens()
             yield
@@ -71,8 +77,30 @@ class Store:
         return _load(self._folder(location) / RECORD_NAME)
 
     def measured(self, record: Record, measure: Measure) -> Record:
-        """The record of an input's filtered or weighted counts, beside its plain ones."""
-        raise NotImplementedError
+        """The record of an input's filtered or weighted counts, beside its plain ones.
+
+        Raises:
+            PipelineError: If they are not stored. The expressions are never run here.
+        """
+        if found := self.find_measured(record, measure):
+            return found
+        options = joined(" and ", (Option(*pair) for pair in measure.described().items()))
+        raise PipelineError(
+            f"the store has no sound counts of {record.name} under ",
+            options,
+            ". They are made by a build that gives the same, with that file in its source.",
+        )
+
+    def find_measured(self, record: Record, measure: Measure) -> Record | None:
+        """The record of an input's counts under a measure, if they are sound and up to date."""
+        folder = self._measure_folder(record.location, measure.described())
+        found = _load_measured(folder / RECORD_NAME, record)
+        return found if found and not self.damaged_months(found) else None
+
+    def measures(self, record: Record) -> list[Record]:
+        """The up-to-date records of an input's counts under every filter and weight."""
+        paths = self._folder(record.location).glob(f"{MEASURES_FOLDER}/*/{RECORD_NAME}")
+        return [found for path in sorted(paths) if (found := _load_measured(path, record))]
 
     def records(self) -> list[Record]:
         return [r for path in sorted(self.root.glob(f"*/{RECORD_NAME}")) if (r := _load(path))]
@@ -86,7 +114,7 @@ class Store:
         return [month for month in record.checksums if not self._is_sound(record, month)]
 
     def path(self, record: Record, month: str) -> Path:
-        return self._folder(record.location) / f"{month}.parquet"
+        return self._folder_of(record) / f"{month}.parquet"
 
     @contextmanager
     def verified(self, record: Record, month: str) -> Iterator[Path]:
@@ -109,18 +137,32 @@ class Store:
         return (self._folder(record.location) / RECORD_NAME).stat().st_mtime_ns
 
     def size(self, record: Record) -> int:
-        return sum(path.stat().st_size for path in self._folder(record.location).glob("*.*"))
+        folder = self._folder_of(record)
+        files = (*folder.glob("*.*"), *folder.glob(f"{MEASURES_FOLDER}/*/*.*"))
+        return sum(path.stat().st_size for path in files)
 
     def put(self, counted: Counted) -> None:
-        """Keep an input's counts, in place of any that it had."""
-        record, folder = counted.record, self._folder(counted.record.location)
+        """Keep an input's counts, in place of any that it had.
+
+        Its counts under other filters and weights stay, unless the input has changed.
+        """
+        record = counted.record
+        self._write(counted, _document(record))
+        if counted.measured:
+            self._write(counted.measured, _measured_document(counted.measured.record, record))
+        for folder in self._folder(record.location).glob(f"{MEASURES_FOLDER}/*/"):
+            if not _load_measured(folder / RECORD_NAME, record):
+                shutil.rmtree(folder)
+        shutil.rmtree(self.downloads(record.location), ignore_errors=True)
+
+    def _write(self, counted: Counted, document: dict[str, Any]) -> None:
+        folder = self._folder_of(counted.record)
         for month, content in counted.months.items():
-            atomic.write(self.path(record, month), content)
-        atomic.write(folder / RECORD_NAME, json.dumps(_document(record)))
+            atomic.write(self.path(counted.record, month), content)
+        atomic.write(folder / RECORD_NAME, json.dumps(document))
         for path in folder.glob("*.parquet"):
             if path.stem not in counted.months:
                 path.unlink()
-        shutil.rmtree(self.downloads(record.location), ignore_errors=True)
 
     def remove(self, record: Record) -> None:
         shutil.rmtree(self._folder(record.location))
@@ -176,6 +218,14 @@ class Store:
     def _folder(self, location: str) -> Path:
         return self.root / _folder_name(location)
 
+    def _measure_folder(self, location: str, measure: Mapping[str, str]) -> Path:
+        return self._folder(location) / MEASURES_FOLDER / _seal(dict(measure))[:16]
+
+    def _folder_of(self, record: Record) -> Path:
+        if record.measure:
+            return self._measure_folder(record.location, record.measure)
+        return self._folder(record.location)
+
 
 @lru_cache(maxsize=4096)
 def _folder_name(location: str) -> str:
@@ -186,7 +236,7 @@ def _folder_name(location: str) -> str:
 def _document(record: Record) -> dict[str, Any]:
     """What record.json holds. Optional keys stand beside `record`, for old readers to skip."""
     fields = asdict(record) | {"notes": record.notes_with_flags}
-    for later in ("zones", "strays"):  # An older version has no such key.
+    for later in ("zones", "strays", "measure"):  # An older version has no such key.
         if fields[later] is None:
             del fields[later]
     document = {"format_version": record.version, "reading": fields.pop("reading")}
@@ -199,17 +249,49 @@ def _seal(fields: dict[str, Any]) -> str:
     return checksum(json.dumps(fields, sort_keys=True).encode())
 
 
+def _check_version(path: Path, version: int, newest: int) -> None:
+    if version > newest:
+        raise PipelineError(
+            f"{path} has format version {version}; this release reads up to {newest}. "
+            "Upgrade the package, or choose another ",
+            Option("data_dir"),
+            ".",
+        )
+
+
+def _basis(plain: Record) -> str:
+    """A hash of the version of an input, and of how it was read. Measured counts depend on both."""
+    plans = plain.reading.plans if plain.reading else []
+    return _seal({"basis": [plain.digest, plain.identity, plain.conventions, plans]})
+
+
+def _measured_document(record: Record, plain: Record) -> dict[str, Any]:
+    """What the record.json of a filter or weight holds."""
+    every = asdict(record)
+    fields = {name: every[name] for name in MEASURED_FIELDS} | {"basis": _basis(plain)}
+    return {"format_version": MEASURE_VERSION, "checksum": _seal(fields), "record": fields}
+
+
+def _load_measured(path: Path, plain: Record) -> Record | None:
+    """The measured record in this file, or None if it is absent, damaged or out of date."""
+    try:
+        document = json.loads(path.read_bytes())
+        _check_version(path, document["format_version"], MEASURE_VERSION)
+        fields = document["record"]
+        if _seal(fields) != document["checksum"] or fields.pop("basis") != _basis(plain):
+            return None
+        fields["ledger"] = MeasuredLedger(**fields["ledger"])
+        fields["strays"] = {day: Strays(*each) for day, each in fields["strays"].items()}
+        return replace(plain, **fields)
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
+
+
 def _load(path: Path) -> Record | None:
     """The record in this file, or None if it is absent or damaged."""
     try:
         document = json.loads(path.read_bytes())
-        if document["format_version"] > STORE_VERSION:
-            raise PipelineError(
-                f"{path} has format version {document['format_version']}; this release reads up "
-                f"to {STORE_VERSION}. Upgrade the package, or choose another ",
-                Option("data_dir"),
-                ".",
-            )
+        _check_version(path, document["format_version"], STORE_VERSION)
         fields, python = document["record"], dict(document.get("python_notes", {}))
         if _seal(fields) != document["checksum"]:
             return None
