@@ -33,9 +33,7 @@ STANDARDISED_NOTE = "Standardising takes out sheer volume, so adjusting for it c
 
 
 def trend_report(trend: Trend) -> Report:
-    return Report(
-        _table(trend), _document(trend), _long_table(trend).with_weight(trend.tensor.weight)
-    )
+    return Report(_table(trend), _document(trend), _long_table(trend))
 
 
 def trend_title(trend: Trend) -> str:
