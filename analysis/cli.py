@@ -58,7 +58,7 @@ def parser() -> Parser:
     flag = command(table5, "the paper's Table 5, on a tensor", _tensor_flags, *fitted, _save_flag)
     flag("--sensitivity", "show the strengths under each open choice", action="store_true")
 
-    command(fit, "the strengths of your own data", _reading_flags, *fitted, _save_flag)
+    command(fit, "the strengths of your own data", _reading_flags, _day_flags, *fitted, _save_flag)
 
     flag = command(rolling, "strengths through time", _tensor_flags, *fitted, _plot_flag)
     about = f"days of the tensor (default: {defaults.WINDOW_DAYS})"
@@ -230,6 +230,15 @@ def _tensor_flags(flag: Flag) -> None:
     flag("tensor TENSOR", about, nargs="?")
     flag("--tensor FILE", "the same, as a flag", dest="flagged_tensor")
     add_data_dir(flag)
+    _day_flags(flag)
+
+
+def _day_flags(flag: Flag) -> None:
+    flag("--from YYYY-MM[-DD]", "the first month or day to use", dest="first")
+    flag("--to YYYY-MM[-DD]", "the last month or day to use", dest="last")
+    flag("--days DAYS", "business, non-business, holidays, or weekdays such as fri,sat or mon-thu")
+    about = "days to leave out, such as 2019-12-31,2019-07-01..2019-07-07, or a file of dates"
+    flag("--exclude DAYS|FILE", about, action="append")
 
 
 def _reading_flags(flag: Flag) -> None:

@@ -5,7 +5,7 @@ matplotlib, pandas and the map libraries load slowly, so each is imported when i
 
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from html import escape
@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from analysis.defaults import ARRAYS_SUFFIX, FIT_FILES, PAGE_SUFFIXES, PICTURE_SUFFIXES
 from analysis.show.atlas import atlas_report
 from analysis.show.forecast import forecast_arrays, forecast_report
-from analysis.show.strengths import part_table
+from analysis.show.strengths import loading_labels, part_table
 from analysis.show.tables import BY_SUFFIX, FORMATS, TEXT, Report, ReportTable
 from analysis.studies.atlas import HourlyFits
 from analysis.studies.forecast import DailyForecast
@@ -164,7 +164,10 @@ class Strengths(Result):
         ((2,), (2, 2), (20, 2))
     """
 
-    def __init__(self, report: Report, found: Study) -> None:
+    def __init__(
+        self, report: Report, found: Study, labels: Mapping[str, list] | None = None
+    ) -> None:
+        self._loading_labels = labels or {}
         self.doubts: tuple[Doubt, ...] = tuple(found.doubts)
         self.fit: Fit = replace(found.fit, doubts=self.doubts)
         self.strengths: tuple[NDArray, ...] = found.fit.strengths
@@ -174,6 +177,8 @@ class Strengths(Result):
     def save_fit(self, folder: PathLike) -> list[Path]:
         """Write strengths.csv, loadings.csv and factors.csv, as the command's `--save` does.
 
+        For a tensor of trips, loadings.csv also has the columns `mode_name` and `zone_id`.
+
         Args:
             folder: Where to write them. It is made if it is missing.
 
@@ -182,7 +187,7 @@ class Strengths(Result):
         """
         strengths, *others = (expanded(folder) / name for name in FIT_FILES)
         for path in others:
-            write(path, part_table(self.fit, path.stem).csv())
+            write(path, part_table(self.fit, path.stem, self._loading_labels).csv())
         return [self.save(strengths), *others]
 
 
@@ -199,7 +204,7 @@ class Demonstrated(Strengths):
     """
 
     def __init__(self, report: Report, found: Study, tensor: Tensor, files: list[Path]) -> None:
-        super().__init__(report, found)
+        super().__init__(report, found, loading_labels(found.fit, tensor))
         self.tensor, self.files = tensor, files
 
 

@@ -4,8 +4,8 @@ This module interprets the arguments that they share.
 """
 
 import os
-from collections.abc import Sequence
-from typing import TypedDict
+from collections.abc import Iterable, Sequence
+from typing import Any, TypedDict
 
 from analysis.defaults import AUTO_RANK
 from analysis.results import PathLike
@@ -15,6 +15,7 @@ from pipeline import PipelineError, Tensor, load_tensor
 from pipeline.runtime import TENSOR_NAME, Option, expanded
 
 Rank = int | Sequence[int] | str | None
+Days = str | Iterable[str] | None
 
 
 class FitKeywords(TypedDict, total=False):
@@ -44,6 +45,16 @@ def open_tensor(tensor: Tensor | PathLike | None, data_dir: PathLike) -> Tensor:
             "the tensor has one zone; a strength needs two. Build with more ", Option("zones"), "."
         )
     return tensor
+
+
+def require_trips(tensor: Tensor, data_dir: PathLike, model: str, **changes: Any) -> None:
+    """Refuse a weighted tensor, and give the command that builds its trips with these `changes`."""
+    if tensor.weight:
+        raise PipelineError(
+            f"{model} assumes counts of trips, and this tensor holds sums of {tensor.weight}. "
+            "Count the trips with this command, and name its file:\n"
+            + tensor.build_command(expanded(data_dir), weight=None, **changes)
+        )
 
 
 def fit_choices(rank: Rank, options: FitKeywords, tensor: Tensor | None = None) -> Choices:

@@ -2,15 +2,16 @@
 
 from datetime import date
 
-from analysis.api import open_tensor
+from analysis.api import Days, open_tensor, require_trips
 from analysis.defaults import FORECAST_DAYS, TOP_DAYS
 from analysis.results import NextDays, PathLike, Result, figures
 from analysis.show.forecast import backtest_report
 from analysis.show.unusual import unusual_report
 from analysis.studies import unusual as scoring
-from analysis.studies.forecast import backtest_days, forecast_days
+from analysis.studies.forecast import backtest_days, forecast_days, require_consecutive
 from pipeline import Tensor
-from pipeline.runtime import DATA_DIR, Option, UsageError
+from pipeline.places.calendars import Day, Excluded
+from pipeline.runtime import DATA_DIR, Option, UsageError, expanded
 
 
 def forecast(
@@ -18,12 +19,17 @@ def forecast(
     *,
     steps: int = FORECAST_DAYS,
     test_from: str | date | None = None,
+    first: Day | None = None,
+    last: Day | None = None,
+    days: Days = None,
+    exclude: Excluded = None,
     data_dir: PathLike = DATA_DIR,
 ) -> Result:
     """Forecast every route's trips for the next days, or test how such forecasts would have done.
 
     This is `factor_strength.forecast` with a weekly cycle and the holidays of the tensor's
-    calendar. docs/forecasts.md gives the model.
+    calendar. docs/forecasts.md gives the model. With `last`, the forecast is of the days after
+    that one, and nothing later is used. The chosen days must be consecutive.
 
     Args:
         tensor: A `pipeline.Tensor` of consecutive days (built with `days="all"`), or its file. By
@@ -31,6 +37,10 @@ def forecast(
         steps: How many days ahead to forecast.
         test_from: A day, such as "2019-01-01"; a year or a month stands for its first day. If it is
             given, models are fitted to the days before it and scored on the rest.
+        first: The first month or day to use, such as "2019-03" or "2019-03-15".
+        last: The last one, which is included.
+        days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or "mon-thu".
+        exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
         data_dir: The data folder.
 
     Returns:
@@ -38,8 +48,8 @@ def forecast(
         `Result` with each model's root mean square error and its gain on simpler rivals.
 
     Raises:
-        PipelineError: If the tensor cannot be read, skips days or has too few, if `steps` is out of
-            range, or if `test_from` is not a day within the tensor.
+        PipelineError: If the tensor cannot be read, has a weight, skips days or has too few, if
+            `steps` is out of range, or if `test_from` is not a day within the tensor.
 
     Example:
         >>> import analysis, numpy as np, pipeline
@@ -49,7 +59,10 @@ def forecast(
         >>> analysis.forecast(tensor, steps=2).dates.astype(str).tolist()
         ['2041-03-26', '2041-03-27']
     """
-    tensor = open_tensor(tensor, data_dir)
+    whole = open_tensor(tensor, data_dir)
+    require_trips(whole, data_dir, "a forecast", days="all", exclude=None)
+    tensor = whole.select(first=first, last=last, days=days, exclude=exclude)
+    require_consecutive(tensor, whole, expanded(data_dir))
     if test_from is None:
         return NextDays(forecast_days(tensor, steps))
     backtest = backtest_days(tensor, test_from, steps)
@@ -57,7 +70,14 @@ def forecast(
 
 
 def unusual(
-    tensor: Tensor | PathLike | None = None, *, top: int = TOP_DAYS, data_dir: PathLike = DATA_DIR
+    tensor: Tensor | PathLike | None = None,
+    *,
+    top: int = TOP_DAYS,
+    first: Day | None = None,
+    last: Day | None = None,
+    days: Days = None,
+    exclude: Excluded = None,
+    data_dir: PathLike = DATA_DIR,
 ) -> Result:
     """Find the days that stand out in volume, and those that stand out in pattern.
 
@@ -65,10 +85,17 @@ def unusual(
     volume score is the log of its trips over theirs, in usual spreads. The pattern score is the
     change in the routes' shares that the factors do not explain, and 1 is usual.
 
+    `first`, `last`, `days` and `exclude` choose only which days are listed. What is usual is still
+    learnt from the whole tensor, so they change no score.
+
     Args:
         tensor: A `pipeline.Tensor` or its file. By default, tensor.npz in `data_dir`.
         top: How many days, and how many episodes, to list of each kind. An episode is a run of
             unusual days.
+        first: The first month or day to use, such as "2019-03" or "2019-03-15".
+        last: The last one, which is included.
+        days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or "mon-thu".
+        exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
         data_dir: The data folder.
 
     Returns:
@@ -76,8 +103,8 @@ def unusual(
         responsible. `to_dict()` also lists single days, under "volume" and "pattern".
 
     Raises:
-        PipelineError: If the tensor cannot be read or has under 8 days with trips, or if `top` is
-            below 1.
+        PipelineError: If the tensor cannot be read, has a weight or has under 8 days with trips, if
+            none of its days is chosen, or if `top` is below 1.
 
     Example:
         >>> import analysis, numpy as np, pipeline
@@ -90,5 +117,9 @@ def unusual(
     """
     if top < 1:
         raise UsageError(Option("top", top), " lists nothing; give 1 or more.")
-    found = scoring.unusual(open_tensor(tensor, data_dir), top)
+    tensor = open_tensor(tensor, data_dir)
+    require_trips(tensor, data_dir, "the scoring of days")
+    found = scoring.unusual(
+        tensor, top, tensor.select(first=first, last=last, days=days, exclude=exclude)
+    )
     return Result(unusual_report(found), lambda: figures().unusual_figure(found))

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Unpack
 
-from analysis.api import FitKeywords, Rank, fit_choices, open_tensor
+from analysis.api import Days, FitKeywords, Rank, fit_choices, open_tensor, require_trips
 from analysis.defaults import ATLAS_METHOD, ATLAS_NOISE, MAPS_FILE
 from analysis.results import Atlas, Explorer, PathLike
 from analysis.show.wording import doubt_line
@@ -12,6 +12,7 @@ from analysis.studies.study import study
 from analysis.studies.trips import matrices, place, trip_names
 from pipeline import Tensor
 from pipeline.places import ZoneFolder
+from pipeline.places.calendars import Day, Excluded
 from pipeline.runtime import DATA_DIR, expanded, warn, with_progress
 
 
@@ -19,6 +20,10 @@ def explore(
     tensor: Tensor | PathLike | None = None,
     *,
     rank: Rank = None,
+    first: Day | None = None,
+    last: Day | None = None,
+    days: Days = None,
+    exclude: Excluded = None,
     data_dir: PathLike = DATA_DIR,
     **options: Unpack[FitKeywords],
 ) -> Explorer:
@@ -31,6 +36,10 @@ def explore(
         tensor: A `pipeline.Tensor` or its file. By default, tensor.npz in `data_dir`.
         rank: The number of factors: one for both modes, one for each, or "auto" to estimate it.
             By default the paper's (3, 3), or less if the tensor has too few days or busy zones.
+        first: The first month or day to use, such as "2019-03" or "2019-03-15".
+        last: The last one, which is included.
+        days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or "mon-thu".
+        exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
         data_dir: The data folder, in which the zones' shapes are sought first. Without shapes the
             maps are a schematic, and say so.
         **options: How to fit, as for `factor_strength.fit`.
@@ -59,6 +68,7 @@ def explore(
         'trips.html'
     """
     tensor = open_tensor(tensor, data_dir)
+    tensor = tensor.select(first=first, last=last, days=days, exclude=exclude)
     choices = fit_choices(rank, options, tensor)
     found = study(matrices(tensor), choices, trip_names(tensor))
     return Explorer(tensor, found, _zone_files(tensor, data_dir), choices)
@@ -69,6 +79,10 @@ def maps(
     *,
     out: PathLike | None = None,
     rank: Rank = None,
+    first: Day | None = None,
+    last: Day | None = None,
+    days: Days = None,
+    exclude: Excluded = None,
     data_dir: PathLike = DATA_DIR,
     **options: Unpack[FitKeywords],
 ) -> list[Path]:
@@ -81,6 +95,10 @@ def maps(
         out: The page's .html or .htm file. By default, maps.html in `data_dir`.
         rank: The number of factors: one for both modes, one for each, or "auto" to estimate it.
             By default the paper's (3, 3), or less if the tensor has too few days or busy zones.
+        first: The first month or day to use, such as "2019-03" or "2019-03-15".
+        last: The last one, which is included.
+        days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or "mon-thu".
+        exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
         data_dir: The data folder, in which the zones' shapes are sought first. Without shapes the
             maps are a schematic, and say so.
         **options: How to fit, as for `factor_strength.fit`.
@@ -109,7 +127,16 @@ def maps(
         >>> [file.name for file in files[:3]]
         ['maps.html', 'maps-figure1.png', 'maps-figure1.pdf']
     """
-    explorer = explore(tensor, rank=rank, data_dir=data_dir, **options)
+    explorer = explore(
+        tensor,
+        rank=rank,
+        first=first,
+        last=last,
+        days=days,
+        exclude=exclude,
+        data_dir=data_dir,
+        **options,
+    )
     for doubt in explorer._found.doubts:
         warn(doubt_line(doubt))
     return explorer.save_with_figures(out or expanded(data_dir) / MAPS_FILE)
@@ -122,12 +149,18 @@ def atlas(
     rank: Rank = None,
     method: str = ATLAS_METHOD,
     noise: str | None = ATLAS_NOISE,
+    first: Day | None = None,
+    last: Day | None = None,
+    days: Days = None,
+    exclude: Excluded = None,
     data_dir: PathLike = DATA_DIR,
 ) -> Atlas:
     """Fit every hour of business days and of the other days, year by year.
 
-    The tensor gives the service, months, calendar and zones. The counts of all 24 hours are cut
-    again from the store that it was built from, with no network.
+    The tensor gives the service, range of days, excluded days, calendar and zones. All 24 hours of
+    both kinds of day are cut again from the store that it was built from, with no network. So the
+    tensor's own hours and kind of day do not matter, and `days` chooses among all days: with
+    "fri,sat", the business days are Fridays, and the others are Saturdays and Friday holidays.
 
     Args:
         tensor: A `pipeline.Tensor` that `build` made, or its file. By default, tensor.npz in
@@ -139,14 +172,18 @@ def atlas(
         method: How to find the directions: "projection" (the paper's), "subspace", "pca" or
             "lagged".
         noise: "poisson" takes counting noise out of the strengths, and None leaves it in.
+        first: The first month or day to use, such as "2019-03" or "2019-03-15".
+        last: The last one, which is included.
+        days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or "mon-thu".
+        exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
         data_dir: The data folder, in which the store and the zones' shapes are sought first.
 
     Returns:
         An `Atlas`, which is both a page and a table. An hour with no fit has no strengths.
 
     Raises:
-        PipelineError: If the tensor or its store cannot be read, if the store holds counts by day
-            and not by hour, or if no hour can be fitted.
+        PipelineError: If the tensor or its store cannot be read, if the tensor has a weight, if the
+            store holds counts by day and not by hour, or if no hour can be fitted.
 
     Example:
         This needs a store, such as the one that `python -m analysis demo` leaves.
@@ -155,9 +192,10 @@ def atlas(
         >>> result = analysis.atlas(data_dir="data/demo", out="atlas.html")  # doctest: +SKIP
         >>> result.to_frame().groupby("hour")["strength"].max()  # doctest: +SKIP
     """
-    tensor = open_tensor(tensor, data_dir)
+    tensor = open_tensor(tensor, data_dir).select(first=first, last=last, exclude=exclude)
+    require_trips(tensor, data_dir, "the atlas's test for too few trips")
     choices = fit_choices(rank, {"method": method, "noise": noise}, tensor)
-    found = fit_every_hour(tensor, expanded(data_dir), choices, with_progress)
+    found = fit_every_hour(tensor, expanded(data_dir), choices, with_progress, days)
     result = Atlas(found, _zone_files(tensor, data_dir))
     if out:
         result.save(out)

@@ -2,19 +2,31 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any, Unpack
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Unpack
 
-from analysis.api import FitKeywords, Rank, fit_choices, open_tensor
+from analysis.api import Days, FitKeywords, Rank, fit_choices, open_tensor
 from analysis.defaults import READING_CHOICES
 from analysis.results import PathLike, Result, Strengths, figures
-from analysis.show.strengths import fit_report, sensitivity_report, table5_report
+from analysis.show.strengths import (
+    fit_report,
+    loading_labels,
+    sensitivity_report,
+    table5_report,
+    with_tensor_labels,
+)
 from analysis.show.trends import trend_report
 from analysis.studies import trends
 from analysis.studies.study import study
 from analysis.studies.table5 import Sensitivity, Table5
+from analysis.studies.trips import TENSOR_MODES, trip_names
 from factor_strength import Names
 from pipeline import Tensor
+from pipeline.places.calendars import Day, DayChoice, Excluded
 from pipeline.runtime import DATA_DIR, Option, UsageError, expanded, with_progress
+
+if TYPE_CHECKING:
+    from analysis.panels import Panel
 
 
 def table5(
@@ -22,6 +34,10 @@ def table5(
     *,
     rank: Rank = None,
     sensitivity: bool = False,
+    first: Day | None = None,
+    last: Day | None = None,
+    days: Days = None,
+    exclude: Excluded = None,
     data_dir: PathLike = DATA_DIR,
     **options: Unpack[FitKeywords],
 ) -> Strengths:
@@ -37,6 +53,10 @@ def table5(
             By default the paper's (3, 3), or less if the tensor has too few days or busy zones.
         sensitivity: Print the strengths under each choice that the paper leaves open instead:
             the centring, method, rounds, seed, rank, counting noise and near-empty zones.
+        first: The first month or day to use, such as "2019-03" or "2019-03-15".
+        last: The last one, which is included.
+        days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or "mon-thu".
+        exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
         data_dir: The data folder.
         **options: How to fit, as for `factor_strength.fit`.
             `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
@@ -65,24 +85,42 @@ def table5(
         1  drop-off       1       1.4
     """
     tensor = open_tensor(tensor, data_dir)
+    tensor = tensor.select(first=first, last=last, days=days, exclude=exclude)
     choices = fit_choices(rank, options, tensor)
     if sensitivity:
         varied = Sensitivity.of(tensor, choices, with_progress)
-        return Strengths(sensitivity_report(varied), varied.base.study)
-    result = Table5.of(tensor, choices)
-    return Strengths(table5_report(result), result.study)
+        report, result = sensitivity_report(varied), varied.base
+    else:
+        report = table5_report(result := Table5.of(tensor, choices))
+    return Strengths(report, result.study, loading_labels(result.study.fit, tensor))
 
 
-def fit(data: Any, *, rank: Rank = None, **options: Any) -> Strengths:
+def fit(
+    data: Any,
+    *,
+    rank: Rank = None,
+    first: Day | None = None,
+    last: Day | None = None,
+    days: Days = None,
+    exclude: Excluded = None,
+    **options: Any,
+) -> Strengths:
     """Measure the strengths of your own series, with intervals and doubts.
 
     A factor has strength α when its squared loadings add up to d^α over the d series of its mode
     (Chen and Lam, arXiv 2405.07294). For a file, a line on stderr says how it was read.
 
     Args:
-        data: An array with time first, a pandas or Polars frame, an xarray `DataArray`, or the path
-            of a CSV, Excel, Parquet, NumPy, MATLAB, Stata, R or NetCDF file, or of a zip of one.
+        data: An array with time first, a pandas or Polars frame, an xarray `DataArray`, a
+            `pipeline.Tensor`, or the path of a CSV, Excel, Parquet, NumPy, MATLAB, Stata, R or
+            NetCDF file, or of a zip of one.
         rank: The number of factors: one for all modes, or one for each. By default it is estimated.
+        first: The first month or day to use, such as "2019-03" or "2019-03-15". This and the next
+            three need data whose times are dates.
+        last: The last one, which is included.
+        days: Weekdays, such as "fri,sat" or "mon-thu". A tensor of trips has a calendar, and so
+            also takes "business", "non-business" and "holidays".
+        exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
         **options: How to fit, as for `factor_strength.fit`.
             `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
             `noise="poisson"` takes counting noise out of the strengths.
@@ -109,8 +147,9 @@ def fit(data: Any, *, rank: Rank = None, **options: Any) -> Strengths:
         A `Strengths`, with a mode for each axis of the data after time.
 
     Raises:
-        PipelineError: If the file cannot be read in one clear way, if the data cannot be fitted, or
-            if a keyword for reading comes with data that are not a file.
+        PipelineError: If the file cannot be read in one clear way, if the data cannot be fitted, if
+            a keyword for reading comes with data that are not a file, or if days are chosen and the
+            times are not dates.
         TypeError: If a keyword is unknown.
 
     Example:
@@ -119,21 +158,29 @@ def fit(data: Any, *, rank: Rank = None, **options: Any) -> Strengths:
         >>> analysis.fit(synthetic, rank=2).strengths[0].round(2)
         array([0.98, 0.64])
     """
-    from analysis.panels import Hints, load  # the readers load slowly, and only `fit` needs them
+    # The readers load slowly, and only `fit` needs them.
+    from analysis.panels import Hints, load, on_days
 
     hints = {name: options.pop(name) for name in vars(Hints()) if name in options}
     choices = fit_choices(rank, FitKeywords(**options))  # type: ignore[typeddict-item]
-    if not isinstance(data, str | os.PathLike):
-        if hints:
-            raise UsageError(
-                Option(next(iter(hints))), " says how to read a file, and this is none."
-            )
+    chosen = DayChoice.parse(days, first, last, exclude)
+    if isinstance(data, str | os.PathLike):
+        read = load(expanded(data), Hints(**_normalised_hints(hints)), chosen)
+        found = study(read.values, choices, _panel_names(read))
+        report = fit_report(read.name, found, read.notes)
+        # A tensor that was folded into another shape has lost its modes.
+        tensor = read.tensor if found.fit.names.modes else None
+    elif hints:
+        raise UsageError(Option(next(iter(hints))), " says how to read a file, and this is none.")
+    else:
+        data = on_days(data, chosen)
         found = study(data, choices)
-        return Strengths(fit_report(f"the {type(data).__name__}", found), found)
-    read = load(expanded(data), Hints(**_normalised_hints(hints)))
-    names = Names(series=read.labels, times=read.times, synthetic=read.synthetic)
-    found = study(read.values, choices, names)
-    return Strengths(fit_report(read.name, found, read.notes), found)
+        report = fit_report(f"the {type(data).__name__}", found)
+        tensor = data if isinstance(data, Tensor) else None
+    if tensor is None:
+        return Strengths(report, found)
+    labels = loading_labels(found.fit, tensor, numbered=tensor is not data)
+    return Strengths(with_tensor_labels(report, found, tensor), found, labels)
 
 
 def rolling(
@@ -142,6 +189,10 @@ def rolling(
     window: int | None = None,
     step: int | None = None,
     rank: Rank = None,
+    first: Day | None = None,
+    last: Day | None = None,
+    days: Days = None,
+    exclude: Excluded = None,
     data_dir: PathLike = DATA_DIR,
     **options: Unpack[FitKeywords],
 ) -> Result:
@@ -159,6 +210,10 @@ def rolling(
             window always ends on the last day.
         rank: The number of factors: one for both modes, one for each, or "auto" to estimate it.
             By default the paper's (3, 3), or less if the tensor has too few days or busy zones.
+        first: The first month or day to use, such as "2019-03" or "2019-03-15".
+        last: The last one, which is included.
+        days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or "mon-thu".
+        exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
         data_dir: The data folder.
         **options: How to fit, as for `factor_strength.fit`.
             `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
@@ -187,6 +242,7 @@ def rolling(
         [('2041-01-01', '2041-02-11'), ('2041-02-12', '2041-03-25')]
     """
     tensor = open_tensor(tensor, data_dir)
+    tensor = tensor.select(first=first, last=last, days=days, exclude=exclude)
     choices = fit_choices(rank, options, tensor)
     return _trend_result(trends.rolling(tensor, choices, window, step, with_progress))
 
@@ -195,6 +251,10 @@ def hours(
     tensor: Tensor | PathLike | None = None,
     *,
     rank: Rank = None,
+    first: Day | None = None,
+    last: Day | None = None,
+    days: Days = None,
+    exclude: Excluded = None,
     data_dir: PathLike = DATA_DIR,
     **options: Unpack[FitKeywords],
 ) -> Result:
@@ -208,6 +268,10 @@ def hours(
             tensor.npz in `data_dir`.
         rank: The number of factors: one for both modes, one for each, or "auto" to estimate it.
             By default the paper's (3, 3), or less if the tensor has too few days or busy zones.
+        first: The first month or day to use, such as "2019-03" or "2019-03-15".
+        last: The last one, which is included.
+        days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or "mon-thu".
+        exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
         data_dir: The data folder.
         **options: How to fit, as for `factor_strength.fit`.
             `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
@@ -236,7 +300,15 @@ def hours(
         [0, 1]
     """
     tensor = open_tensor(tensor, data_dir)
+    tensor = tensor.select(first=first, last=last, days=days, exclude=exclude)
     return _trend_result(trends.by_hour(tensor, fit_choices(rank, options, tensor), with_progress))
+
+
+def _panel_names(panel: "Panel") -> Names:
+    """Return the labels for a fit of a file's series. A tensor also says what its values are."""
+    names = trip_names(panel.tensor) if panel.tensor else Names(synthetic=panel.synthetic)
+    modes = TENSOR_MODES[: panel.values.ndim - 1] if panel.tensor and panel.labels else None
+    return replace(names, modes=modes, series=panel.labels, times=panel.times)
 
 
 def _trend_result(trend: trends.Trend) -> Result:

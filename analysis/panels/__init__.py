@@ -15,7 +15,7 @@ The steps share `records` (what they hand one another), `cells` (text in bulk, h
 `times` and `vocabulary`.
 """
 
-from analysis.panels.read import load
+from analysis.panels.read import load, on_days
 from analysis.panels.records import Hints, Panel
 
-__all__ = ["Hints", "Panel", "load"]
+__all__ = ["Hints", "Panel", "load", "on_days"]

@@ -1,8 +1,11 @@
 """Read a file's series from start to finish, and tell the user how the file was understood."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import compress
 from math import prod
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +15,20 @@ from analysis.panels.pivot import pivot, plan_pivot
 from analysis.panels.records import ACROSS, DOWN, IMPUTE, ZERO, Hints, LeftOut, Panel, RawArray
 from analysis.panels.tables import TableBlock
 from analysis.panels.text import block_to_table
-from pipeline import PipelineError, files, is_tensor, load_tensor
-from pipeline.runtime import Option, UsageError, plural, say, some, warn
+from pipeline import PipelineError, Tensor, files, is_tensor, load_tensor
+from pipeline.places import DayChoice
+from pipeline.runtime import Message, Option, UsageError, plural, say, some, warn
+
+EVERY_DAY = DayChoice()
 
 
-def load(path: Path, hints: Hints | None = None) -> Panel:
+def load(path: Path, hints: Hints | None = None, days: DayChoice = EVERY_DAY) -> Panel:
     """Read the series in a file, and say on stderr what was read and what was left out.
 
     Args:
         path: A tensor of trips, or a table or array in any format that docs/panels.md lists.
         hints: The options that overrule the reader's guesses.
+        days: The days to keep. They are chosen before any gaps are dropped or filled.
 
     Returns:
         Two or more series with time first, and with no totals or gaps among them.
@@ -35,7 +42,7 @@ def load(path: Path, hints: Hints | None = None) -> Panel:
     if not path.is_file():
         raise PipelineError(f"{path} is not a file. Give a file of series, such as a CSV or .npy.")
     if hints.array in (None, "counts") and is_tensor(path):
-        panel = _from_tensor(path)
+        panel = _from_tensor(path.name, on_days(load_tensor(path), days))
         _report(panel, f"{path.name}: a tensor of trips", [])
         return _fold(panel, hints.shape)
 
@@ -59,6 +66,12 @@ def load(path: Path, hints: Hints | None = None) -> Panel:
     _report(panel, f"{path.name}{which}: {how}", left_out + totals)
     if item.time_doubt and not (hints.time or hints.shape or panel.times):
         warn(item.time_doubt)
+    if days != EVERY_DAY:
+        kept = times.are_chosen(panel.times or [], days, path.name)
+        panel, places = panel.without_times(~kept), places and [*compress(places, kept)]
+        dates = panel.times or []
+        note = f"The chosen days leave {len(dates):,} of {len(kept):,} times"
+        panel = replace(panel, notes=(*panel.notes, Message(f"{note}, {dates[0]} to {dates[-1]}.")))
     if hints.missing == IMPUTE:
         gaps.refuse_empty_series(path.name, left_out)
     # The shape may describe all the series in the file, or only those left once gaps are dropped.
@@ -68,12 +81,37 @@ def load(path: Path, hints: Hints | None = None) -> Panel:
     return _fold(_squeeze(gaps.resolve_gaps(panel, hints.missing, codes, places)), hints.shape)
 
 
-def _from_tensor(path: Path) -> Panel:
-    tensor = load_tensor(path)
+def on_days(data: Any, days: DayChoice) -> Any:
+    """Keep the chosen days of a tensor of trips, a pandas or Polars frame, or an xarray array."""
+    if days == EVERY_DAY:
+        return data
+    if isinstance(data, Tensor):
+        return data.select(first=days.first, last=days.last, days=days.kinds, exclude=days.excluded)
+    if hasattr(data, "coords"):
+        dated = [dim for dim, index in data.indexes.items() if _are_dates(index)]
+        stamps = data.indexes[dated[0]] if dated else []
+    elif hasattr(data, "iloc") and data.ndim == 2:
+        stamps = next(filter(_are_dates, [data.index, *(c for _, c in data.items())]), [])
+    else:
+        stamps = next(filter(_are_dates, getattr(data, "get_columns", list)()), [])
+    kept = times.are_chosen([*map(str, stamps)], days, f"the {type(data).__name__}")
+    if hasattr(data, "coords"):
+        return data.isel({dated[0]: kept})
+    return data.loc[kept] if hasattr(data, "iloc") else data.filter(kept)
+
+
+def _are_dates(labels: Iterable[object]) -> bool:
+    """Whether an index or a column begins with a date."""
+    return times.spelling_of(str(next(iter(labels), ""))) is times.DATE
+
+
+def _from_tensor(file: str, tensor: Tensor) -> Panel:
     labels = {0: tensor.zone_names, 1: tensor.zone_names}
     if tensor.hours:
         labels[2] = [f"{hour}:00" for hour in tensor.hours]
-    return Panel(path.name, tensor.counts, labels, tensor.synthetic, [*map(str, tensor.dates)])
+    return Panel(
+        file, tensor.counts, labels, tensor.synthetic, [*map(str, tensor.dates)], tensor=tensor
+    )
 
 
 def _from_array(array: RawArray, hints: Hints, file: str) -> tuple[Panel, str]:

@@ -16,6 +16,8 @@ from pipeline.runtime import Message
 if TYPE_CHECKING:
     import polars as pl
 
+    from pipeline import Tensor
+
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Positions = NDArray[np.integer]
@@ -148,6 +150,7 @@ class Panel:
         notes: What a result from these values should say about them, such as how many were filled.
         absent: Which values are gaps because the table has no row for them. None for an array, or
             once the gaps are resolved.
+        tensor: The tensor of trips that the file holds, if it holds one.
     """
 
     name: str
@@ -157,6 +160,7 @@ class Panel:
     times: list[str] | None = None
     notes: tuple[Message, ...] = ()
     absent: Mask | None = None
+    tensor: Tensor | None = None
 
     def names(self, mode: int) -> list[str]:
         """Return the names along a mode, or "index 0", "index 1" and so on if it has none."""
@@ -174,4 +178,5 @@ class Panel:
     def without_times(self, dropped: Mask) -> Panel:
         """Return the panel without the times that `dropped` marks."""
         times = self.times and list(compress(self.times, ~dropped))
-        return replace(self, values=self.values[~dropped], times=times)
+        absent = None if self.absent is None else self.absent[~dropped]
+        return replace(self, values=self.values[~dropped], times=times, absent=absent)

@@ -1,4 +1,4 @@
-"""Recognise the texts and numbers that label times, and put them in order."""
+"""Recognise the texts and numbers that label times, put them in order, and choose among them."""
 
 import re
 from collections.abc import Sequence
@@ -10,9 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from analysis.panels.records import Floats
+from analysis.panels.records import Floats, Mask
 from pipeline.files import day_part, parse_both_orders, seconds_in
-from pipeline.runtime import warn
+from pipeline.places.calendars import DAY_KINDS, WEEKENDS, Calendar, DayChoice, Holidays
+from pipeline.runtime import EmptySelectionError, Option, UsageError, joined, warn
 
 SortKey = tuple[float, ...]
 EARLIEST_YEAR, LATEST_YEAR = 1500, 2200
@@ -156,6 +157,44 @@ def _sort_key(label: str) -> SortKey | None:
     if found.get("year"):
         return int(found["year"]), int(found.get("part", month))
     return (month or (seconds_in(label) if ":" in label else int(re.sub(r"\D", "", label))),)
+
+
+def are_chosen(labels: Sequence[str], days: DayChoice, source: str) -> Mask:
+    """Mark the times that fall on the chosen days. Every label must be a date."""
+    if days.kinds != ("all",) and {*days.kinds} & {*DAY_KINDS}:
+        raise UsageError(
+            Option("days", str(days)), f" needs a calendar, and {source} has none. Give weekdays, "
+            "as in ", Option("days", "mon-fri"), ", and any holidays to ", Option("exclude"), ".",
+        )  # fmt: skip
+    both = zip(*map(_date_readings, labels), strict=True)
+    readings = [np.array(dates, "M8[D]") for dates in both if all(dates)]
+    if not readings:
+        odd = next((label for label in labels if not any(_date_readings(label))), None)
+        has = f"times such as {odd}" if odd else "dates in two orders" if labels else "no dates"
+        options = joined(", ", map(Option, ("first", "last", "days", "exclude")))
+        raise UsageError(
+            f"days are chosen by their dates, such as 2019-01-31, and {source} has {has}. "
+            "Give it a date for each time, or use none of ", options, ".",
+        )  # fmt: skip
+    # Where day and month could be either way round, a reading that keeps the times in order wins.
+    readings = [dates for dates in readings if (dates[1:] >= dates[:-1]).all()] or readings
+    calendar = Calendar(WEEKENDS, {WEEKENDS: Holidays()})
+    marks = [
+        np.isin(dates, days.dates(calendar, str(dates.min())[:7], str(dates.max())[:7]))
+        for dates in readings
+    ]
+    # A year of two digits is put in a century by a rule of thumb, which may be wrong.
+    if (marks[0] != marks[-1]).any() or not re.search(r"\d{4}", day_part(labels[0])):
+        raise UsageError(
+            f"dates such as {labels[-1]} in {source} can be read in two ways, so days cannot be "
+            "chosen by them. Write them as YYYY-MM-DD."
+        )
+    if not marks[0].any():
+        raise EmptySelectionError(
+            f"the selection is empty: {source} runs from {readings[0].min()} to "
+            f"{readings[0].max()}, and none of its times is chosen. Choose other days."
+        )
+    return marks[0]
 
 
 def _date_readings(label: str) -> tuple:

@@ -40,6 +40,7 @@ def notes(atlas: HourlyFits) -> list[str]:
         "fitted afresh, so its second factor need not be its neighbour's second. Strengths rise "
         "with the number of trips; scale-free ones much less.",
         f"A factor has too few trips where counting noise is over {THIN:.0%} of it.",
+        *[f"Only these days are used: {atlas.days}."] * (atlas.days.kinds != ("all",)),
         *[gaps] * bool(left_out),
     ]
 

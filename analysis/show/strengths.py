@@ -1,6 +1,6 @@
 """The reports of one fit: Table 5, its sensitivity to each open choice, and a user's own series."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from analysis.show.wording import (
 from analysis.studies import paper
 from analysis.studies.study import MODES, Study
 from analysis.studies.table5 import Sensitivity, Table5, Variant
-from analysis.studies.trips import zone_noun
+from analysis.studies.trips import TENSOR_MODES, zone_noun
 from factor_strength import Fit, RankEstimate
 from pipeline import Tensor
 
@@ -54,12 +54,50 @@ def fit_report(name: str, found: Study, notes: Sequence[str] = ()) -> Report:
     return Report(table, document, table.with_last("scale-free"))
 
 
-def part_table(fit: Fit, part: str) -> ReportTable:
-    """Return a fit's "loadings" or "factors" as a table, with one number in each cell."""
+def part_table(fit: Fit, part: str, labels: Mapping[str, list]) -> ReportTable:
+    """Return a fit's "loadings" or "factors" as a table. `labels` are columns for the loadings."""
     frame = fit.to_frame(part).drop(columns="data", errors="ignore")
+    if part == "loadings":
+        frame = frame.assign(**labels)
     return ReportTable(
         part, list(frame), frame.astype(object).values.tolist(), [], fit.names.synthetic
     )
+
+
+def loading_labels(fit: Fit, tensor: Tensor, numbered: bool = False) -> dict[str, list]:
+    """Return the columns that give the mode's name and the zone's id of each row of loadings.
+
+    With `numbered`, the column `mode` holds numbers, as it does for every file that `fit` reads.
+    """
+    rows = [(mode, i) for mode, size in enumerate(fit.shape[1:]) for i in range(size)]
+    return {
+        **({"mode": [mode + 1 for mode, _ in rows]} if numbered else {}),
+        "mode_name": [TENSOR_MODES[mode] for mode, _ in rows],
+        "zone_id": [_zone_id(tensor, *row) for row in rows],
+    }
+
+
+def with_tensor_labels(report: Report, found: Study, tensor: Tensor) -> Report:
+    """Add to the `fit_report` of a tensor what it holds, its modes' names and its zones' ids."""
+    table, csv = report.table, report.csv_table or report.table
+    shown: list[list[Cell]] = []
+    rows: list[list[Cell]] = []
+    for (mode, j), row, csv_row in zip(found.factors(), table.rows, csv.rows, strict=True):
+        heaviest = found.heaviest(mode, j)[0]
+        label = zone_label(tensor, heaviest) if mode < len(MODES) else row[-1]
+        shown.append([TENSOR_MODES[mode], *row[1:-1], label])
+        rows.append([*csv_row, TENSOR_MODES[mode], _zone_id(tensor, mode, heaviest)])
+    keys = {"mode_names": TENSOR_MODES[: len(found.fit.rank)], "zone_ids": tensor.zone_ids.tolist()}
+    return Report(
+        replace(table, rows=shown, notes=[f"The data: {describe(tensor)}.", *table.notes]),
+        report.document | tensor_json(tensor) | keys,
+        replace(csv, columns=[*csv.columns, "mode_name", "zone_id"], rows=rows),
+    )
+
+
+def _zone_id(tensor: Tensor, mode: int, position: int) -> str:
+    """Return the id of a series' zone, or "" in the mode of hours."""
+    return str(tensor.zone_ids[position]) if mode < len(MODES) else ""
 
 
 def _table5_table(result: Table5) -> ReportTable:

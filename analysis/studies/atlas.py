@@ -1,6 +1,6 @@
 """A fit for every hour of business days and of the others, in every year of a tensor's months."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -18,9 +18,11 @@ from analysis.studies.study import (
     no_progress,
     with_common_rank,
 )
-from analysis.studies.trips import matrices
+from analysis.studies.trips import matrices, place
 from pipeline import EmptySelectionError, PipelineError, Tensor
-from pipeline.runtime import some
+from pipeline.options import recorded_calendar, recorded_days
+from pipeline.places import DayChoice
+from pipeline.runtime import Option, some
 
 DAY_KINDS = ("business", "non-business")
 HOURS = 24
@@ -77,20 +79,35 @@ class HourlyFits:
     choices: Choices
     rank: tuple[int, ...]
     rows: list[AtlasRow]
+    days: DayChoice  # the days that the rows were taken from
 
 
 def fit_every_hour(
-    tensor: Tensor, data_dir: Path | None, choices: Choices, progress: ProgressHook = no_progress
+    tensor: Tensor,
+    data_dir: Path | None,
+    choices: Choices,
+    progress: ProgressHook = no_progress,
+    days: str | Iterable[str] | None = None,
 ) -> HourlyFits:
-    """Cut every hour of the tensor's months from the store, and fit each.
+    """Cut every hour of the tensor's range of days from the store, and fit each.
 
+    The tensor's excluded days stay out, and `days` takes the place of its own kind of day.
     One year and kind of day is cut at a time, so memory does not grow with the years.
     """
     _require_hours(tensor)
     options = tensor.meta["options"]
     choices = with_common_rank(matrices(tensor), choices)
-    years = range(int(options["from"][:4]), int(options["to"][:4]) + 1)
-    wanted = [(year, days) for days in DAY_KINDS for year in years]
+    chosen = replace(recorded_days(options), kinds=DayChoice.parse(days).kinds)
+    calendar = recorded_calendar(options, place(tensor))
+    dates = chosen.dates(calendar, options["from"][:7], options["to"][:7])
+    if not len(dates):
+        raise EmptySelectionError(
+            f"the selection is empty: no day from {options['from']} to {options['to']} is one of ",
+            Option("days", str(chosen)),
+            ". Choose others.",
+        )
+    years = dates.astype("M8[Y]")
+    wanted = [(dates[years == year], kind) for kind in DAY_KINDS for year in np.unique(years)]
     found = (
         _fit_row(tensor, data_dir, choices, *each) for each in progress(wanted, len(wanted), "cut")
     )
@@ -99,7 +116,7 @@ def fit_every_hour(
     if not (first := next((cell.fit for cell in cells if cell.fit), None)):
         fault = max(cells, key=lambda cell: cell.trips, default=AtlasCell(0)).fault
         raise PipelineError("no hour could be fitted. In the busiest, ", fault)
-    return HourlyFits(tensor, choices, first.shares.shape, _with_steady_signs(rows))
+    return HourlyFits(tensor, choices, first.shares.shape, _with_steady_signs(rows), chosen)
 
 
 def _require_hours(tensor: Tensor) -> None:
@@ -116,26 +133,33 @@ def _require_hours(tensor: Tensor) -> None:
 
 
 def _fit_row(
-    tensor: Tensor, data_dir: Path | None, choices: Choices, year: int, days: str
+    tensor: Tensor, data_dir: Path | None, choices: Choices, dates: NDArray, days: str
 ) -> AtlasRow | None:
-    """Fit the 24 hours of one kind of day in one year. Returns None if they hold no trip."""
+    """Fit the 24 hours of one kind of day among one year's dates. With no trip, returns None."""
     from pipeline import cut_again  # it loads DuckDB, which no other study needs
 
-    options, size = tensor.meta["options"], len(tensor.zone_ids)
-    first, last = max(options["from"], f"{year}-01"), min(options["to"], f"{year}-12")
+    size, first, last = len(tensor.zone_ids), dates[0].item(), dates[-1].item()
+    skipped = np.setdiff1d(np.arange(dates[0], dates[-1]), dates).tolist()
     step = max(MOST_CUT_AT_ONCE // (MOST_DAYS * size**2), 1)
     cells, row = [*map(AtlasCell, range(HOURS))], None
     for start in range(0, HOURS, step):
         hours = f"{start}-{min(start + step, HOURS)}"
         try:
             cut = cut_again(
-                tensor, data_dir, first=first, last=last, hours=hours, days=days, by_hour=True
+                tensor,
+                data_dir,
+                first=first,
+                last=last,
+                hours=hours,
+                days=days,
+                exclude=skipped,
+                by_hour=True,
             )
         except EmptySelectionError:
             continue
         by_hour = zip(cut.hours, np.moveaxis(cut.counts, -1, 0), strict=True)
         cells[start : start + step] = map_in_threads(partial(_fit_cell, choices), by_hour)
-        row = AtlasRow(year, days, cut.dates, cut.meta["days_left_out"], cells)
+        row = AtlasRow(first.year, days, cut.dates, cut.meta["days_left_out"], cells)
         del cut, by_hour  # free the memory before the next hours are cut
     return row
 
@@ -200,7 +224,7 @@ def steady_signs(loadings: NDArray, places: NDArray) -> NDArray:
     similar pairs, so one noisy hour cannot flip the rest of a day. Successive hours are linked
     first, because a reader sees those change as the page plays.
     """
-    rows, hours = (np.abs(place[:, None] - place) for place in places.T)
+    rows, hours = (np.abs(axis[:, None] - axis) for axis in places.T)
     successive = (rows == 0) & (hours == 1)
     turned = loadings.copy()
     for vectors in np.moveaxis(turned, -1, 0):

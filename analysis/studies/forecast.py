@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,10 @@ from analysis.studies.trips import WEEK, holiday_names, matrices, rest_days
 from factor_strength import Backtest, Forecast
 from factor_strength.defaults import FORECAST_LEVEL
 from pipeline import PipelineError, Tensor
-from pipeline.runtime import Option, UsageError
+from pipeline.runtime import Either, Option, UsageError
+
+FEWEST_DAYS = 56  # a forecast of a week needs this many days
+COMMA = Either(", ", " ")  # what parts two options
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,29 @@ class DailyBacktest:
     tensor: Tensor
     dates: NDArray[np.datetime64]  # the days that were tested
     found: Backtest
+
+
+def require_consecutive(tensor: Tensor, whole: Tensor, data_dir: Path) -> None:
+    """Refuse days that skip, and say how to get some that do not. They were chosen from `whole`."""
+    dates = tensor.dates
+    if not len(breaks := np.flatnonzero(np.diff(dates).astype(int) != 1) + 1):
+        return
+    held = whole.dates[(whole.dates >= dates[0]) & (whole.dates <= dates[-1])]
+    by_choice = (np.diff(held).astype(int) == 1).all()
+    cause = (
+        f"a forecast needs consecutive days, and {'this choice' if by_choice else 'this tensor'} "
+        f"skips from {dates[breaks[0] - 1]} to {dates[breaks[0]]}. "
+    )
+    run, built = max(reversed(np.split(dates, breaks)), key=len), whole.meta.get("options", {})
+    if len(run) >= FEWEST_DAYS:
+        first, last = Option("first", str(run[0])), Option("last", str(run[-1]))
+        raise PipelineError(cause, "Choose its longest unbroken run: ", first, COMMA, last)
+    if by_choice:
+        raise PipelineError(cause, "Use neither ", Option("days"), " nor ", Option("exclude"), ".")
+    if built.get("days") != "all" or built.get("exclude"):
+        command = whole.build_command(data_dir, days="all", exclude=None)
+        raise PipelineError(f"{cause}Cut them with this command, and name its file:\n{command}")
+    raise PipelineError(f"{cause}Build it from a source that covers those days.")
 
 
 def forecast_days(tensor: Tensor, steps: int) -> DailyForecast:
@@ -61,7 +88,6 @@ def backtest_days(tensor: Tensor, test_from: str | date, steps: int) -> DailyBac
 
 def _calendar_options(tensor: Tensor) -> dict[str, Any]:
     """Return the keywords for a weekly cycle, in which holidays start out like rest days."""
-    _require_consecutive(tensor)
     # A holiday also changes the days before it, so those of the next months count too.
     days = np.arange(tensor.dates[0], tensor.dates[-1] + 366)
     # If the weekend has moved, the latest one says most about the days to come.
@@ -72,29 +98,6 @@ def _calendar_options(tensor: Tensor) -> dict[str, Any]:
         "holidays": holiday_names(tensor, days),
         "rest": (rest - days[0].item().weekday()) % WEEK,
     }
-
-
-def _require_consecutive(tensor: Tensor) -> None:
-    """Refuse a tensor that skips days, and give any command that builds a usable one."""
-    dates = tensor.dates
-    if not len(breaks := np.flatnonzero(np.diff(dates).astype(int) != 1) + 1):
-        return
-    cause = (
-        f"a forecast needs consecutive days, and this tensor skips from {dates[breaks[0] - 1]} "
-        f"to {dates[breaks[0]]}."
-    )
-    if tensor.meta.get("options", {}).get("days") != "all":
-        command = tensor.build_command(days="all")
-        raise PipelineError(f"{cause} Cut them with this command, and name its file:\n{command}")
-    run = max(reversed(np.split(dates, breaks)), key=len)
-    # A month that holds a gap can be cut only if the gap lies at the tensor's own end.
-    first = run[0] if run[0] == dates[0] else (run[0] - 1).astype("M8[M]") + 1
-    last = run[-1] if run[-1] == dates[-1] else (run[-1] + 1).astype("M8[M]") - 1
-    first, last = str(first)[:7], str(last)[:7]
-    if first > last:
-        raise PipelineError(f"{cause} Build it from a source that covers those days.")
-    command = tensor.build_command(first=first, last=last)
-    raise PipelineError(f"{cause} This cuts its longest unbroken run of months:\n{command}")
 
 
 def _parse_day(given: str | date) -> np.datetime64:

@@ -17,6 +17,7 @@ WEEK = len(WEEKDAYS)
 # A day's kind is its weekday, unless it is a holiday.
 KINDS = (*WEEKDAYS, "Holiday")
 SATURDAY, SUNDAY, HOLIDAY = map(KINDS.index, ("Saturday", "Sunday", "Holiday"))
+TENSOR_MODES = (*MODES.values(), "hour")
 UNNAMED_HOLIDAY = "holiday"  # a file of dates gives no names
 LONGEST_WEIGHT = 32  # a longer expression is spelled out only in titles
 

@@ -61,8 +61,13 @@ class DayComparison(NamedTuple):
     flows: tuple[Flow, ...]  # the routes that are furthest from the peers' median
 
 
-def unusual(tensor: Tensor, top: int = TOP_DAYS) -> Unusual:
-    """Score every day, and rank the `top` days and episodes by each of the two scores."""
+def unusual(tensor: Tensor, top: int = TOP_DAYS, chosen: Tensor | None = None) -> Unusual:
+    """Score every day, and rank the `top` days and episodes by each of the two scores.
+
+    If `chosen` holds some of the tensor's days, only those are ranked.
+    """
+    chosen = chosen or tensor
+    listed = np.isin(tensor.dates, chosen.dates)
     counts, clock = matrices(tensor), tensor.dates.astype(np.int64)
     totals = counts.sum(axis=(1, 2))
     if (busy := np.count_nonzero(totals)) < FEWEST_DAYS:
@@ -90,15 +95,16 @@ def unusual(tensor: Tensor, top: int = TOP_DAYS) -> Unusual:
             )
 
         order = [t for t in np.argsort(-scores, kind="stable").tolist() if scores[t] > 0]
+        order = [t for t in order if listed[t]]
         days = [episode(t, range(t, t + 1)) for t in order[:top]]
-        runs = _runs(order, spreads, np.diff(clock) <= apart)
+        runs = _runs(order, spreads * listed, np.diff(clock) <= apart)
         return Ranking(days, [episode(*run) for run in runs[:top]])
 
     # A zone's part in a score is that of its pickups plus that of its drop-offs.
     moved = sum(found.volume_parts) * np.sign(found.volume)[:, None]
     changed = np.sum(found.pattern_parts, axis=0)
     return Unusual(
-        tensor,
+        chosen,
         # A slump in volume lasts through the days that a tensor skips, so its runs may jump a week.
         # An event that changes the pattern seldom does.
         ranking(np.abs(found.volume), found.volume, moved, apart=WEEK),

@@ -35,7 +35,7 @@ def test_version(command, name):
         ("pipeline build --rank 3", "--rank is a flag of `python -m analysis table5`"),
         ("pipeline build --zone 3", "Did you mean --zones?"),
         ("pipeline --data-dir d status", "--data-dir goes after the command"),
-        ("analysis table5 --days all", "--days is a flag of `python -m pipeline build`"),
+        ("analysis table5 --hours 7-9", "--hours is a flag of `python -m pipeline build`"),
         ("analysis maps --place a.toml", "--place is a flag of `python -m pipeline build`"),
         ("analysis table5 --window 9", "`python -m analysis rolling`"),
     ],

@@ -75,10 +75,14 @@ def test_days_that_skip_get_the_command_that_mends_them(command, tmp_path, month
     build_tensor(source, zones="161-164", allow_missing=True, **options)
     refusal = command("analysis", "forecast")
     assert refusal.status == 1
-    words = shlex.split(refusal.err.splitlines()[-1])
-    assert command("pipeline", *words[words.index("build") :]).status == 0
-    assert tuple(load_tensor(words[-1]).dates[[0, -1]].astype(str)) == dates
-    assert command("analysis", "forecast", words[-1]).status == 0
+    words = shlex.split(refusal.err.splitlines()[-1].rpartition(": ")[2])
+    if "build" in words:
+        assert command("pipeline", *words[words.index("build") :]).status == 0
+        assert tuple(load_tensor(words[-1]).dates[[0, -1]].astype(str)) == dates
+        words = words[-1:]
+    else:
+        assert words == ["--from", dates[0], "--to", dates[1]]
+    assert command("analysis", "forecast", *words).status == 0
 
 
 @pytest.mark.parametrize(
