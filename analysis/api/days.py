@@ -10,7 +10,7 @@ from analysis.show.unusual import unusual_report
 from analysis.studies import unusual as scoring
 from analysis.studies.forecast import backtest_days, forecast_days, require_consecutive
 from pipeline import Tensor
-from pipeline.places.calendars import Day, Excluded
+from pipeline.places import Day, Excluded
 from pipeline.runtime import DATA_DIR, Option, UsageError, expanded
 
 

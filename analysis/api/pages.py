@@ -11,8 +11,7 @@ from analysis.studies.atlas import fit_every_hour
 from analysis.studies.study import study
 from analysis.studies.trips import matrices, place, trip_names
 from pipeline import Tensor
-from pipeline.places import ZoneFolder
-from pipeline.places.calendars import Day, Excluded
+from pipeline.places import Day, Excluded, ZoneFolder
 from pipeline.runtime import DATA_DIR, expanded, warn, with_progress
 
 

@@ -22,7 +22,7 @@ from analysis.studies.table5 import Sensitivity, Table5
 from analysis.studies.trips import TENSOR_MODES, trip_names
 from factor_strength import Names
 from pipeline import Tensor
-from pipeline.places.calendars import Day, DayChoice, Excluded
+from pipeline.places import Day, DayChoice, Excluded
 from pipeline.runtime import DATA_DIR, Option, UsageError, expanded, with_progress
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ import numpy as np
 
 from analysis.panels.records import Floats, Mask
 from pipeline.files import day_part, parse_both_orders, seconds_in
-from pipeline.places.calendars import DAY_KINDS, WEEKENDS, Calendar, DayChoice, Holidays
+from pipeline.places import DAY_KINDS, WEEKENDS, Calendar, DayChoice, Holidays
 from pipeline.runtime import EmptySelectionError, Option, UsageError, joined, warn
 
 SortKey = tuple[float, ...]

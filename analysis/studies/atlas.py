@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -20,8 +21,7 @@ from analysis.studies.study import (
 )
 from analysis.studies.trips import matrices, place
 from pipeline import EmptySelectionError, PipelineError, Tensor
-from pipeline.options import recorded_calendar, recorded_days
-from pipeline.places import DayChoice
+from pipeline.places import Calendar, DayChoice
 from pipeline.runtime import Option, some
 
 DAY_KINDS = ("business", "non-business")
@@ -79,7 +79,7 @@ class HourlyFits:
     choices: Choices
     rank: tuple[int, ...]
     rows: list[AtlasRow]
-    days: DayChoice  # the days that the rows were taken from
+    days: DayChoice  # the kinds of day that were asked for
 
 
 def fit_every_hour(
@@ -95,17 +95,9 @@ def fit_every_hour(
     One year and kind of day is cut at a time, so memory does not grow with the years.
     """
     _require_hours(tensor)
-    options = tensor.meta["options"]
     choices = with_common_rank(matrices(tensor), choices)
-    chosen = replace(recorded_days(options), kinds=DayChoice.parse(days).kinds)
-    calendar = recorded_calendar(options, place(tensor))
-    dates = chosen.dates(calendar, options["from"][:7], options["to"][:7])
-    if not len(dates):
-        raise EmptySelectionError(
-            f"the selection is empty: no day from {options['from']} to {options['to']} is one of ",
-            Option("days", str(chosen)),
-            ". Choose others.",
-        )
+    chosen = DayChoice.parse(days)
+    dates = _dates_to_cut(tensor, chosen)
     years = dates.astype("M8[Y]")
     wanted = [(dates[years == year], kind) for kind in DAY_KINDS for year in np.unique(years)]
     found = (
@@ -130,6 +122,21 @@ def _require_hours(tensor: Tensor) -> None:
             f"an atlas needs hours, and {some(daily, 3)} holds counts by day. "
             "Build from trips, or from counts by hour."
         )
+
+
+def _dates_to_cut(tensor: Tensor, days: DayChoice) -> NDArray[np.datetime64]:
+    """List the days of these kinds that are in the tensor's range, and that it does not exclude."""
+    options = tensor.meta["options"]
+    first, last = options["from"], options["to"]
+    holidays = map(date.fromisoformat, options.get("holidays", ()))
+    calendar = Calendar(options["calendar"], place(tensor).calendars, listed=holidays)
+    chosen = DayChoice(days.kinds, first, last, tuple(options.get("exclude", ())))
+    if not len(dates := chosen.dates(calendar, first[:7], last[:7])):
+        raise EmptySelectionError(
+            "the selection is empty: ", Option("days", str(days)),
+            f" leaves no day from {first} to {last}. Choose others.",
+        )  # fmt: skip
+    return dates
 
 
 def _fit_row(

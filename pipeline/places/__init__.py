@@ -6,7 +6,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pipeline.places.calendars import Calendar, DayChoice
+from pipeline.places.calendars import (
+    DAY_KINDS,
+    WEEKENDS,
+    Calendar,
+    Day,
+    DayChoice,
+    Excluded,
+    Holidays,
+)
 from pipeline.places.months import between, spans
 from pipeline.places.nyc import new_york
 from pipeline.places.place import Columns, LocalTime, Place, Publisher, place_from_metadata
@@ -15,10 +23,15 @@ from pipeline.places.zone_files import ZoneFolder
 from pipeline.places.zones import ZoneId, id_key
 
 __all__ = [
+    "DAY_KINDS",
     "LON_LAT",
+    "WEEKENDS",
     "Calendar",
     "Columns",
+    "Day",
     "DayChoice",
+    "Excluded",
+    "Holidays",
     "LocalTime",
     "Place",
     "Publisher",
