@@ -197,18 +197,22 @@ def _variants_table(result: Sensitivity) -> ReportTable:
 
 def _comparison(result: Table5) -> list[str]:
     """Return the note that compares the tensor with the paper's, or none for another city."""
-    differences = result.differences
-    return [] if differences is None else [_comparison_note(result.tensor, differences)]
+    return [] if result.differences is None else [_comparison_note(result, result.differences)]
 
 
-def _comparison_note(tensor: Tensor, differences: list[str]) -> str:
+def _comparison_note(result: Table5, differences: list[str]) -> str:
+    inputs = (
+        "inputs are not TLC's files as published. Unless they hold the same trips, this is no test "
+        "of the paper's figures."
+    )
     if differences:
-        return f"This tensor differs from the paper's: {'; '.join(differences)}."
-    if not paper.from_published_files(tensor):
-        return (
-            "This tensor has the paper's days, hours and zones, but its inputs are not TLC's files "
-            "as published. Unless they hold the same trips, this is no test of the paper's figures."
-        )
+        note = f"This tensor differs from the paper's: {'; '.join(differences)}."
+        if result.comparable:
+            note += " The paper's figures are shown, as it leaves open which trips it kept."
+            note += "" if paper.from_published_files(result.tensor) else f" This tensor's {inputs}"
+        return note
+    if not paper.from_published_files(result.tensor):
+        return f"This tensor has the paper's days, hours and zones, but its {inputs}"
     return (
         "This is the paper's tensor, with its calendar and centring inferred. TLC has replaced its "
         "files since 2022, which may move the second decimal."
