@@ -176,5 +176,7 @@ def _no_trip(cut: Cut) -> EmptySelectionError:
         cause = Message(cause, ", and meets ", Option("where", cut.measure.where))
     if cut.measure.weight:
         cause = Message(cause, ", and has a ", Option("weight", cut.measure.weight))
-    wider = joined(" or ", map(Option, ["hours", "days", "zones"]))
+    wider = joined(
+        " or ", map(Option, ["where"] * bool(cut.measure.where) + ["hours", "days", "zones"])
+    )
     return EmptySelectionError("the selection is empty: ", cause, ". Widen ", wider, ".")
