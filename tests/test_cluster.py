@@ -1,12 +1,17 @@
 """A real Dask cluster of two worker processes."""
 
+import tempfile
 from functools import partial
+from pathlib import Path
 
 import pytest
 from distributed import LocalCluster
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from analysis.studies import monte_carlo
 from pipeline import PipelineError, build_tensor
+from tests.pipeline.count import questions
 from tests.support import assert_same, run_in_process
 
 
@@ -27,6 +32,26 @@ def test_a_two_worker_cluster_gives_the_same_results(shared, server, tmp_path):
         spread = monte_carlo.run(designs, tmp_path / "spread", reps=22, scheduler=address)
         assert cluster.scheduler.n_tasks == 15
     assert spread == monte_carlo.run(designs, tmp_path / "alone", reps=22, processes=1)
+
+
+def test_workers_filter_and_weight_as_pandas_does(shared, server, tmp_path):
+    @settings(max_examples=6)
+    @given(questions.QUESTIONS, st.sampled_from(["parquet", "csv"]))
+    def check(question, suffix):
+        with tempfile.TemporaryDirectory() as folder:
+            questions.check(question, Path(folder), suffix, scheduler=address)
+
+    month = {"service": "green", "first": "2022-01", "last": "2022-01"}
+    build = partial(build_tensor, server.url, weight="tip_amount", **month)
+    with LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        address = cluster.scheduler_address
+        check()
+        spread = build(where="trip_distance > 2", data_dir=tmp_path, scheduler=address)
+        with pytest.raises(PipelineError, match="no column distance"):
+            build(where="distance > 2", data_dir=tmp_path, scheduler=address)
+    assert_same(spread, build(where="trip_distance > 2", data_dir=tmp_path / "alone"))
 
 
 def test_workers_meet_a_troubled_server_as_one_machine_does(shared, server, tmp_path, capfd):

@@ -12,7 +12,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import islice, product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -49,11 +49,12 @@ FORBIDDEN = {
     "POSITIONAL_REFERENCE": "a column's number",
 }
 FUNCTIONS = """
-SELECT function_type, stability, macro_definition FROM duckdb_functions()
-WHERE function_name = $name AND (len(parameters) = $arguments OR varargs IS NOT NULL)
+SELECT DISTINCT lower(function_name), function_type, stability, macro_definition,
+       if(function_type = 'macro', parameters, [])
+FROM duckdb_functions()
 """
-# DuckDB calls these consistent, but they read the clock.
-CLOCKS = ("current_localtime", "current_localtimestamp")
+# DuckDB calls these consistent, but with so many arguments they read the clock.
+CLOCKS = (("current_localtime", 0), ("current_localtimestamp", 0), ("age", 1))
 NUMERIC_TYPE = re.compile(r"u?(tiny|small|big|huge)int|u?integer|float|double|decimal|boolean")
 
 # The kinds of value that text may hold. Those of times are the two `DATE_ORDERS`.
@@ -148,16 +149,37 @@ def _forbidden_part(database: duckdb.DuckDBPyConnection, node: dict[str, Any]) -
         return FORBIDDEN[node["class"]]
     if node["class"] == "FUNCTION" and not node["is_operator"]:
         name = node["function_name"].lower()
-        arguments = len(node.get("arguments") or node.get("children") or ()) + bool(_receiver(node))
-        values = {"name": name, "arguments": arguments}
-        overloads = database.execute(FUNCTIONS, values).fetchall()
-        if any(kind == "aggregate" for kind, _, _ in overloads):
+        overloads = _functions().get(name, [])
+        if not overloads:
+            return f"{name}(), which is no function of DuckDB's"
+        if any(kind == "aggregate" for kind, *_ in overloads):
             return f"the aggregate {name}()"
-        macros = (_tree(database, body) for kind, _, body in overloads if kind == "macro")
-        is_pure = any(isinstance(m, dict) and not _forbidden_part(database, m) for m in macros)
-        if name in CLOCKS or not (is_pure or ("scalar", "CONSISTENT", None) in overloads):
-            return f"{name}(), which is no function of its arguments alone, or not of so many"
+        reads_clock = (name, len([*_nodes(node)]) + bool(_receiver(node))) in CLOCKS
+        if reads_clock or not any(_is_pure(database, *each) for each in overloads):
+            return f"{name}(), which is not a function of its arguments alone"
     return next(filter(None, (_forbidden_part(database, child) for child in _nodes(node))), None)
+
+
+@cache
+def _functions() -> dict[str, list[list[Any]]]:
+    """List each of DuckDB's functions by name, with the forms that it has."""
+    found = defaultdict(list)
+    with _database("UTC") as database:
+        for name, *overload in database.execute(FUNCTIONS).fetchall():
+            found[name].append(overload)
+    return found
+
+
+def _is_pure(
+    database: duckdb.DuckDBPyConnection, kind: str, stability: str, body: str, parameters: list[str]
+) -> bool:
+    """Whether one form of a function depends only on its arguments. A macro's body decides."""
+    if kind != "macro":
+        return (kind, stability) == ("scalar", "CONSISTENT")
+    if isinstance(tree := _tree(database, body), str):
+        return False
+    others = [*_columns_in(tree, frozenset(map(str.lower, parameters)))]  # as current_date is
+    return not (others or _forbidden_part(database, tree))
 
 
 def _receiver(node: dict[str, Any]) -> str | None:
@@ -191,6 +213,8 @@ class TextColumn:
     Attributes:
         misfits: For each kind that is ruled out, a value that does not fit it.
         kind: The kind that it is read as, once it has had a value.
+        last_type: The type that DuckDB last took it as, which a batch of blanks tries first.
+        is_forced: Whether it is text only because the expressions refuse it as anything else.
         mostly: A kind that it would have, but for a few of its values.
         doubtful: A number such as 1.234, whose mark may be decimal or group thousands.
         shows_mark: Whether any other number settles that.
@@ -199,6 +223,8 @@ class TextColumn:
 
     misfits: dict[str, str] = field(default_factory=dict)
     kind: str | None = None
+    last_type: pa.DataType | None = None
+    is_forced: bool = False
     mostly: str | None = None
     doubtful: str | None = None
     shows_mark: bool = False
@@ -229,6 +255,8 @@ class Evaluator:
 
     def evaluate(self, batch: Batch, usable: Mask) -> tuple[Mask, NDArray[np.float64] | None]:
         """Return which `usable` rows meet the filter, and each one's weight, or NaN for none."""
+        if not usable.any():
+            return usable, np.zeros(batch.rows) if self._parsed.weight else None
         result = self._run(batch.named, batch.rows, batch, usable)
         meets = raw_values(result["meets"].combine_chunks(), "bool") & usable
         if not self._parsed.weight:
@@ -255,7 +283,11 @@ class Evaluator:
         """Note the columns of text whose kind was a guess that may be wrong."""
         notes = []
         for name, column in self.columns.items():
-            if column.kind == TEXT and column.mostly:
+            if column.kind == TEXT and column.is_forced:
+                notes.append(
+                    f"{name} looks like numbers or times, but the expression takes it as text"
+                )
+            elif column.kind == TEXT and column.mostly:
                 notes.append(f"{self._why_text(name)}; TRY_CAST would read the rest")
             elif column.kind in NUMBERS and column.doubtful and not column.shows_mark:
                 mark = "a decimal mark" if column.kind in (POINT, COMMA) else "grouping thousands"
@@ -283,8 +315,10 @@ class Evaluator:
             except duckdb.Error as error:
                 errors.append(error)
                 continue
-            for name, (kind, _) in zip(columns, chosen, strict=True):
-                self.columns[name].kind = kind or self.columns[name].kind
+            for name, (kind, values), first in zip(columns, chosen, firsts, strict=True):
+                column = self.columns[name]
+                column.kind, column.last_type = kind or column.kind, values.type
+                column.is_forced |= kind == TEXT != first[0]
             return result
         raise self._failure(errors[0], dict(zip(columns, firsts, strict=True)))
 
@@ -344,7 +378,8 @@ class Evaluator:
             if given.null_count() < len(given):
                 yield from self._text_readings(name, given, batch, is_typed)
                 return
-        yield from ((None, pa.nulls(len(values), kind)) for kind in BLANK_TYPES)
+        types = dict.fromkeys([self.columns[name].last_type, *BLANK_TYPES])
+        yield from ((None, pa.nulls(len(values), kind)) for kind in types if kind is not None)
 
     def _typed(self, name: str, values: pa.Array, batch: Batch | None) -> pa.Array:
         """Make a Parquet column act as it would in text: on the wall clock, and with no NaN."""

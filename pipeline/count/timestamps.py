@@ -52,7 +52,7 @@ _STAMP = (
 )
 _PLAIN_STAMP = r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?$"
 # The seconds in 22:15:07.5, 20220305T221507 or 10.15.07.
-_SECONDS = r"(?:\d:[0-5]\d:|^\d{8}[T _-]\d{4}| \d\d?\.\d\d\.)([0-5]\d(?:[.,]\d+)?)"
+_SECONDS = r"(?:\d:[0-5]\d:|^\d{8}[T _-]\d{4}| \d\d?\.\d\d\.)([0-5]\d(?:[.,]\d+)?)(?:$|[^:])"
 
 Hours = NDArray[np.int64]
 

@@ -33,7 +33,7 @@ def store_status(data_dir: Path, publisher: Publisher) -> dict[str, Any]:
     return {
         "format_version": version,
         "store": str(data_dir if stores[1:] else stores[0].root),
-        "bytes": sum(path.stat().st_size for s in stores for path in s.root.glob("*/*.parquet")),
+        "bytes": sum(path.stat().st_size for s in stores for path in s.root.glob("*/**/*.parquet")),
         "sources": sources,
         "damaged_records": [name for store in stores for name in store.damaged_records()],
     }
@@ -61,7 +61,20 @@ def _describe(
         "known_short_months": {month: short[month] for month in held if month in short},
         "low_days": low_days(days),
         "inputs": [record.summary() for record in records],
+        "measures": _measures(store, records),
     }
+
+
+def _measures(store: Store, records: list[Record]) -> list[dict[str, Any]]:
+    """The filters and weights that any of these inputs is stored under, with their months."""
+    held: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for measured in (each for record in records for each in store.measures(record)):
+        given = measured.measure or {}
+        held[given.get("where", ""), given.get("weight", "")] |= measured.months
+    return [
+        {"where": where or None, "weight": weight or None, "months": sorted(held[where, weight])}
+        for where, weight in sorted(held)
+    ]
 
 
 def low_days(trips: Mapping[str, int]) -> list[dict[str, Any]]:
@@ -91,7 +104,8 @@ def replaced(store: Store, publisher: Publisher, in_use: Collection[str] = ()) -
     """The inputs whose file is gone, and whose very counts are held by inputs that stay.
 
     Those must lie in the same folder, unless the whole source has moved. An address is replaced
-    only by a copy under a later query. So are counts whose digest is `in_use`.
+    only by a copy under a later query. So are counts whose digest is `in_use`, and those with
+    filtered or weighted counts beside them, which the copy must have too.
     """
     gone = {r: locations.is_url(r.location) or is_gone(Path(r.location)) for r in store.records()}
     latest_first = sorted(gone, key=lambda record: (gone[record], -store.counted_at(record)))
@@ -102,6 +116,12 @@ def replaced(store: Store, publisher: Publisher, in_use: Collection[str] = ()) -
     with Queries(store) as queries:
         for record in latest_first:
             rivals = [other for other in staying if gone[record] and _may_replace(other, record)]
+            if measures := _measured_counts(store, record):
+                rivals = [
+                    other
+                    for other in rivals
+                    if other.digest == record.digest and measures <= _measured_counts(store, other)
+                ]
             near = [other for other in rivals if source[other] == source[record]]
             if copy := next(
                 (other for other in near + rivals if other.digest == record.digest), None
@@ -117,6 +137,15 @@ def replaced(store: Store, publisher: Publisher, in_use: Collection[str] = ()) -
     in_use_folders = {source[record] for record in gone.keys() - {e.record for e in found + moved}}
     found += [each for each in moved if source[each.record] not in in_use_folders]
     return sorted(found, key=lambda each: each.record.location)
+
+
+def _measured_counts(store: Store, record: Record) -> set[tuple[object, ...]]:
+    """A value for each of an input's sound filtered or weighted counts, equal where they are."""
+    return {
+        (*sorted((each.measure or {}).items()), each.digest)
+        for each in store.measures(record)
+        if not store.damaged_months(each)
+    }
 
 
 def _may_replace(other: Record, record: Record) -> bool:

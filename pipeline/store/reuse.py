@@ -54,7 +54,8 @@ def answers(store: Store, record: Record, options: ReadOptions) -> bool:
 
 def _has_only_weights(record: Record) -> bool:
     """Whether an input's counts are fractions, so that its plain counts are only those of rows."""
-    return bool(record.reading) and any(p.endswith(ONLY_WEIGHTS) for p in record.summary()["plans"])
+    plans = record.reading.plans if record.reading else []
+    return any(plan.endswith(ONLY_WEIGHTS) for plan in plans)
 
 
 def _why_outdated(record: Record, source: Input) -> str | None:
