@@ -32,7 +32,7 @@ from pipeline.options import (
     default_hours,
     parse_hours,
 )  # fmt: skip
-from pipeline.places import Calendar, DayChoice, Place, ZoneFolder, new_york
+from pipeline.places import Calendar, DayChoice, Place, ZoneFolder, id_key, new_york
 from pipeline.places.calendars import Day, Excluded
 from pipeline.places.place_file import read_place
 from pipeline.places.zones import read_groups
@@ -272,6 +272,8 @@ def _group_file(group: str | Path | None, place: Place) -> Path | None:
 def _grouped(cut: Cut, place: Place, listed: Mapping[str, str] | None) -> Cut:
     """The cut with each zone's group, from the listed ones or else from the boroughs."""
     groups, unknown = place.zones.groups(listed)
+    typed = {id_key(i): i for i in cut.selection.ids}  # Stations' ids may have become integers.
+    groups = {typed.get(id_key(i), i): name for i, name in groups.items()}
     if not groups.keys() & {*cut.selection.ids}:
         raise PipelineError(
             f"{cut.group} gives a group to none of ", Option("zones", cut.zones),

@@ -73,8 +73,13 @@ class Input:
             "changed_ns": max(stat.st_ctime_ns for stat in stats),
         }
         if self.plan and self.plan.from_folders:  # Renaming a folder changes none of those.
-            identity["folders"] = checksum(b"\0".join(bytes(file.parent) for file in self.files))
+            identity["folders"] = self.folders_digest
         return identity
+
+    @property
+    def folders_digest(self) -> str:
+        """A hash of its files' folders, whose names may hold the values of columns."""
+        return checksum(b"\0".join(bytes(file.parent) for file in self.files))
 
 
 @dataclass(frozen=True)

@@ -101,12 +101,12 @@ def count(
         zones=zone_index,
         strays=strays if ledger.outside_month and not source.month else None,
     )
-    measured = _measured(scan, scan.measured, record, options) if scan.measured else None
+    measured = _measured(source, scan, scan.measured, record, options) if scan.measured else None
     return Counted(record, encoded, measured)
 
 
 def _measured(
-    scan: TripScan, counter: MeasureCounter, plain: Record, options: ReadOptions
+    source: Input, scan: TripScan, counter: MeasureCounter, plain: Record, options: ReadOptions
 ) -> Counted:
     """Return the filtered or weighted counts on the days that the plain record keeps."""
     encoded, strays, counted = {}, {}, 0
@@ -127,6 +127,7 @@ def _measured(
     date_order = options.date_order or plain.conventions.get("date_order")
     record = replace(
         plain,
+        identity=plain.identity | {"folders": source.folders_digest},
         conventions=counter.evaluator.conventions(date_order) | plain.conventions,
         ledger=MeasuredLedger(
             **asdict(plain.ledger) | {"counted": counted},

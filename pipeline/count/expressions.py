@@ -58,7 +58,7 @@ CLOCKS = (("current_localtime", 0), ("current_localtimestamp", 0), ("age", 1))
 NUMERIC_TYPE = re.compile(r"u?(tiny|small|big|huge)int|u?integer|float|double|decimal|boolean")
 
 # The kinds of value that text may hold. Those of times are the two `DATE_ORDERS`.
-INTEGER, BOOLEAN, TEXT = "integers", "true or false", "text"
+INTEGER, BOOLEAN, TIME_OF_DAY, TEXT = "integers", "true or false", "times of day", "text"
 POINT, COMMA, GROUPED_POINT, GROUPED_COMMA = "1234.5", "1234,5", "1,234.5", "1.234,5"
 NUMBERS = (POINT, COMMA, GROUPED_POINT, GROUPED_COMMA)
 # A column with no values yet can stand in as any of these.
@@ -245,6 +245,7 @@ class Evaluator:
         self._database = _database(times.local.zone)
         self.columns = defaultdict(TextColumn, columns)
         self._saw_utc = False
+        self._accepted = pa.schema([])  # The results of this schema have the right types.
 
     def check(self, schema: pa.Schema) -> list[str]:
         """Check the expressions against a Parquet file's schema, and list the columns needed."""
@@ -324,16 +325,19 @@ class Evaluator:
 
     def _query(self, table: pa.Table) -> pa.Table:
         where, weight = self._parsed.where or "true", self._parsed.weight
-        rows = self._database.from_arrow(table)
-        is_condition, *is_number = rows.select(", ".join(filter(None, [where, weight]))).types
-        if is_condition.id != "boolean":
-            raise duckdb.TypeMismatchException(f"the filter is {is_condition}, not true or false")
-        if is_number and not NUMERIC_TYPE.fullmatch(is_number[0].id):
-            raise duckdb.TypeMismatchException(f"the weight is {is_number[0]}, not a number")
+        self._database.register("rows", table)
+        if table.schema != self._accepted:
+            both = ", ".join(filter(None, [where, weight]))
+            condition, *number = self._database.sql(f"SELECT {both} FROM rows").types
+            if condition.id != "boolean":
+                raise duckdb.TypeMismatchException(f"the filter is {condition}, not true or false")
+            if number and not NUMERIC_TYPE.fullmatch(number[0].id):
+                raise duckdb.TypeMismatchException(f"the weight is {number[0]}, not a number")
+            self._accepted = table.schema
         selected = f"({where} IS TRUE)::UTINYINT AS meets"
         if weight:  # The filter may be what keeps the weight from failing.
             selected += f", coalesce(CASE WHEN {where} THEN {weight}::DOUBLE END, 'NaN') AS weight"
-        return rows.select(selected).to_arrow_table()
+        return self._database.sql(f"SELECT {selected} FROM rows").to_arrow_table()
 
     def _failure(
         self, error: duckdb.Error, readings: Mapping[str, tuple[str | None, pa.Array]]
@@ -403,7 +407,7 @@ class Evaluator:
             (POINT, GROUPED_POINT, COMMA, GROUPED_COMMA) if batch.delimiter == "," else NUMBERS
         )
         orders = [MONTH_FIRST, DAY_FIRST][:: -1 if self._times.date_order == DAY_FIRST else 1]
-        kinds = [INTEGER, *numbers, BOOLEAN, *orders]
+        kinds = [INTEGER, *numbers, BOOLEAN, TIME_OF_DAY, *orders]
         # A code such as 007 is likelier text than a number, as is whatever Parquet calls text.
         is_code = not column.kind and (is_typed or given.str.contains(r"^0\d+$").any())
         for kind in [column.kind] if column.kind else [TEXT, *kinds] if is_code else [*kinds, TEXT]:
@@ -441,6 +445,9 @@ class Evaluator:
         if kind == BOOLEAN:
             truths = {"true": True, "false": False}
             return given.str.to_lowercase().replace_strict(truths, default=None)
+        if kind == TIME_OF_DAY:
+            with_seconds = given.str.replace(r"^(\d\d?:\d\d)$", "${1}:00")
+            return with_seconds.str.to_time("%T%.f", strict=False)
         if kind in DATE_ORDERS:
             times, day_texts, in_utc = self._times.wall_clock_of_text(given, name, kind)
             self.columns[name].day_texts |= day_texts

@@ -34,6 +34,9 @@ def current(store: Store, inputs: Sequence[Input], options: ReadOptions) -> dict
             return "damaged in the store"
         if not answers(store, records[source], options):
             return "not yet counted under this filter or weight"
+        measured = store.find_measured(records[source], options.measure)
+        if measured and measured.identity["folders"] != source.folders_digest:
+            return "changed"  # An expression may name a column that only the folders hold.
         return None
 
     with ThreadPoolExecutor(cores()) as pool:

@@ -38,7 +38,7 @@ from pipeline.runtime import Either, Message, Option, PipelineError, joined, say
 RECORD_NAME = "record.json"
 MEASURES_FOLDER = "measures"
 # A measure's record holds these fields, and takes the others from the plain record.
-MEASURED_FIELDS = ("measure", "conventions", "ledger", "checksums", "notes", "strays")
+MEASURED_FIELDS = ("measure", "identity", "conventions", "ledger", "checksums", "notes", "strays")
 
 
 class Store:

@@ -96,6 +96,7 @@ def test_every_format_gives_the_same(tmp_path, form):
         (",", ["1/6/2041"] * 150 + ["13/6/2041"], {"where": "month(x) = 6"}, 151),
         (",", ["01JUN2041:11:00:07", "20410601T110005"], {"weight": "second(x)"}, 12),
         (",", ["2041-06-01T09:00Z", "2041-06-01 14:30+05:30"], {"where": "x::TIME = '11:00'"}, 2),
+        (",", ["9:30", "22:15:07"], {"where": "x > '9:00'", "weight": "hour(x)"}, 31),
         (",", ["1", "free", "3"], {"weight": "TRY_CAST(x AS DOUBLE)"}, 4),
         (",", ["1", "2"], {"where": "true", "weight": "2"}, 4),
         (",", ["a", "B"], {"where": "list_filter(['b'], lambda y: y = x.lower()) != []"}, 1),
@@ -109,7 +110,7 @@ def test_text_has_one_type_in_all_batches(tmp_path, monkeypatch, delimiter, valu
 
 
 def test_a_doubtful_type_is_never_silent(tmp_path, capsys):
-    with pytest.raises(PipelineError, match="x was read as text, as it has 'free'.*TRY_CAST"):
+    with pytest.raises(PipelineError, match=r"x was read as text, as it has 'free'.*TRY_CAST"):
         total(table(tmp_path, ["1", "free", "3"]), tmp_path, where="x > 2")
     total(table(tmp_path, ["1", "free", "3"]), tmp_path, where="x > '2'")
     assert "x was read as text" in capsys.readouterr().err
@@ -221,5 +222,5 @@ def test_a_function_that_plans_a_query_cannot_open_a_file(tmp_path):
 def test_an_expression_in_a_tensor_is_never_run(tmp_path):
     tensor = built(tmp_path, table(tmp_path, ["2", "3"]), where="x > 2")
     tensor.meta.update(json.loads(json.dumps(tensor.meta).replace("x > 2", "x > 1")))
-    with pytest.raises(PipelineError, match='no sound counts of t.csv under where="x > 1"'):
+    with pytest.raises(PipelineError, match=r'no sound counts of t\.csv under where="x > 1"'):
         cut_again(tensor)

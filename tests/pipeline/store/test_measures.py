@@ -81,6 +81,14 @@ def test_a_change_in_the_weight_alone_is_noticed(tmp_path):
     assert built(tmp_path, source, weight="fare").counts.sum() == len(TRIPS)
 
 
+def test_a_renamed_partition_is_noticed(tmp_path):
+    parts = {"kind=a/part-0.csv": TRIPS[:100], "kind=c/part-0.csv": TRIPS[100:]}
+    source = save(tmp_path / "in", parts)
+    assert built(tmp_path, source, where="kind != 'a'").counts.sum() == 300
+    (source / "kind=a").rename(source / "kind=b")
+    assert built(tmp_path, source, where="kind != 'a'").counts.sum() == 400
+
+
 def test_damaged_counts_are_refused_and_then_made_again(tmp_path):
     tensor = built(tmp_path, source := save(tmp_path / "in", {"t.csv": TRIPS}), weight="fare")
     next(tmp_path.rglob("measures/*/*.parquet")).write_bytes(b"")
@@ -93,7 +101,7 @@ def test_a_deleted_file_answers_only_what_it_was_asked(tmp_path):
     tensor = built(tmp_path, source := save(tmp_path / "in", {"t.csv": TRIPS}), weight="fare")
     (source / "t.csv").unlink()
     assert_same(built(tmp_path, source, weight="fare"), tensor)
-    with pytest.raises(PipelineError, match='no sound counts of t.csv under where="fare > 1"'):
+    with pytest.raises(PipelineError, match=r'no sound counts of t\.csv under where="fare > 1"'):
         built(tmp_path, source, where="fare > 1")
 
 

@@ -169,7 +169,7 @@ def test_newer_formats_are_refused_not_overwritten(tmp_path):
     record.write_text(json.dumps({"format_version": 4}))
     with pytest.raises(PipelineError, match="format version 4"):
         build_tensor("/synthetic", data_dir=tmp_path)
-    arrays = dict(np.load(tmp_path / "tensor.npz")) | {"meta": '{"format_version": 3}'}
+    arrays = dict(np.load(tmp_path / "tensor.npz")) | {"meta": '{"format_version": 99}'}
     np.savez(tmp_path / "newer.npz", **arrays)
     with pytest.raises(PipelineError, match="Upgrade"):
         load_tensor(tmp_path / "newer.npz")
