@@ -24,6 +24,12 @@ def current(store: Store, inputs: Sequence[Input], options: ReadOptions) -> dict
     records = {s: record for s in inputs if (record := store.find(s.location))}
 
     def why_stale(source: Input) -> str | None:
+        if not answers(store, records[source], options):
+            return (
+                "not yet counted under this filter and weight"
+                if options.measure
+                else "stored only as weights"
+            )
         if source.files and (reason := _why_outdated(records[source], source)):
             return reason
         if source.files and len(inputs) > 1 and _lacks_its_strays(records[source]):
@@ -32,8 +38,6 @@ def current(store: Store, inputs: Sequence[Input], options: ReadOptions) -> dict
             return "read under other options or shapes"
         if store.damaged_months(records[source]):
             return "damaged in the store"
-        if not answers(store, records[source], options):
-            return "not yet counted under this filter or weight"
         measured = store.find_measured(records[source], options.measure)
         if measured and measured.identity["folders"] != source.folders_digest:
             return "changed"  # An expression may name a column that only the folders hold.

@@ -139,6 +139,16 @@ def test_times_with_a_zone_are_on_the_places_clock(tmp_path, suffix, zone):
     assert total(source, tmp_path, weight=weight) == right
 
 
+def test_a_column_may_change_its_case_and_type_between_files(tmp_path):
+    years = {
+        "a.parquet": rides(50, "2041-06-01", 2).assign(airport_fee=None),
+        "b.parquet": rides(50, "2041-06-03", 2).assign(airport_fee=1.25),
+        "c.parquet": rides(50, "2041-06-05", 2).assign(Airport_fee=np.int8(100)),
+    }
+    source = save(tmp_path / "in", years)
+    assert total(source, tmp_path, weight="airport_fee + airport_fee") == 50 * (2.5 + 200)
+
+
 def test_a_row_of_counts_stands_for_its_trips_and_has_one_weight(tmp_path):
     counts = {"hour": ["2041-06-01 10:00"] * 3, "origin": 1, "destination": [1, 2, 3]}
     frame = pd.DataFrame(counts | {"trips": [10, 20, 40], "revenue": [1.5, 2, 4]})
