@@ -116,7 +116,7 @@ def test_a_faulty_example_fails(clone, tlc):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_what_is_not_run_is_still_checked(page):
-    languages = {"sh", "python", "text", "json", "toml", "r", "sql", "powershell"}
+    languages = {"sh", "python", "text", "json", "toml", "r", "sql", "powershell", "js"}
     assert {block.language for block in blocks(page)} <= languages
     for example in examples(page):
         assert "../shared" not in example.code

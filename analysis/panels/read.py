@@ -42,8 +42,9 @@ def load(path: Path, hints: Hints | None = None, days: DayChoice = EVERY_DAY) ->
     if not path.is_file():
         raise PipelineError(f"{path} is not a file. Give a file of series, such as a CSV or .npy.")
     if hints.array in (None, "counts") and is_tensor(path):
-        panel = _from_tensor(path.name, on_days(load_tensor(path), days))
-        _report(panel, f"{path.name}: a tensor of trips", [])
+        tensor = on_days(load_tensor(path), days)
+        panel = _from_tensor(path.name, tensor)
+        _report(panel, f"{path.name}: a tensor of {tensor.weight or 'trips'}", [])
         return _fold(panel, hints.shape)
 
     encoding = files.check_encoding(hints.encoding)

@@ -211,7 +211,8 @@ def load_tensor(path: str | Path) -> Tensor:
 
     Args:
         path: An .npz, .parquet, .csv, .nc or .mat file. Another program may have saved it again,
-            or made it: a table needs only the columns date, pickup, dropoff and trips.
+            or made it: a table needs only the columns date, pickup, dropoff and trips. A
+            weighted one has sum and weight in place of trips.
 
     Returns:
         The tensor, with its `path` set.

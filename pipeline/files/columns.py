@@ -129,6 +129,8 @@ class CountParser:
         shows thousands, and 7 beside 6.329 does not. The file's usual mark needs less evidence.
         """
         plain, as_fraction = self._largest_plain, self._largest_doubtful
+        if mark == self._usual == ",":  # Programs that write decimal commas delimit otherwise.
+            return True
         if mark == self._usual:
             return plain > 3 * as_fraction or plain >= 100 > as_fraction
         return 100 <= plain < 1000 and plain > 3 * as_fraction
