@@ -28,6 +28,7 @@ BY_HAND = """
 import json, sys
 import duckdb, numpy as np
 data, days, zones, (start, stop), by_hour = json.loads(sys.argv[1])
+duckdb.execute("SET enable_progress_bar = false")
 rows = duckdb.execute(f'''
     WITH days AS (SELECT unnest($days::DATE[]) AS day, unnest(range({len(days)})) AS t),
          zones AS (SELECT unnest($zones) AS id, unnest(range({len(zones)})) AS i)

@@ -185,6 +185,9 @@ def _source_report(source: dict[str, Any]) -> str:
         lines.append(
             f"DAMAGED: {months.spans(source['damaged_months'])}; the next build counts them again."
         )
+    for measure in source["measures"]:
+        flags = " ".join(Option(k, measure[k]).shell for k in ("where", "weight") if measure[k])
+        lines.append(f"Also stored under {flags}: {months.spans(measure['months'])}")
     lines.append(_ledger(source["inputs"]))
     lines += [f"Note: {item['name']}: {n}." for item in source["inputs"] for n in item["notes"]]
     lines += [

@@ -118,8 +118,7 @@ class CountParser:
             if mark in self._decimal or not groups:
                 raise PipelineError(
                     f"{self._where} has the count {value}, whose mark could be decimal or group "
-                    "thousands. Counts cannot be fractions. Round any that are, and save the "
-                    "counts as plain whole numbers."
+                    "thousands. Counts cannot be fractions. Save them as plain whole numbers."
                 )
 
     def _sizes_fit(self, mark: str) -> bool:

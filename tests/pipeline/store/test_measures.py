@@ -125,6 +125,7 @@ def test_prune_keeps_the_last_copy_and_status_lists_it(command, tmp_path):
     assert stored() == [[], listed]
     built(tmp_path, "new", where="fare > 1")
     assert stored() == [listed]
+    assert 'Also stored under --where "fare > 1": 2041-06' in command("pipeline", "status").out
 
 
 def test_the_released_format_still_opens(tmp_path):
