@@ -1,10 +1,11 @@
 """A user's own SQL on the stored trips, and its answer as text or a file."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-
-import polars as pl
+from typing import TYPE_CHECKING
 
 from pipeline.cut.cut import measured
 from pipeline.cut.origin import Origin
@@ -19,6 +20,9 @@ from pipeline.places import DayChoice, ZoneFolder, ZoneId, id_key
 from pipeline.places.zones import ascending
 from pipeline.runtime import DATA_DIR, TENSOR_NAME, aligned, expanded, plural, say
 from pipeline.store.queries import Queries
+
+if TYPE_CHECKING:  # Importing Polars sets an environment variable, so it waits until it is used.
+    import polars as pl
 
 MAX_ROWS_SHOWN = 100
 
@@ -80,6 +84,8 @@ def sql(
 
 def _zones(tensor: Tensor, origin: Origin, source: Reconciled, cut: Cut) -> pl.DataFrame:
     """New York's zones, or those in another place's inputs."""
+    import polars as pl
+
     place = origin.place
     table = place.zones if place.about is None else stations_of(source)
     ids: Iterable[ZoneId] = ascending(table.builtin())
@@ -110,6 +116,7 @@ def as_text(frame: pl.DataFrame, synthetic: bool) -> str:
 
 def as_csv(frame: pl.DataFrame, synthetic: bool) -> str:
     """All rows as CSV, with nothing that a spreadsheet would run."""
+    import polars as pl
 
     def as_cells(column: pl.Series) -> pl.Series:
         if not (column.dtype.is_numeric() or column.dtype in (pl.Date, pl.Datetime, pl.Boolean)):

@@ -165,7 +165,7 @@ def test_a_missing_month_never_becomes_zeros(command, months, tmp_path):
     [
         (["--hour", "3"], 2, "unrecognized arguments"),
         (["--hours", "25-3"], 2, "such as 22-24"),
-        (["--from", "2022-13"], 2, "YYYY-MM"),
+        (["--from", "2022-13"], 2, "Write 2019-01 or 2019-01-31"),
         (["--from", "2022-05", "--to", "2022-01"], 2, "Swap them"),
         (["--zones", "atlantis"], 2, "'atlantis', which is no zone"),
         (["--zones", "79,300"], 2, "'300', which is no zone"),
