@@ -7,14 +7,22 @@ import hashlib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipeline.files.dates import DATE_ORDERS
 from pipeline.files.text import check_encoding
-from pipeline.places import Calendar, DayChoice, Place, Publisher, ZoneId, new_york
+from pipeline.places import (
+    Calendar,
+    DayChoice,
+    Place,
+    Publisher,
+    ZoneId,
+    new_york,
+    recorded_calendar,
+    recorded_days,
+)
 from pipeline.places.calendars import DAY_KINDS
 from pipeline.places.zones import Selection, ascending
 from pipeline.plan import columns_text
@@ -312,18 +320,6 @@ class Cut:
             "by_hour": self.by_hour,
             **self.measure.described(),
         }
-
-
-def recorded_days(options: Mapping[str, Any]) -> DayChoice:
-    """The choice of days in a tensor's options. It reads no file, whatever they say."""
-    excluded = [span for span in options.get("exclude", ()) if re.fullmatch(r"[\d.-]+", span)]
-    return DayChoice.parse(options.get("days"), options.get("from"), options.get("to"), excluded)
-
-
-def recorded_calendar(options: Mapping[str, Any], place: Place) -> Calendar:
-    """The calendar in a tensor's options, or the place's own if they name none."""
-    listed = map(date.fromisoformat, options.get("holidays", []))
-    return Calendar(options.get("calendar", place.default_calendar), place.calendars, listed=listed)
 
 
 def parse_hours(text: str) -> range:

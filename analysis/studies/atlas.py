@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -21,7 +20,7 @@ from analysis.studies.study import (
 )
 from analysis.studies.trips import matrices, place
 from pipeline import EmptySelectionError, PipelineError, Tensor
-from pipeline.places import Calendar, DayChoice
+from pipeline.places import DayChoice, recorded_calendar, recorded_days
 from pipeline.runtime import Option, some
 
 DAY_KINDS = ("business", "non-business")
@@ -128,9 +127,8 @@ def _dates_to_cut(tensor: Tensor, days: DayChoice) -> NDArray[np.datetime64]:
     """List the days of these kinds that are in the tensor's range, and that it does not exclude."""
     options = tensor.meta["options"]
     first, last = options["from"], options["to"]
-    holidays = map(date.fromisoformat, options.get("holidays", ()))
-    calendar = Calendar(options["calendar"], place(tensor).calendars, listed=holidays)
-    chosen = DayChoice(days.kinds, first, last, tuple(options.get("exclude", ())))
+    calendar = recorded_calendar(options, place(tensor))
+    chosen = replace(recorded_days(options), kinds=days.kinds)
     if not len(dates := chosen.dates(calendar, first[:7], last[:7])):
         raise EmptySelectionError(
             "the selection is empty: ", Option("days", str(days)),

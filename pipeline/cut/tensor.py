@@ -17,8 +17,7 @@ from pipeline.cut.formats.contents import (
     unit_of,
     version_of,
 )  # fmt: skip
-from pipeline.options import recorded_calendar, recorded_days
-from pipeline.places import DayChoice, place_of
+from pipeline.places import DayChoice, place_of, recorded_calendar, recorded_days
 from pipeline.places.calendars import Day, Excluded
 from pipeline.runtime import (
     Either,

@@ -17,7 +17,15 @@ from pipeline.places.calendars import (
 )
 from pipeline.places.months import between, spans
 from pipeline.places.nyc import new_york
-from pipeline.places.place import Columns, LocalTime, Place, Publisher, place_from_metadata
+from pipeline.places.place import (
+    Columns,
+    LocalTime,
+    Place,
+    Publisher,
+    place_from_metadata,
+    recorded_calendar,
+    recorded_days,
+)
 from pipeline.places.shapes import LON_LAT, ShapeFiles
 from pipeline.places.zone_files import ZoneFolder
 from pipeline.places.zones import ZoneId, id_key
@@ -42,6 +50,8 @@ __all__ = [
     "id_key",
     "new_york",
     "place_of",
+    "recorded_calendar",
+    "recorded_days",
     "spans",
 ]  # fmt: skip
 

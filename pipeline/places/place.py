@@ -9,14 +9,14 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from pipeline.files import locations
-from pipeline.places.calendars import WEEKENDS, Holidays
+from pipeline.places.calendars import WEEKENDS, Calendar, DayChoice, Holidays
 from pipeline.places.shapes import ID_FIELD, ShapeFiles
 from pipeline.places.zones import Zone, ZoneId, ZoneTable
 
@@ -293,3 +293,15 @@ def _local_time(city: str, zone: str) -> LocalTime:
     offset = min(season.utcoffset() or timedelta() for season in seasons)
     behind = -round(offset / timedelta(hours=1))
     return LocalTime(city, zone, tuple(sorted(filter(str.isalpha, names))), behind)
+
+
+def recorded_days(options: Mapping[str, Any]) -> DayChoice:
+    """The choice of days in a tensor's options. It reads no file, whatever they say."""
+    excluded = [span for span in options.get("exclude", ()) if re.fullmatch(r"[\d.-]+", span)]
+    return DayChoice.parse(options.get("days"), options.get("from"), options.get("to"), excluded)
+
+
+def recorded_calendar(options: Mapping[str, Any], place: Place) -> Calendar:
+    """The calendar in a tensor's options, or the place's own if they name none."""
+    listed = map(date.fromisoformat, options.get("holidays", []))
+    return Calendar(options.get("calendar", place.default_calendar), place.calendars, listed=listed)

@@ -24,7 +24,7 @@ def current(store: Store, inputs: Sequence[Input], options: ReadOptions) -> dict
     records = {s: record for s in inputs if (record := store.find(s.location))}
 
     def why_stale(source: Input) -> str | None:
-        if not answers(store, records[source], options):
+        if not (answer := answering(store, records[source], options)):
             return (
                 "not yet counted under this filter and weight"
                 if options.measure
@@ -38,8 +38,7 @@ def current(store: Store, inputs: Sequence[Input], options: ReadOptions) -> dict
             return "read under other options or shapes"
         if store.damaged_months(records[source]):
             return "damaged in the store"
-        measured = store.find_measured(records[source], options.measure)
-        if measured and measured.identity["folders"] != source.folders_digest:
+        if answer.measure and answer.identity["folders"] != source.folders_digest:
             return "changed"  # An expression may name a column that only the folders hold.
         return None
 
@@ -51,12 +50,12 @@ def current(store: Store, inputs: Sequence[Input], options: ReadOptions) -> dict
     return {source: record for source, record in records.items() if not reasons[source]}
 
 
-def answers(store: Store, record: Record, options: ReadOptions) -> bool:
-    """Whether the store has an input's counts under the filter and weight that are asked for."""
+def answering(store: Store, record: Record, options: ReadOptions) -> Record | None:
+    """The record of an input's counts under the filter and weight asked for, if they are stored."""
     if not options.measure:
-        return not _has_only_weights(record)
+        return None if _has_only_weights(record) else record
     measured = store.find_measured(record, options.measure)
-    return measured is not None and not options.contradicts(measured)
+    return measured if measured and not options.contradicts(measured) else None
 
 
 def _has_only_weights(record: Record) -> bool:
@@ -122,7 +121,7 @@ def under_any_query(
         kin = found.get(locations.bare(record.location))
         if kin is None or options.contradicts(record) or store.damaged_months(record):
             continue
-        if answers(store, record, options):
+        if answering(store, record, options):
             kin.append(record)
     return {source: found[locations.bare(source.location)] for source in inputs if source.url}
 
@@ -152,7 +151,9 @@ def borrowed(
 ) -> list[Record]:
     """For a build that names no source: stored months of other sources, if they leave no gap."""
     stored = [r for r in store.records() if r.service == service and _still_holds(r, input_of)]
-    stored = [record for record in stored if answers(store, record, options) or not options.measure]
+    stored = [
+        record for record in stored if answering(store, record, options) or not options.measure
+    ]
     publisher, server = options.place.publisher, locations.bare(server)
     official = [r for r in stored if publisher.source_of(r.location) == server]
     rest = absent(wanted, official)

@@ -6,7 +6,6 @@ import json
 import shlex
 import tarfile
 import tempfile
-import zipfile
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +16,7 @@ from pipeline import PipelineError, build_tensor, load_tensor, read
 from pipeline.count import repeats
 from pipeline.files import archives
 from pipeline.places import new_york
+from tests.pipeline.read.layouts import zipped
 from tests.server import Server
 from tests.support import trips_by_day, write_files
 
@@ -25,13 +25,6 @@ HEADER = "start_time,origin,destination\n"
 
 def csv_of(day, trips=3):
     return HEADER + f"2022-03-{day:02} 22:15:00,4,7\n" * trips
-
-
-def zipped(files):
-    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return packed.getvalue()
 
 
 def tarred(files):
