@@ -12,16 +12,18 @@ from analysis.defaults import SIMULATION_TABLES as TABLES
 from analysis.studies import monte_carlo, paper
 from analysis.studies.monte_carlo import Design
 from benchmarks.measure import show
+from tests.factor_strength.designs import VECTOR_NOISES
 
 SEED = 1  # not the seed of `simulate`, nor of the draws that the interval was developed on
 REPETITIONS = {"vector": 200, "matrix": 100}
-PLAIN_REPETITIONS = 50
+PLAIN_REPETITIONS = 20
 
 
 class Run(NamedTuple):
     covered: np.ndarray
     estimate: factor_strength.RankEstimate
     doubts: list[str]
+    grave: bool
 
 
 def examine(design: Design) -> list[Run]:
@@ -36,20 +38,23 @@ def examine(design: Design) -> list[Run]:
         bounds = np.array(factor_strength.confidence_intervals(truth.data, result))
         covered = (bounds[..., 0] <= truth.strengths) & (truth.strengths <= bounds[..., 1])
         doubts = factor_strength.diagnose(truth.data, replace(result, rank_estimate=estimate))
-        runs.append(Run(covered, estimate, [doubt.kind for doubt in doubts]))
+        kinds, grave = [d.kind for d in doubts], any(d.grave for d in doubts)
+        runs.append(Run(covered, estimate, kinds, grave))
     return runs
 
 
-def rank_with_plain_noise() -> None:
+def rank_with_other_noise() -> None:
     """The vector designs again, without the two factors that the paper's noise has of its own."""
-    rng, right = np.random.default_rng(SEED), defaultdict(list)
-    for design in monte_carlo.designs([1, 2]):
-        for repetition in range(PLAIN_REPETITIONS):
-            truth = design.draw(SEED, repetition)
-            data = truth.factors @ truth.loadings[0].T + rng.normal(0, 0.5, design.shape)
-            right[design.shape[0]].append(factor_strength.estimate_rank(data).rank == (2,))
-    shares = [f"{np.mean(outcomes):.0%}" for outcomes in right.values()]
-    show("Rank recovered, with independent noise", [["T", *right], ["vectors", *shares]])
+    rng, rows = np.random.default_rng(SEED), []
+    for name, noise in VECTOR_NOISES.items():
+        right = defaultdict(list)
+        for design in monte_carlo.designs([1, 2]):
+            for repetition in range(PLAIN_REPETITIONS):
+                truth = design.draw(SEED, repetition)
+                data = truth.factors @ truth.loadings[0].T + noise(design.shape, rng) / 2
+                right[design.shape[0]].append(factor_strength.estimate_rank(data).rank == (2,))
+        rows.append([name, *(f"{np.mean(outcomes):.0%}" for outcomes in right.values())])
+    show("Rank of vectors recovered, by noise", [["T", *paper.SIMULATED_LENGTHS], *rows])
 
 
 def main() -> None:
@@ -74,7 +79,8 @@ def main() -> None:
     by_length("Coverage of the 95% interval", lambda run: run.covered)
     by_length("Rank recovered, by default", lambda run: set(run.estimate.rank) == {2})
     by_length("Rank recovered, by ratios", lambda run: set(run.estimate.eigenvalue_ratio) == {2})
-    by_length("No doubt at all", lambda run: not run.doubts)
+    by_length("No grave doubt", lambda run: not run.grave)
+    by_length("No doubt of volatility", lambda run: "volatility" not in run.doubts)
     by_length("A factor is seen", lambda run: "no-factor" not in run.doubts)
     for table, name in TABLES.items():
         runs = [run for design, some in results.items() if design.table == table for run in some]
@@ -87,4 +93,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
-    rank_with_plain_noise()
+    rank_with_other_noise()

@@ -39,6 +39,7 @@ DOUBT_TITLES = {
     "one-series": "One {noun} is a whole factor",
     "break": "The level shifts partway",
     "persistence": "Intervals may be too narrow",
+    "volatility": "There are calm and wild stretches",
     "outliers": "A few days weigh heavily",
     "cycle": "The fit swaps between two answers",
     "not-converged": "The fit did not settle",
@@ -46,6 +47,7 @@ DOUBT_TITLES = {
     "beyond-rank": "Some factors may be noise",
     "unstable": "Factors can change places",
     "weak": "Some factors are too weak to trust",
+    "few-blocks": "The intervals are rough",
 }
 
 MAIN_FLOWS = 6  # the busiest partners to list for each zone

@@ -38,6 +38,11 @@ if TYPE_CHECKING:  # geopandas loads slowly, and only the maps need it
 # Okabe and Ito's palette, which is safe for colour-blind readers.
 LINE_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 
+TRACKS_KEY = (
+    "A line follows one factor by its loadings, and is named for its heaviest zone overall. A "
+    "cross marks where it is lost, and rings are factors that are seldom seen."
+)
+
 BLUE, RED = LINE_COLOURS[:2]
 BEHIND_LABEL = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 DAYS_BEFORE = 56  # the counted days to draw before a forecast
@@ -67,7 +72,9 @@ def trend_figure(trend: Trend) -> Figure:
     """Draw each mode's strengths as counted, adjusted for volume, and the trips a day."""
     # The margins are fixed, because a layout engine would draw everything twice.
     figure = Figure((10, 8), dpi=200)
-    figure.subplots_adjust(left=0.095, right=0.985, top=0.96, bottom=0.14, wspace=0.04, hspace=0.08)
+    figure.subplots_adjust(
+        left=0.095, right=0.985, top=0.96, bottom=0.155, wspace=0.04, hspace=0.08
+    )
     grid = figure.subplots(3, 2, sharex=True, sharey="row", height_ratios=(3, 3, 1.3))
     if trend.part == "hour":
         hours = np.array([point.labels["hour"] for point in trend.points])
@@ -84,17 +91,12 @@ def trend_figure(trend: Trend) -> Figure:
         daily = trend.tensor.counts.reshape(len(trend.tensor.dates), -1).sum(axis=1)
         for axes in grid[2]:
             axes.scatter(trend.tensor.dates, daily, s=4, color="0.72", linewidths=0)
-    for mode, factor in trend.points[0].study.factors():
-        colour = LINE_COLOURS[factor % len(LINE_COLOURS)]
-        for axes, adjusted in zip(grid[:2, mode], (False, True), strict=True):
-            strength, lower, upper = np.transpose(
-                [p.band(mode, factor, adjusted) for p in trend.points]
-            )
-            axes.fill_between(x, lower, upper, color=colour, alpha=0.16, linewidth=0)
-            axes.plot(x, strength, ".-", color=colour, label=f"factor {factor + 1}")
     for mode, name in enumerate(MODES.values()):
+        _draw_tracks(grid[0, mode], x, trend, mode, adjusted=False)
+        _draw_tracks(grid[1, mode], x, trend, mode, adjusted=True)
         grid[0, mode].set_title(name)
-        grid[0, mode].legend(frameon=False, fontsize=9)
+        for text in grid[0, mode].legend(frameon=False, fontsize=7.5, loc="lower left").get_texts():
+            text.set_parse_math(False)
         grid[2, mode].plot(x, [point.trips_a_day for point in trend.points], ".-", color="0.3")
         grid[2, mode].set_xlabel(x_label)
     if grid[2, 0].dataLim.ymin >= 0:  # a weight may be negative
@@ -105,8 +107,22 @@ def trend_figure(trend: Trend) -> Figure:
     for axes in grid.flat:
         _tidy(axes)
     dots = " Grey dots are single days." * (trend.part != "hour")
-    _add_caption(figure, f"{trend_title(trend)}.{dots} {INTERVALS}")
+    _add_caption(figure, f"{trend_title(trend)}.{dots} {TRACKS_KEY} {INTERVALS}")
     return figure
+
+
+def _draw_tracks(axes: Axes, x: NDArray, trend: Trend, mode: int, adjusted: bool) -> None:
+    """Draw the steadiest factors as lines that break where they are lost, and the rest as dots."""
+    for place, track in enumerate(trend.tracks[mode]):
+        strength, lower, upper = trend.bands(mode, track, adjusted).T
+        if place >= len(LINE_COLOURS) or (place and len(track.seen) == 1):
+            axes.plot(x, strength, "o", color="0.6", markersize=3, fillstyle="none")
+            continue
+        colour, zone = LINE_COLOURS[place], trend.tensor.zone_names[track.heaviest]
+        axes.fill_between(x, lower, upper, color=colour, alpha=0.14, linewidth=0)
+        axes.plot(x, strength, ".-", color=colour, label=f"{track.name}: {zone}")
+        last = [at for at in range(len(x) - 1) if track.lost_at(at + 1)]
+        axes.plot(x[last], strength[last], "x", color=colour, markersize=7)
 
 
 def forecast_figure(forecast: DailyForecast) -> Figure:

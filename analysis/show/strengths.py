@@ -15,6 +15,7 @@ from analysis.show.wording import (
     outcome,
     study_json,
     tensor_json,
+    zone_json,
     zone_label,
 )
 from analysis.studies import paper
@@ -141,10 +142,9 @@ def _rank_notes(estimate: RankEstimate) -> list[str]:
 
 
 def _table5_json(result: Table5) -> dict[str, Any]:
-    ids, names = result.tensor.zone_ids.tolist(), result.tensor.zone_names
     heaviest = {
         key: [
-            [{"id": ids[i], "name": names[i]} for i in result.study.heaviest(mode, j)[:HEAVIEST]]
+            [zone_json(result.tensor, i) for i in result.study.heaviest(mode, j)[:HEAVIEST]]
             for j in range(result.study.fit.rank[mode])
         ]
         for mode, key in enumerate(MODES)

@@ -107,7 +107,7 @@ class ReportTable:
             return re.sub(r"d\^α|--|.", lambda found: LATEX.get(found[0], found[0]), text)
 
         def kind(column: int) -> str:
-            if max(len(row[column]) for row in self._shown()) > LONG_CELL:
+            if any(len(row[column]) > LONG_CELL for row in self._shown()):
                 return r"p{0.4\linewidth}"
             return "l" if self._is_text(column) else "r"
 

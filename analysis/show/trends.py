@@ -16,10 +16,12 @@ from analysis.show.wording import (
     options_json,
     study_json,
     tensor_json,
+    zone_json,
 )
 from analysis.studies.study import MODES
+from analysis.studies.tracking import SAME_FACTOR
 from analysis.studies.trends import Point, Trend, span_of
-from analysis.studies.trips import quantity
+from analysis.studies.trips import quantity, zone_noun
 from factor_strength import Doubt
 from pipeline.runtime import Either, Message, plural
 
@@ -29,6 +31,11 @@ VOLUME_NOTE = (
     "with sheer volume. The adjusted ones scale each {part} to the mean {what} a day of them all, "
     "and so move only when the pattern does. Scaling up a quiet {part} scales up its noise too."
 )
+TRACKS_NOTE = (
+    "A letter follows one factor from {part} to {part} by its loadings. It is lost where no factor "
+    f"has a cosine of {SAME_FACTOR} with them."
+)
+LOST = "lost"
 STANDARDISED_NOTE = "Standardising takes out sheer volume, so adjusting for it changes nothing."
 
 
@@ -48,7 +55,7 @@ def _notes(trend: Trend) -> list[str]:
     what = "absolute " * bool(trend.tensor.counts.min() < 0) + quantity(trend.tensor)
     return [
         STANDARDISED_NOTE if standardised else VOLUME_NOTE.format(part=part, what=what),
-        f"Each {part} is fitted afresh, so its second factor need not be its neighbour's second.",
+        TRACKS_NOTE.format(part=part),
         INTERVALS,
         *trend.left_out,
     ]
@@ -94,41 +101,45 @@ def _gravest_doubts(trend: Trend) -> list[str]:
 
 
 def _table(trend: Trend) -> ReportTable:
-    """Return the table for people, with a row for each point and mode."""
-    ranks = trend.points[0].study.fit.rank
-    factors = range(max(ranks))
-
-    def row(point: Point, mode: int, name: str) -> list[Cell]:
-        counted, adjusted = (
-            [point.band(mode, j, adjust) if j < ranks[mode] else None for j in factors]
-            for adjust in (False, True)
-        )
-        a_day = Amount(point.trips_a_day) if trend.tensor.weight else round(point.trips_a_day)
-        of_point = a_day, " ".join(doubt.kind for doubt in point.study.doubts)
-        return [
-            *point.labels.values(),
-            name,
-            *(bracketed(*band) if band else None for band in counted),
-            *(band[0] if band else None for band in adjusted),
-            *(of_point if mode == 0 else (None, "")),
-        ]
-
-    rows = [row(point, *mode) for point in trend.points for mode in enumerate(MODES.values())]
-    keys = [*trend.points[0].labels, "mode"]
-    columns = keys + [f"{kind} {j + 1}" for kind in ("factor", "adjusted") for j in factors]
+    """Return the table for people, with a row for each point and track, a track at a time."""
+    rows: list[list[Cell]] = []
+    for mode, name in enumerate(MODES.values()):
+        for track in trend.tracks[mode]:
+            for position, point in enumerate(trend.points):
+                key = [name, track.name, *point.labels.values()]
+                if seen := track.seen.get(position):
+                    counted, adjusted = (point.band(mode, seen.factor, a) for a in (False, True))
+                    heaviest = trend.tensor.zone_names[point.study.heaviest(mode, seen.factor)[0]]
+                    figures = bracketed(*counted), adjusted[0], _a_day(trend, point)
+                    rows.append([*key, seen.factor + 1, *figures, heaviest])
+                elif track.lost_at(position):
+                    rows.append([*key, None, LOST, None, None, None])
+    keys = ["mode", "track", *trend.points[0].labels]
+    columns = [*keys, "factor", "strength", "adjusted", f"{quantity(trend.tensor)} a day"]
+    by_point = [
+        f"{span_of(point.labels)}: {', '.join(doubt.kind for doubt in point.study.doubts)}."
+        for point in trend.points
+        if point.study.doubts
+    ]
     return ReportTable(
         trend_title(trend),
-        [*columns, f"{quantity(trend.tensor)} a day", "doubts"],
+        [*columns, f"heaviest {zone_noun(trend.tensor)}"],
         rows,
-        _notes(trend),
+        [*_notes(trend), *[f"The doubts of each {trend.part}:"] * bool(by_point), *by_point],
         trend.tensor.synthetic,
         _gravest_doubts(trend),
         len(keys),
     )
 
 
+def _a_day(trend: Trend, point: Point) -> Cell:
+    return Amount(point.trips_a_day) if trend.tensor.weight else round(point.trips_a_day)
+
+
 def _long_table(trend: Trend) -> ReportTable:
     """Return the table for programs, with a row for each point, mode and factor."""
+    # The weight says what the column trips_a_day then holds.
+    weight = [trend.tensor.weight] if trend.tensor.weight else []
     rows: list[list[Cell]] = [
         [
             *point.labels.values(),
@@ -138,20 +149,33 @@ def _long_table(trend: Trend) -> ReportTable:
             *point.band(mode, factor, adjusted=False),
             *point.band(mode, factor, adjusted=True),
             point.study.scale_free(mode, factor),
+            *weight,
+            (track := trend.track_of(position, mode, factor)).name,
+            track.seen[position].cosine,
         ]
-        for point in trend.points
+        for position, point in enumerate(trend.points)
         for mode, factor in point.study.factors()
     ]
     columns = [*trend.points[0].labels, "trips_a_day", "mode", "factor"]
     columns += ["strength", "lower", "upper", "adjusted", "adjusted_lower", "adjusted_upper"]
-    columns += ["scale_free"]
-    if weight := trend.tensor.weight:  # This says what the column trips_a_day then holds.
-        columns, rows = [*columns, "weight"], [[*row, weight] for row in rows]
+    columns += ["scale_free", *["weight"] * len(weight), "track", "cosine"]
     return ReportTable(trend_title(trend), columns, rows, _notes(trend), trend.tensor.synthetic)
 
 
+def _tracking(trend: Trend, position: int) -> dict[str, dict[str, list]]:
+    """Return the JSON that says which track each factor of a point is, and which were lost."""
+    keys: dict[str, dict[str, list]] = {"tracks": {}, "cosines": {}, "lost": {}}
+    for mode, key in enumerate(MODES):
+        factors = range(trend.points[position].study.fit.rank[mode])
+        tracks = [trend.track_of(position, mode, factor) for factor in factors]
+        keys["tracks"][key] = [track.name for track in tracks]
+        keys["cosines"][key] = [track.seen[position].cosine for track in tracks]
+        keys["lost"][key] = [track.name for track in trend.tracks[mode] if track.lost_at(position)]
+    return keys
+
+
 def _document(trend: Trend) -> dict[str, Any]:
-    def entry(point: Point) -> dict[str, Any]:
+    def entry(position: int, point: Point) -> dict[str, Any]:
         found = study_json(point.study, list(MODES))
         adjusted = {
             f"adjusted_{key}": {m: np.add(v, point.shift).tolist() for m, v in found[key].items()}
@@ -161,16 +185,30 @@ def _document(trend: Trend) -> dict[str, Any]:
             key: found[key]
             for key in ("converged", "strengths", "scale_free_strengths", "intervals", "doubts")
         }
-        return {**point.labels, "trips_a_day": point.trips_a_day, **kept, **adjusted}
+        return {**point.labels, "trips_a_day": point.trips_a_day, **kept, **adjusted} | _tracking(
+            trend, position
+        )
 
     return {
         **tensor_json(trend.tensor),
         "rank": trend.points[0].study.fit.rank,
         **options_json(trend.points[0].study.fit),
-        f"{trend.part}s": [entry(point) for point in trend.points],
+        f"{trend.part}s": [entry(*pair) for pair in enumerate(trend.points)],
+        "tracks": {
+            key: [
+                {
+                    "name": track.name,
+                    "seen": len(track.seen),
+                    "heaviest_zone": zone_json(trend.tensor, track.heaviest),
+                }
+                for track in tracks
+            ]
+            for key, tracks in zip(MODES, trend.tracks, strict=True)
+        },
         "notes": _notes(trend),
         "doubts": [
-            doubt_json(Doubt(kind, "")) | {"message": _first_of_kind(trend, cases)}
+            doubt_json(Doubt(kind, "", grave=any(doubt.grave for _, doubt in cases)))
+            | {"message": _first_of_kind(trend, cases)}
             for kind, cases in _doubts_by_kind(trend).items()
         ],
     }

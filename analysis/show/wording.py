@@ -63,6 +63,10 @@ def zone_label(tensor: Tensor, position: int) -> str:
     return f"{name} ({tensor.zone_ids[position]})" if zone_noun(tensor) == "zone" else name
 
 
+def zone_json(tensor: Tensor, position: int) -> dict[str, Any]:
+    return {"id": tensor.zone_ids[position].item(), "name": tensor.zone_names[position]}
+
+
 def among_zones(tensor: Tensor, total: float) -> str:
     """Describe some of a tensor's total, as in "100 yellow trips among 69 Manhattan zones"."""
     options, own, ids = tensor.meta.get("options", {}), place(tensor), tensor.zone_ids.tolist()
@@ -129,8 +133,8 @@ def doubt_line(doubt: Doubt) -> Message:
 
 
 def doubt_json(doubt: Doubt) -> dict[str, Any]:
-    message = doubt_message(doubt)
-    return {"kind": doubt.kind, "message": message, "mode": doubt.mode, "factor": doubt.factor}
+    about = {"mode": doubt.mode, "factor": doubt.factor, "grave": doubt.grave}
+    return {"kind": doubt.kind, "message": doubt_message(doubt), **about}
 
 
 def options_json(fit: Fit) -> dict[str, Any]:

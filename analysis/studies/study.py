@@ -102,7 +102,8 @@ def study(data: Any, choices: Choices, names: Names | None = None) -> Study:
     estimate = fit.rank_estimate or estimated_rank(data, choices)
     # Passing the estimate makes the doubts quote the rank that the table shows.
     doubts = factor_strength.diagnose(data, replace(fit, rank_estimate=estimate))
-    intervals = factor_strength.confidence_intervals(data, fit, seed=choices.seed)
+    with doubt_warnings_off():
+        intervals = factor_strength.confidence_intervals(data, fit, seed=choices.seed)
     return Study(fit, intervals, estimate, list(doubts))
 
 

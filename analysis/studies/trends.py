@@ -1,7 +1,7 @@
 """Strengths through time and by hour of day, as they are and adjusted for volume."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from analysis.studies.study import (
     study,
     with_common_rank,
 )
+from analysis.studies.tracking import Track, follow
 from analysis.studies.trips import magnitudes, matrices, trip_names
 from factor_strength import Names
 from pipeline import PipelineError, Tensor
@@ -54,6 +55,24 @@ class Trend:
     days: int  # in each part
     points: list[Point]
     left_out: list[str]  # each part that could not be fitted, and why
+
+    @cached_property
+    def tracks(self) -> list[list[Track]]:
+        """For each mode, its factors as followed through the points, the steadiest first."""
+        by_mode = zip(*(point.study.fit.directions for point in self.points), strict=True)
+        return [*map(follow, by_mode)]
+
+    def track_of(self, position: int, mode: int, factor: int) -> Track:
+        """Return the track of one factor of the point at this position."""
+        sightings = ((track, track.seen.get(position)) for track in self.tracks[mode])
+        return next(track for track, seen in sightings if seen and seen.factor == factor)
+
+    def bands(self, mode: int, track: Track, adjusted: bool) -> NDArray[np.float64]:
+        """Return a track's strength and interval at each point, or NaN where it is not seen."""
+        bands = np.full((len(self.points), 3), np.nan)
+        for position, sighting in track.seen.items():
+            bands[position] = self.points[position].band(mode, sighting.factor, adjusted)
+        return bands
 
 
 def rolling(

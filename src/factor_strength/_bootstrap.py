@@ -4,6 +4,7 @@ No resample is ever copied out of the data. Each is a row of weights, one per ti
 resamples are fitted together as a batch.
 """
 
+import warnings
 from collections.abc import Sequence
 from functools import reduce
 from math import exp, lgamma, log, pi, prod, sqrt
@@ -20,14 +21,16 @@ from factor_strength._linalg import (
     multiply_modes,
     one_thread,
     other_modes,
+    ratio,
     unfolded,
 )
 from factor_strength._methods import method_eigenpairs
 from factor_strength._prepared import PreparedSeries, data_for_directions
-from factor_strength._results import Fit
+from factor_strength._results import FactorStrengthWarning, Fit
 from factor_strength._strengths import (
     as_strengths,
-    counting_noise,
+    counting_variances,
+    energy_by_time,
     fitted_data,
     overfit_ratio,
     project_mode,
@@ -39,6 +42,7 @@ from factor_strength._validation import as_count
 from factor_strength.defaults import BOOTSTRAP_DRAWS, CONFIDENCE_LEVEL, SEED
 
 MIN_BLOCKS = 3
+FEW_BLOCKS = 5  # With fewer than this, Student's quantile is over 1.4 times the normal one.
 # Each resample finds its own directions within the span of the fit's and this many more per mode.
 # That is nearly a full refit, at a small part of the cost.
 SPARE_DIRECTIONS = 5
@@ -62,8 +66,9 @@ def confidence_intervals(
 
     Blocks of consecutive time points are resampled, and the model is fitted again. The interval is
     α̂ ± t · (the resamples' root mean square deviation), where t is Student's quantile with T /
-    block_length − 1 degrees of freedom. It is then stretched for two biases that no resample shows:
-    α̂ counts some noise as signal, and takes the loadings to be exactly orthogonal.
+    block_length − 1 degrees of freedom. It leans to the side on which the resamples spread further.
+    It is then stretched for two biases that no resample shows: α̂ counts some noise as signal, and
+    takes the loadings to be exactly orthogonal. It ends at what all the variance would give.
 
     The method assumes a stationary series. Coverage in the paper's designs is near the level on
     average, but lower in a few. docs/method.md has the figures, and `diagnose` says when not to
@@ -85,6 +90,9 @@ def confidence_intervals(
     Raises:
         ValueError: If X is not the data that were fitted, or an option is out of range.
 
+    Warns:
+        FactorStrengthWarning: If the series holds fewer than five blocks.
+
     Example:
         >>> import factor_strength
         >>> X = factor_strength.simulate((800, 100), strengths=(1.0, 0.6)).data
@@ -98,27 +106,63 @@ def confidence_intervals(
     series, energy = fitted_data(X, result)
     length, *sizes = result.shape
     seed, draws = as_count("seed", seed, 0), as_count("draws", draws, 20)
-    energies, _, block = bootstrap_fits(series, result, block_length, draws, seed)
-    resampled_strengths = as_strengths(squared_norms(energies, sizes), sizes)
+    fits = bootstrap_fits(series, result, block_length, draws, seed)
+    if caution := few_blocks(length, fits.block):
+        warnings.warn(caution, FactorStrengthWarning, stacklevel=3)
+    resampled = as_strengths(squared_norms(fits.energies, sizes), sizes)
     signal = _energy_less_noise(series, result, energy)
     norms, denoised = squared_norms(energy, sizes), squared_norms(signal, sizes)
 
     # With few blocks the variance is uncertain, which Student's quantile allows for, and too
     # small, which the square root corrects.
-    quantile = student_quantile(level, length / block - 1) * np.sqrt(length / (length - block))
+    quantile = student_quantile(level, length / fits.block - 1)
+    quantile *= np.sqrt(length / (length - fits.block))
     intervals = []
     for mode, size in enumerate(sizes):
-        norm, sample = norms[mode], resampled_strengths[mode]
-        margin = quantile * np.sqrt(np.mean((sample[1:] - sample[0]) ** 2, axis=0))
+        below, above = quantile * _deviations(resampled[mode])
         overlap = min(normal_quantile(level) ** 2 / size, 0.5)
         plain, oblique, noiseless = as_strengths(
-            [norm, _norms_if_oblique(norm, overlap), denoised[mode]], [size] * 3
+            [norms[mode], _norms_if_oblique(norms[mode], overlap), denoised[mode]], [size] * 3
         )
         oblique_shift, ends = oblique - plain, np.sort([plain, noiseless], axis=0)
-        lower = ends[0] - np.hypot(margin, np.minimum(oblique_shift, 0))
-        upper = ends[1] + np.hypot(margin, np.maximum(oblique_shift, 0))
-        intervals.append(np.column_stack([lower, upper]))
+        lower = ends[0] - np.hypot(below, np.minimum(oblique_shift, 0))
+        upper = ends[1] + np.hypot(above, np.maximum(oblique_shift, 0))
+        ceiling = plain + _headroom(energy[mode], fits.totals, quantile) / np.log(size)
+        intervals.append(np.column_stack([lower, np.minimum(upper, ceiling)]))
     return tuple(intervals)
+
+
+def few_blocks(length: int, block: int) -> str | None:
+    """Return the caution that intervals need if the series holds only a few blocks."""
+    if length >= FEW_BLOCKS * block:
+        return None
+    return (
+        f"The intervals rest on only {length // block} blocks of {block} time points, so they are "
+        "rough. Use a longer series."
+    )
+
+
+def _headroom(energy: Array, totals: Array, quantile: float) -> Array:
+    """Return the logarithm of how many times each factor's energy goes into all the variance.
+
+    The strongest factor can hold nearly all of it, and the sample's total is too low half the time.
+    So that factor's limit is the upper end of the total's own interval.
+    """
+    above = quantile * _deviations(np.log(totals))[1] * (energy == energy.max())
+    return np.asarray(np.log(totals[0] / np.where(energy > 0, energy, np.nan)) + above)
+
+
+def _deviations(values: Array) -> Array:
+    """Return the resamples' root mean square deviation from row 0, as one below and one above.
+
+    The two are in the ratio of the resamples' spread on each side of their median. The spread
+    around row 0 would not do: the resamples of a slow series nearly all lie below it, though the
+    truth is more often above.
+    """
+    deviation = np.sqrt(np.mean((values[1:] - values[0]) ** 2, axis=0))
+    offsets = values[1:] - np.median(values[1:], axis=0)
+    sides = np.mean(np.square([np.minimum(offsets, 0), np.maximum(offsets, 0)]), axis=1)
+    return np.asarray(deviation * np.sqrt(ratio(sides, sides.mean(axis=0))))
 
 
 def _energy_less_noise(series: PreparedSeries, result: Fit, energy: list[Array]) -> list[Array]:
@@ -155,11 +199,13 @@ class BootstrapFits(NamedTuple):
     Attributes:
         energies: For each mode, the diagonal of Ŝ_k, as resamples × factors.
         agreement: For each mode, the squared cosine of each direction with the sample's own.
+        totals: All the variance of each resample, counting noise included.
         block: The number of time points per block.
     """
 
     energies: list[Array]
     agreement: list[Array]
+    totals: Array
     block: int
 
 
@@ -171,7 +217,9 @@ def bootstrap_fits(
     def compute() -> BootstrapFits:
         length = as_block_length(block, result)
         weights = block_weights(len(result.factors), length, draws, np.random.default_rng(seed))
-        return BootstrapFits(*refit(series, result, weights), length)
+        totals = weights @ energy_by_time(series, result.center)
+        totals = np.maximum(totals, MIN_ENERGY_SHARE * totals[0])
+        return BootstrapFits(*refit(series, result, weights), totals, length)
 
     settings = result.method, result.cycled, result.center, result.noise, repr(block), draws, seed
     return series.cached(("refits", *settings, *(q.tobytes() for q in result.directions)), compute)
@@ -216,7 +264,8 @@ def refit(series: PreparedSeries, result: Fit, weights: Array) -> tuple[list[Arr
         energy = np.einsum("bij,bij->bj", rotation, moments @ rotation)
         floor = MIN_ENERGY_SHARE * energy[0]
         if result.noise:
-            energy -= counting_noise(series, basis @ rotation, mode)
+            noise = weights @ counting_variances(series, mode)
+            energy -= np.einsum("bi,bij->bj", noise, (basis @ rotation) ** 2)
         energies.append(np.maximum(energy, floor))
         agreement.append(np.einsum("bij,ij->bj", rotation, rotation[0]) ** 2)
     return energies, agreement

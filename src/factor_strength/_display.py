@@ -23,6 +23,8 @@ LONGEST_NAME = 28
 
 # The figure shows this many factors, and this many of each one's loadings.
 MOST_FACTORS, MOST_LOADINGS = 4, 8
+# A mode of one of these names runs through the day, and so is drawn as a curve.
+HOUR_WORDS = {"hour", "hours", "hour of day", "hour_of_day", "hr"}
 POSITIVE, NEGATIVE, INK = "#b2182b", "#2166ac", "#444444"
 STYLE: Any = {
     "text.parse_math": False,  # A name may hold dollar signs.
@@ -76,7 +78,7 @@ class ModeLoadings(NamedTuple):
 def factor_figure(
     title: str, doubts: list[str], modes: list[ModeLoadings], factors: Array, names: Names
 ) -> "Figure":
-    """Draw a row per factor: its heaviest loadings in each mode, and then its time series."""
+    """Draw a row per factor: its loadings in each mode, and then its time series."""
     import matplotlib.pyplot as plt
 
     ranks = factors.shape[1:]
@@ -92,8 +94,9 @@ def factor_figure(
         for factor, (*bars, line) in enumerate(grid):
             for mode, axes in enumerate(bars):
                 if factor < ranks[mode]:
-                    name = _factor_title(names, mode, factor, len(modes))
-                    _draw_loadings(axes, name, modes[mode], factor)
+                    is_clock = str(mode_name(names, mode)).lower() in HOUR_WORDS
+                    (_draw_curve if is_clock else _draw_bars)(axes, modes[mode], factor)
+                    axes.set_title(_factor_title(names, modes, mode, factor))
                 else:
                     axes.set_axis_off()
             _draw_series(line, factors, tuple(min(factor, r - 1) for r in ranks), names.times)
@@ -103,15 +106,18 @@ def factor_figure(
     return figure
 
 
-def _factor_title(names: Names, mode: int, factor: int, order: int) -> str:
-    name = _shortened(str(mode_name(names, mode)))
+def _factor_title(names: Names, modes: list[ModeLoadings], mode: int, factor: int) -> str:
+    name, strength = _shortened(str(mode_name(names, mode))), modes[mode].strengths[factor]
     if names.modes:
-        return f"{name} {factor + 1}"
-    return f"Factor {factor + 1}" + f", mode {name}" * (order > 1)
+        title = f"{name} {factor + 1}"
+    else:
+        title = f"Factor {factor + 1}" + f", mode {name}" * (len(modes) > 1)
+    return f"{title}: {'no strength' if np.isnan(strength) else f'α = {strength:.2f}'}"
 
 
-def _draw_loadings(axes: "Axes", name: str, mode: ModeLoadings, factor: int) -> None:
-    loading, strength = mode.loadings[:, factor], mode.strengths[factor]
+def _draw_bars(axes: "Axes", mode: ModeLoadings, factor: int) -> None:
+    """Draw a mode's heaviest loadings, the largest at the top."""
+    loading = mode.loadings[:, factor]
     top = np.argsort(-np.abs(loading), kind="stable")[:MOST_LOADINGS][::-1]
     colours = [NEGATIVE if value < 0 else POSITIVE for value in loading[top]]
     axes.barh(range(len(top)), loading[top], color=colours)
@@ -122,7 +128,16 @@ def _draw_loadings(axes: "Axes", name: str, mode: ModeLoadings, factor: int) -> 
     axes.set_xlabel(
         "loading" if len(top) == len(loading) else f"heaviest of {len(loading)} loadings"
     )
-    axes.set_title(f"{name}: {'no strength' if np.isnan(strength) else f'α = {strength:.2f}'}")
+
+
+def _draw_curve(axes: "Axes", mode: ModeLoadings, factor: int) -> None:
+    """Draw all the loadings of a mode of hours, in the order of the data."""
+    loading = mode.loadings[:, factor]
+    axes.plot(loading, ".-", color=INK, linewidth=1)
+    axes.axhline(0, color=INK, linewidth=0.6)
+    ticks = range(0, len(loading), -(-len(loading) // MOST_LOADINGS))
+    axes.set_xticks(ticks, [_shortened(label_text(mode.labels[i])) for i in ticks])
+    axes.set(xlabel="hour", ylabel="loading")
 
 
 def _draw_series(

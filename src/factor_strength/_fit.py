@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from factor_strength._diagnostics import Evidence, in_order_of_gravity, quick_doubts
+from factor_strength._diagnostics import in_order_of_gravity, quick_doubts
+from factor_strength._evidence import Evidence
 from factor_strength._linalg import (
     Array,
     Eigenpairs,

@@ -36,6 +36,9 @@ MAX_RANK = 10
 CONSTANTS, BOOTSTRAP_SAMPLES = np.arange(1, 1001) / 10, 50
 # Onatski's estimator fits a line through this many eigenvalues at the edge of the noise.
 EDGE_POINTS = 5
+MAX_RANK_BAI_NG = 20
+# A residual under this share of a series' standard deviation is taken for rounding error.
+LEAST_NOISE = 1e-6
 
 # The data must beat this many shifted copies, so independent noise passes once in 20.
 COPIES = 19
@@ -53,7 +56,8 @@ def estimate_rank(X: Any, seed: int = SEED, *, standardize: bool = STANDARDIZE) 
     Matrices and tensors use Chen and Lam's bootstrapped correlation thresholding. It counts the
     eigenvalues of the projected series' correlation matrix above 1 + C/√T (1 + C/T from order 3),
     at the C for which 50 resamples of the fibres disagree least. Vectors use Onatski's (2010) edge
-    distribution estimator. Both look for up to 10 factors.
+    distribution estimator, on their correlations. Both look for up to 10 factors. For vectors, Bai
+    and Ng's (2002) information criteria are given too, up to 20.
 
     Args:
         X: The data, in any form that `fit` takes.
@@ -82,13 +86,16 @@ def rank_of(
     """Estimate the rank by the estimator that suits the order of the series."""
     if series.mean.ndim == 1:
         estimate = by_edge_distribution(data_for_directions(series, center)[:])
+        criteria = {"bai_ng": by_information_criteria(series.centred[:])}
+        estimate = replace(estimate, criteria=criteria)
     else:
         estimate = series.cached(
             ("rank", seed, max_iter), lambda: by_correlation_thresholding(series, seed, max_iter)
         )
     if has_factor(series):
         return estimate
-    return replace(estimate, rank=(0,) * len(estimate.rank), method="a test against shifted copies")
+    order, method = len(estimate.rank), "a test against shifted copies"
+    return replace(estimate, rank=(0,) * order, method=method, votes=({},) * order)
 
 
 # Matrices and tensors
@@ -102,7 +109,7 @@ def by_correlation_thresholding(series: PreparedSeries, seed: int, max_iter: int
     projection = resolve_cycle(data, projection, [2] * order)
     votes = tuple(_votes(data, projection, mode, rng) for mode in range(order))
     return RankEstimate(
-        rank=tuple(max(max(tally, key=tally.__getitem__), 1) for tally in votes),
+        rank=tuple(max(tally, key=tally.__getitem__, default=1) for tally in votes),
         method="bootstrapped correlation thresholding",
         votes=votes,
         eigenvalue_ratio=tuple(by_ratio(spectrum(smaller_gram(y))) for y in projection.projected),
@@ -112,7 +119,11 @@ def by_correlation_thresholding(series: PreparedSeries, seed: int, max_iter: int
 def _votes(
     series: SeriesLike, projection: Projection, mode: int, rng: np.random.Generator
 ) -> dict[int, int]:
-    """Count how many resamples give each rank, at the threshold where they disagree least."""
+    """Count how many resamples give each rank, at the threshold where they disagree least.
+
+    Whether there is any factor is for `has_factor` to say. So a threshold at which most resamples
+    find none is passed over, and if all are like that, there are no votes.
+    """
     length = len(series)
     thresholds = 1 + CONSTANTS / (np.sqrt(length) if series.ndim == 3 else length)
     one_fibre = projection.projected[mode][:, None]
@@ -129,7 +140,11 @@ def _votes(
     counts = count_above(values, thresholds[usable])
     # This is n² times the variance. In integers, ties are exact and go to the first constant.
     variation = len(counts) * (counts**2).sum(axis=0) - counts.sum(axis=0) ** 2
-    return dict(sorted(Counter(counts[:, variation.argmin()].tolist()).items()))
+    for constant in np.argsort(variation, kind="stable"):
+        tally = dict(sorted(Counter(counts[:, constant].tolist()).items()))
+        if max(tally, key=tally.__getitem__) > 0:
+            return tally
+    return {}
 
 
 def count_above(spectra: Array, thresholds: Array) -> Array:
@@ -149,17 +164,41 @@ def by_ratio(values: Array) -> int:
 
 def by_edge_distribution(data: Array) -> RankEstimate:
     """Estimate the rank as the last gap between eigenvalues too wide for noise (Onatski 2010)."""
-    values = spectrum(smaller_gram(data))
-    positive, ratio = int(numerical_rank(values)), by_ratio(values)
-    possible = min(len(data) - 1, int(np.count_nonzero(data.any(axis=0))))
+    varying = data[:, data.any(axis=0)]
+    unit = _unit_columns(varying)
+    of_covariance, of_correlation = spectrum(smaller_gram(varying)), spectrum(smaller_gram(unit))
+    positive, ratio = int(numerical_rank(of_correlation)), by_ratio(of_covariance)
     most = min(MAX_RANK, positive // 2, positive - EDGE_POINTS)
-    if positive <= min(MAX_RANK, possible // 2):
+    if positive <= min(MAX_RANK, min(len(data) - 1, unit.shape[1]) // 2):
         rank, method = positive, "the exact rank of noiseless data"
     elif most < 1:
         rank, method = ratio, "eigenvalue ratios, as there are too few series for more"
     else:
-        rank, method = max(_last_wide_gap(values, most), 1), "Onatski's edge distribution"
+        rank, method = _last_wide_gap(of_correlation, most), "Onatski's edge distribution"
+        # Where there is little noise, a series that no factor moves stands out among the
+        # correlations, and passes for a factor. The covariances then show fewer, so the count is
+        # made again with each series in units of its own noise.
+        if (fewer := _last_wide_gap(of_covariance, most)) < rank:
+            common = principal_components(unit, fewer).vectors
+            noise = np.linalg.norm(unit - unit @ common @ common.T, axis=0)
+            even = spectrum(smaller_gram(unit / np.maximum(noise, LEAST_NOISE)))
+            rank = min(rank, _last_wide_gap(even, most))
     return RankEstimate((rank,), method, votes=({},), eigenvalue_ratio=(ratio,))
+
+
+def by_information_criteria(centred: Array) -> tuple[int, ...]:
+    """Return the ranks that minimise Bai and Ng's (2002) IC1, IC2 and IC3, for standardised series.
+
+    Each criterion is the logarithm of the residual variance, plus a penalty for each factor.
+    """
+    unit = _unit_columns(centred[:, centred.any(axis=0)])
+    (length, size), values = unit.shape, spectrum(smaller_gram(unit))
+    positive = int(numerical_rank(values))
+    ranks = np.arange(min(MAX_RANK_BAI_NG, min(length - 1, size) // 2, positive) + 1)
+    residual = np.maximum([values[rank:].sum() for rank in ranks], LEAST_NOISE**2 * size)
+    harmonic, least = length * size / (length + size), min(length, size)
+    penalties = np.log([harmonic, least, least]) / [harmonic, harmonic, least]
+    return tuple(np.argmin(np.log(residual) + np.outer(penalties, ranks), axis=1).tolist())
 
 
 def _last_wide_gap(values: Array, most: int) -> int:
@@ -173,7 +212,7 @@ def _last_wide_gap(values: Array, most: int) -> int:
         previous, rank = rank, int(wide[-1]) + 1 if len(wide) else 0
         if rank == previous:
             break
-    return rank
+    return max(rank, 1)
 
 
 # The test for no factor

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from factor_strength._display import ModeLoadings, factor_figure, table_as_html, table_as_text
-from factor_strength._labels import Names, label_text, mode_name, rank_text
+from factor_strength._labels import Names, label_text, listed, mode_name, rank_text
 from factor_strength._linalg import Array, multiply_modes
 from factor_strength._validation import as_choice
 from factor_strength.defaults import METHOD
@@ -30,8 +30,9 @@ MessagePart = str | tuple[str, object]
 class FactorStrengthWarning(UserWarning):
     """A result was computed, but there is a reason to doubt it.
 
-    `fit` warns once for each of its result's `doubts`, and `impute` warns if its values did not
-    converge. A fit keeps its doubts even when the warning is silenced.
+    `fit` warns once for each of its result's `doubts`, `confidence_intervals` warns if it has only
+    a few blocks to resample, and `impute` warns if its values did not converge. A fit keeps its
+    doubts even when the warning is silenced.
 
     Example:
         >>> import warnings
@@ -56,6 +57,9 @@ class Doubt:
         parts: The message in pieces, for a program that words the advice in its own way. A pair is
             a keyword of `fit` and the value to try, such as ("noise", "poisson"). It is empty if
             the message names no keyword.
+        grave: Whether the figures should not be reported as they stand. Other doubts are notes.
+        times: The positions of the time points concerned, from 0: the first after a break, or the
+            outliers.
 
     Example:
         >>> print(Doubt("weak", "Factor 2 is too weak for the theory.", mode=0, factor=1))
@@ -67,6 +71,8 @@ class Doubt:
     mode: int | None = None
     factor: int | None = None
     parts: tuple[MessagePart, ...] = field(default=(), repr=False, compare=False)
+    grave: bool = False
+    times: tuple[int, ...] = ()
 
     def __str__(self) -> str:
         return f"{self.kind}: {self.message}"
@@ -79,9 +85,12 @@ class RankEstimate:
     Attributes:
         rank: One number per mode. All are 0 if the series cannot be told from independent noise.
         method: The estimator that gave it, in words.
-        votes: For each mode, how many bootstrap samples gave each rank. It is empty for vectors.
+        votes: For each mode, how many bootstrap samples gave each rank. The rank is the one with
+            the most. There are none for vectors, or where the samples saw no factor.
         eigenvalue_ratio: A second opinion for each mode: the j that maximises λ_j / λ_{j+1}. It
             tends to count only the strongest factors.
+        criteria: For vectors, the answers of other rules. "bai_ng" has the ranks by Bai and Ng's
+            IC1, IC2 and IC3. It is empty for matrices and tensors.
 
     Example:
         >>> from factor_strength import estimate_rank, simulate
@@ -94,12 +103,23 @@ class RankEstimate:
     method: str
     votes: tuple[dict[int, int], ...]
     eigenvalue_ratio: tuple[int, ...]
+    criteria: dict[str, tuple[int, ...]] = field(default_factory=dict)
+
+    @property
+    def disputed(self) -> bool:
+        """Whether all of Bai and Ng's criteria differ from the rank by two factors or more."""
+        others = self.criteria.get("bai_ng", ())
+        return bool(others) and all(abs(other - self.rank[0]) >= 2 for other in others)
 
     def __str__(self) -> str:
         lines = [
             f"Estimated rank {rank_text(self.rank)}, by {self.method}; "
             f"eigenvalue ratios give {rank_text(self.eigenvalue_ratio)}."
         ]
+        if others := self.criteria.get("bai_ng"):
+            lines.append(f"  Bai and Ng's IC1, IC2 and IC3 give {listed(others)}.")
+        if self.disputed:
+            lines[-1] += " The rules differ much, so compare fits at both ranks."
         for mode, tally in enumerate(self.votes, start=1):
             if tally:
                 votes = ", ".join(f"{count} for rank {rank}" for rank, count in tally.items())
@@ -326,5 +346,5 @@ def _notes(fit: Fit) -> list[str]:
         outcome = "converged" if fit.converged else "had NOT converged"
         notes.append(f"The directions {outcome} after {fit.iterations} round(s).")
     notes += [*str(fit.rank_estimate or "").splitlines(), MEANING]
-    notes += [f"Doubt, {doubt}" for doubt in fit.doubts]
+    notes += [f"{'Doubt' if doubt.grave else 'Note'}, {doubt}" for doubt in fit.doubts]
     return [*notes, "diagnose(X, result) makes the slower checks too."]

@@ -17,6 +17,7 @@ from factor_strength._linalg import (
     mode_product,
     multiply_modes,
     ratio,
+    stacked,
     unfolded,
 )
 from factor_strength._prepared import PreparedSeries, as_series
@@ -165,16 +166,30 @@ def total_energy(series: PreparedSeries, center: bool) -> float:
     return series.variance + (0 if center else float(np.vdot(series.mean, series.mean)))
 
 
+def energy_by_time(series: PreparedSeries, center: bool) -> Array:
+    """Return each ‖X_t‖², of which `total_energy` is the mean."""
+    parts = (block if center else block + series.mean for block in blocks(series.centred))
+    rows = (part.reshape(len(part), -1) for part in parts)
+    return np.concatenate([np.einsum("tc,tc->t", row, row) for row in rows])
+
+
 # The noise in them
 
 
 def counting_noise(series: PreparedSeries, directions: Array, mode: int) -> Array:
-    """Return what Poisson noise adds to Ŝ_k: the diagonal of Qᵀ diag(mat_k(mean) · 1) Q.
-
-    Leading axes of the directions are a batch.
-    """
+    """Return what Poisson noise adds to Ŝ_k: the diagonal of Qᵀ diag(mat_k(mean) · 1) Q."""
     variance = series.mean / series.scale
     return unfolded(variance[None], mode).sum(axis=0) @ directions**2
+
+
+def counting_variances(series: PreparedSeries, mode: int) -> Array:
+    """Estimate the variance that Poisson noise gives each series of a mode, as T × d_k.
+
+    The mean of some of these rows is the counting noise of those time points alone.
+    """
+    others = tuple(axis + 1 for axis in range(series.mean.ndim) if axis != mode)
+    parts = (((b + series.mean) / series.scale).sum(axis=others) for b in blocks(series.centred))
+    return stacked(parts, len(series.centred))
 
 
 def less_counting_noise(

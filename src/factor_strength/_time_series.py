@@ -1,4 +1,4 @@
-"""Serial dependence and level shifts, of series that are the columns of a T × n array."""
+"""Serial dependence, volatility and level shifts, of the columns of a T × n array."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from factor_strength._linalg import Array, ratio
 MAX_ORDER = 15
 # A level shift must leave this share of the time points on each side.
 MIN_SEGMENT_SHARE = 0.05
+VOLATILITY_LAGS = 20
 
 
 class LevelShift(NamedTuple):
@@ -29,28 +30,67 @@ class LevelShift(NamedTuple):
     residual: Array
 
 
-def autocorrelation_time(series: Array) -> Array:
-    """Estimate τ = Σ ρ(h) over all lags: the time points that one independent observation takes.
+class Autoregression(NamedTuple):
+    """For each series, the Yule-Walker autoregression with the best BIC.
 
-    τ is that of the Yule-Walker autoregression with the best BIC. An estimate from the first
-    autocorrelation alone would be misled by a weekly cycle.
+    Attributes:
+        weights: Lags × series, with zeros beyond each series' own order.
+        error: The innovations' share of the variance.
     """
-    length, centred = len(series), series - series.mean(axis=0)
-    orders = range(1, min(MAX_ORDER, length // 5) + 1)
-    variance = (centred**2).sum(axis=0)
-    acf = np.array([np.einsum("tn,tn->n", centred[lag:], centred[:-lag]) for lag in orders])
-    acf = ratio(acf.reshape(-1, len(variance)), variance)
 
-    error, tau, best = np.ones_like(variance), np.ones_like(variance), np.zeros_like(variance)
-    weights = acf[:0]
-    for order in orders:  # This is the Levinson-Durbin recursion.
+    weights: Array
+    error: Array
+
+
+def autocorrelations(series: Array, lags: int) -> Array:
+    """Return each series' autocorrelation at the lags from 1 on, as lags × series."""
+    centred = series - series.mean(axis=0)
+    sums = [np.einsum("tn,tn->n", centred[lag:], centred[:-lag]) for lag in range(1, lags + 1)]
+    return ratio(np.reshape(sums, (lags, series.shape[1])), (centred**2).sum(axis=0))
+
+
+def best_autoregression(series: Array) -> Autoregression:
+    """Fit every order by the Levinson-Durbin recursion, and keep each series' best."""
+    length, count = series.shape
+    acf = autocorrelations(series, min(MAX_ORDER, length // 5))
+    best, best_bic = Autoregression(np.zeros_like(acf), np.ones(count)), np.zeros(count)
+    weights, error = acf[:0], np.ones(count)
+    for order in range(1, len(acf) + 1):
         partial = (acf[order - 1] - (weights * acf[: order - 1][::-1]).sum(axis=0)) / error
         weights = np.vstack([weights - partial * weights[::-1], partial])
         error = error * (1 - partial**2)
         bic = length * np.log(error) + order * np.log(length)
-        tau = np.where(bic < best, error / (1 - weights.sum(axis=0)) ** 2, tau)
-        best = np.minimum(bic, best)
-    return tau
+        better = bic < best_bic
+        best.weights[:order, better], best.error[better] = weights[:, better], error[better]
+        best_bic = np.minimum(bic, best_bic)
+    return best
+
+
+def autocorrelation_time(series: Array) -> Array:
+    """Estimate τ = Σ ρ(h) over all lags: the time points that one independent observation takes.
+
+    τ is that of the best autoregression. An estimate from the first autocorrelation alone would be
+    misled by a weekly cycle.
+    """
+    weights, error = best_autoregression(series)
+    return np.asarray(error / (1 - weights.sum(axis=0)) ** 2)
+
+
+def volatility_score(series: Array) -> Array:
+    """Measure how far large innovations follow large ones, in standard errors.
+
+    It is the sum of the first autocorrelations of the absolute innovations. If the innovations are
+    independent, each has a mean of −1 / T and a variance of 1 / T.
+    """
+    centred, weights = series - series.mean(axis=0), best_autoregression(series).weights
+    innovations = centred.copy()
+    for lag, weight in enumerate(weights, start=1):
+        innovations[lag:] -= weight * centred[:-lag]
+    # The first few have no past to be predicted from, and so would look like a burst.
+    sizes = np.abs(innovations[np.count_nonzero(weights.any(axis=1)) :])
+    length, lags = len(sizes), min(VOLATILITY_LAGS, len(sizes) // 4)
+    total = autocorrelations(sizes, lags).sum(axis=0) + lags / length
+    return np.asarray(total * np.sqrt(length / max(lags, 1)))
 
 
 def level_shift(series: Array) -> LevelShift:

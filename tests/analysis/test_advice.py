@@ -11,6 +11,8 @@ import factor_strength
 from pipeline import PipelineError, load_tensor
 from tests.analysis.studies.made_up import weekly_trips
 
+DOUBT_KEYS = "kind", "message", "mode", "factor", "grave"
+
 
 def one_line(text):
     return " ".join(text.split())
@@ -28,7 +30,7 @@ def test_a_column_s_name_is_never_taken_for_an_option(command, tmp_path, name):
     printed = json.loads(command("analysis", "fit", path, "--rank", "1", "--json").out)
     result = analysis.fit(path, rank=1)
     assert result.to_dict() == printed
-    assert {tuple(doubt) for doubt in printed["doubts"]} == {("kind", "message", "mode", "factor")}
+    assert {tuple(doubt) for doubt in printed["doubts"]} == {DOUBT_KEYS}
     as_flags = (printed["doubts"][0]["message"], printed["warnings"][0], result.render())
     as_keywords = (result.doubts[0].message, repr(result), unescape(result._repr_html_()))
     for texts, advice in ((as_flags, "try --standardize"), (as_keywords, "try standardize=True")):
@@ -44,7 +46,7 @@ def test_the_doubts_of_windows_keep_their_options(nights_dir):
     found = result.to_dict()
     for doubts in (found["doubts"], found["windows"][-1]["doubts"]):
         assert any("--noise poisson" in doubt["message"] for doubt in doubts)
-        assert {tuple(doubt) for doubt in doubts} == {("kind", "message", "mode", "factor")}
+        assert {tuple(doubt) for doubt in doubts} == {DOUBT_KEYS}
 
 
 def test_a_saved_page_names_flags_and_one_in_a_notebook_keywords(nights_dir, tmp_path):

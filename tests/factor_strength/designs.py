@@ -47,6 +47,22 @@ def heavy_tailed(truth, rng):
     return _with_factors(truth, rng.standard_t(3, truth.factors.shape) / 3**0.5)
 
 
+def garch(truth, rng):
+    """Each factor is a GARCH(1, 1) of unit variance, with the coefficients 0.10 and 0.88."""
+    shocks = rng.standard_normal((500 + len(truth.factors), *truth.factors.shape[1:]))
+    variance = np.ones(shocks.shape[1:])
+    for row in shocks:
+        row *= np.sqrt(variance)
+        variance = 0.02 + 0.10 * row**2 + 0.88 * variance
+    return _with_factors(truth, shocks[500:])
+
+
+def stochastic_volatility(truth, rng):
+    """The logarithm of each factor's s.d. is 0.4 times an AR(1) with the coefficient 0.97."""
+    spread = np.exp(0.4 * _ar(0.97, truth.factors.shape, rng) - 0.4**2)
+    return _with_factors(truth, spread * _ar(0.5, truth.factors.shape, rng))
+
+
 def with_break(truth, rng):
     """The first factor drops by 4 s.d. for the last 30%; the truth is the strength before."""
     factors = truth.factors.copy()
@@ -63,6 +79,8 @@ DEPARTURES = {
     "AR(1) factors, 0.9": (slow(0.9), "persistence"),
     "AR(1) factors, 0.98": (slow(0.98), "persistence"),
     "t₃ factors": (heavy_tailed, "outliers"),
+    "GARCH factors": (garch, "volatility"),
+    "Stochastic volatility": (stochastic_volatility, "volatility"),
     "A break": (with_break, "break"),
 }
 
@@ -78,3 +96,17 @@ NOISES = {
     "AR(1), 0.95": lambda shape, rng: _ar(0.95, shape, rng),
     "Poisson, unequal means": lambda shape, rng: rng.poisson(rng.lognormal(0, 2, shape[1:]), shape),
 }
+
+# Independent noises, for the rank of vectors.
+VECTOR_NOISES = {
+    "Gaussian": lambda shape, rng: rng.standard_normal(shape),
+    "Uneven": lambda shape, rng: rng.standard_normal(shape) * rng.lognormal(0, 0.7, shape[1]),
+    "t₃": lambda shape, rng: rng.standard_t(3, shape),
+}
+
+
+def base(shape, seed, noise=VECTOR_NOISES["Gaussian"], strengths=(1, 0.6)):
+    """The paper's loadings, with AR(1) factors of 0.5 and independent noise."""
+    truth, rng = simulate(shape, strengths, seed=seed), np.random.default_rng([seed, 2])
+    factors = _ar(0.5, truth.factors.shape, rng)
+    return replace(truth, data=_signal(truth, factors) + noise(shape, rng), factors=factors)

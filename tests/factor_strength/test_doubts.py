@@ -85,6 +85,33 @@ def test_a_departure_is_named(name, shape):
     assert np.mean(named) >= 0.85
 
 
+@pytest.mark.parametrize("shape", [(200, 100), (200, 20, 20)])
+@pytest.mark.parametrize("change", [designs.garch, designs.stochastic_volatility])
+def test_intervals_seldom_miss_in_silence_when_volatility_clusters(change, shape):
+    silent = []
+    for seed in range(60):
+        truth = change(designs.base(shape, seed), np.random.default_rng(seed))
+        result = fit(truth.data, 2)
+        bounds = np.array(confidence_intervals(truth.data, result))
+        covered = (bounds[..., 0] <= truth.strengths) & (truth.strengths <= bounds[..., 1])
+        silent.append(not covered.all() and not any(doubt.grave for doubt in result.doubts))
+    assert np.mean(silent) <= 0.15
+
+
+def test_neither_a_weekly_cycle_nor_the_paper_s_noise_is_called_volatility():
+    weekly = (designs.departure("Poisson counts, mean 20", (400, 50), [s]) for s in range(60))
+    plain = (simulate((400, 200), seed=seed) for seed in range(60))
+    for draws in (weekly, plain):
+        assert sum("volatility" in quick(truth.data) for truth in draws) <= 4
+
+
+def test_returns_have_clustered_volatility(shared):
+    returns = np.load(shared / "panels/fama_french_value_weighted.npy")
+    first, *others = doubts(returns).values()
+    assert (first.kind, first.grave) == ("volatility", True)
+    assert not any(doubt.grave for doubt in others)
+
+
 def test_a_break_is_dated_and_is_not_called_persistence():
     data = simulate((200, 30), (1, 0.9)).data
     data[140:] += 12 * simulate((200, 30), (1, 0.9)).loadings[0][:, 0]
@@ -97,7 +124,10 @@ def test_a_break_is_dated_and_is_not_called_persistence():
 def test_one_wild_time_point_is_named():
     data = simulate((1000, 30)).data
     data[617] *= 60
-    assert "time index 617" in doubts(data)["outliers"].message
+    doubt = doubts(data)["outliers"]
+    assert "time index 617" in doubt.message
+    assert doubt.grave
+    assert 617 in doubt.times
 
 
 @pytest.mark.parametrize("shape", [(200, 20), (200, 20, 6)])
@@ -158,7 +188,9 @@ def test_the_real_nights(expected_nights):
         Names(["pickup", "drop-off"], times=expected_nights["dates"]),
     )
     found = doubts(counts, 3, names)
-    assert list(found) == ["break", "poor-fit", "beyond-rank", "unstable", "weak"]
+    assert list(found) == ["break", "poor-fit", "beyond-rank", "unstable", "weak", "few-blocks"]
+    assert [kind for kind, doubt in found.items() if doubt.grave] == ["break"]
+    assert str(expected_nights["dates"][found["break"].times[0]]) == "2020-03-08"
     assert "2020-03" in found["break"].message
     assert "64% of the variance, and others of the same rank 76%" in found["poor-fit"].message
     assert (found["unstable"].mode, found["unstable"].factor) == (1, 2)

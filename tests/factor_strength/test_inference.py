@@ -5,7 +5,9 @@ import pytest
 import scipy.stats
 from numpy.testing import assert_allclose, assert_array_equal
 
+import pipeline
 from factor_strength import (
+    FactorStrengthWarning,
     _bootstrap,
     _simulate,
     confidence_intervals,
@@ -13,6 +15,7 @@ from factor_strength import (
     fit,
     simulate,
 )
+from tests.factor_strength import designs
 
 pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
 
@@ -38,6 +41,39 @@ def test_vector_rank_sees_weak_factors(length, size, noise):
     loadings = rng.standard_normal((3, size)) * size ** np.array([[0], [-0.2], [-0.25]])
     data = rng.standard_normal((length, 3)) @ loadings + noise * rng.standard_normal((length, size))
     assert estimate_rank(data).rank == (3,)
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [
+        *designs.VECTOR_NOISES.values(),
+        lambda shape, rng: rng.normal(0, 0.05, shape),  # correlations alone find too many here
+    ],
+)
+def test_vector_rank_whatever_the_noise(noise):
+    ranks = [estimate_rank(designs.base((200, 100), seed, noise).data).rank for seed in range(100)]
+    assert ranks.count((2,)) >= 95
+
+
+def test_bai_and_ng_s_criteria_on_a_macroeconomic_panel(shared):
+    data = np.loadtxt(shared / "panels/fred_qd_transformed.csv", delimiter=",")
+    estimate = estimate_rank(data)
+    assert (estimate.rank, estimate.criteria) == ((1,), {"bai_ng": (6, 5, 20)})
+    assert "give 6, 5 and 20. The rules differ much" in str(estimate)
+    assert estimate_rank(data * np.arange(1, 167)).criteria == estimate.criteria
+    agreed = estimate_rank(designs.base((200, 100), 0).data)
+    assert agreed.criteria["bai_ng"][:2] == (2, 2)
+    assert "differ" not in str(agreed)
+
+
+def test_a_rank_is_the_one_with_most_votes(shared, tmp_path):
+    green = pipeline.build_tensor(shared / "tlc", service="green", data_dir=tmp_path).counts
+    noise = np.random.default_rng(1).normal(size=(100, 12, 10))
+    for data in (green, green[:40], green[100:], noise):
+        estimate = estimate_rank(data)
+        for rank, tally in zip(estimate.rank, estimate.votes, strict=True):
+            assert not tally or tally[rank] == max(tally.values())
+    assert all(estimate_rank(green).votes)
 
 
 @pytest.mark.parametrize("shape", [(3, 2), (3, 2, 2), (5, 3), (30, 2, 3), (4, 2, 2, 2), (80, 30)])
@@ -88,10 +124,12 @@ def test_an_interval_equals_the_manual_s_formula():
     resampled = np.log10([np.cov(along, aweights=row, ddof=0) for row in weights])
     deviation = np.sqrt(np.mean((resampled - np.log10(along.var())) ** 2))
     margin = scipy.stats.t.ppf(0.975, 60 / 12 - 1) * np.sqrt(60 / (60 - 12)) * deviation
+    offsets = resampled - np.median(resampled)
+    below = (offsets[offsets < 0] ** 2).sum() / (offsets**2).sum()
     noise = (data.var(axis=0).sum() - along.var()) / 9
     ends = np.log10([max(along.var() - noise, along.var() / 10), along.var()])
     (bounds,) = confidence_intervals(data, result, block_length=12)
-    assert_allclose(bounds[0], ends + np.array([-margin, margin]))
+    assert_allclose(bounds[0], ends + margin * np.sqrt([2 * below, 2 - 2 * below]) * [-1, 1])
 
 
 def test_intervals_are_repeatable_nested_and_hold_the_estimate():
@@ -101,6 +139,48 @@ def test_intervals_are_repeatable_nested_and_hold_the_estimate():
         assert_array_equal(wide, confidence_intervals(data, result))
         ends = [wide[..., 0], narrow[..., 0], result.strengths, narrow[..., 1], wide[..., 1]]
         assert (np.diff(ends, axis=0) > 0).all()
+
+
+def test_each_resample_loses_its_own_counting_noise(expected_nights):
+    """Volume rose fourfold over these nights, and their counting noise with it."""
+    counts = expected_nights["counts"][expected_nights["dates"].astype(str) >= "2020-04"]
+    plain, corrected = (
+        np.diff(confidence_intervals(counts, fit(counts, 3, method="subspace", noise=noise)))
+        for noise in (None, "poisson")
+    )
+    assert corrected.max() < 1.6 * plain.max()
+    assert (corrected < 2 * plain).all()
+
+
+@pytest.mark.parametrize("method", ["projection", "subspace", "lagged"])
+@pytest.mark.parametrize("nights", [slice(None), slice(105, 145), slice(10, 22)])
+def test_no_weak_factor_s_interval_passes_all_the_variance(expected_nights, nights, method):
+    counts = expected_nights["counts"][nights]
+    result, centred = fit(counts, 3, method=method), counts - counts.mean(axis=0)
+    for mode, bounds in enumerate(confidence_intervals(counts, result)):
+        energy = (np.tensordot(centred, result.directions[mode], (mode + 1, 0)) ** 2).sum((0, 1))
+        ceiling = result.strengths[mode] + np.log((centred**2).sum() / energy) / np.log(69)
+        assert (bounds[:, 1] <= ceiling + 1e-9)[energy < energy.max()].all()
+        assert nights != slice(None) or bounds.max() < 1.395
+
+
+def test_the_ceiling_does_not_cut_off_a_factor_that_has_nearly_all_the_variance():
+    covered = []
+    for seed in range(100):
+        truth = simulate((200, 30), (1,), signal_to_noise=20, seed=seed)
+        ((lower, upper),) = confidence_intervals(truth.data, fit(truth.data, 1))[0]
+        covered.append(lower <= truth.strengths[0][0] <= upper)
+    assert np.mean(covered) >= 0.88
+
+
+def test_intervals_say_when_they_rest_on_few_blocks(recwarn):
+    data = simulate((400, 10)).data
+    result = fit(data, 1)
+    recwarn.clear()
+    confidence_intervals(data, result, block_length=80)
+    assert not recwarn
+    with pytest.warns(FactorStrengthWarning, match="only 4 blocks of 81"):
+        confidence_intervals(data, result, block_length=81)
 
 
 def test_intervals_refuse_other_data_and_bad_options():

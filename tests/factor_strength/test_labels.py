@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import factor_strength
-from factor_strength import confidence_intervals, diagnose, fit
+from factor_strength import Names, Prepared, confidence_intervals, diagnose, fit, simulate
 from pipeline import Tensor
 
 pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
@@ -166,3 +166,14 @@ def test_markup_stays_text():
     figure = fit(X.assign_coords(firm=[f"$\\frac{i}$" for i in range(6)]), 2).plot()
     figure.savefig(io.BytesIO())  # typeset as a formula, those names would raise
     plt.close(figure)
+
+
+def test_a_mode_of_hours_is_drawn_as_a_curve_through_the_day():
+    hours = [22, 23, *range(10)]
+    names = Names(["zone", "hour"], {1: hours})
+    result = fit(Prepared(simulate((100, 10, 12)).data, names), 1)
+    zones, clock, _ = result.plot().axes
+    assert zones.patches
+    assert not clock.patches
+    assert clock.lines[0].get_ydata().tolist() == result.loadings[1][:, 0].tolist()
+    assert [label.get_text() for label in clock.get_xticklabels()] == [*map(str, hours[::2])]

@@ -174,8 +174,8 @@ def test_a_factor_with_nothing_left_has_no_strength_and_says_so(expected_nights,
     assert np.isnan(bounds[0]).tolist() == [[False] * 2, [False] * 2, [True] * 2]
     assert not result.loadings[0][:, 2].any()
     assert np.isfinite(result.signal()).all()
-    doubt = diagnose(counts, result)[0]
-    assert (doubt.kind, doubt.mode, doubt.factor) == ("counts", 0, 2)
+    (doubt,) = (doubt for doubt in diagnose(counts, result) if doubt.kind == "counts")
+    assert (doubt.mode, doubt.factor, doubt.grave) == (0, 2, False)
     assert "nothing is left of factor 3 of mode 1" in doubt.message
 
 

@@ -41,7 +41,7 @@ def test_the_nights(nights):
             figures = f"{strength:.3f}", "{:.2f} to {:.2f}".format(*ends)
             assert row(label, number, *figures, f"{scale_free:.2f}", f"{locality:.2f}") in PAGE
     kinds = [doubt["kind"] for doubt in found["doubts"]]
-    assert (len(kinds), kinds[0]) == (5, "break")
+    assert [doubt["kind"] for doubt in found["doubts"] if doubt["grave"]] == ["break"]
     assert {"unstable", "weak", "poor-fit"} < set(kinds)
     assert f"The estimated rank is {tuple(found['estimated_rank']['rank'])}" in PAGE
 

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import analysis
 import factor_strength
 from analysis.studies import study
+from analysis.studies.tracking import follow
 from pipeline import Tensor
 from tests.analysis.studies.made_up import weekly_trips
 
@@ -99,3 +100,38 @@ print(len(analysis.simulate(1, reps=1, workers=1).to_frame()))
     printed = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True)
     assert printed.split() == ["41", "50"]
     assert (tmp_path / "runs").read_text() == "run "
+
+
+def test_factors_are_followed_through_swaps_and_signs_and_are_found_again():
+    a, b, c, d = np.eye(4)
+    fits = [np.column_stack(fit) for fit in ([a, b], [-b, a], [a, c], [b, 0.9 * a + 0.19**0.5 * d])]
+    first, second, third = follow(fits)
+    assert (first.name, first.heaviest) == ("A", 0)
+    assert [seen.factor for seen in first.seen.values()] == [0, 1, 0, 1]
+    assert first.seen[3].cosine == pytest.approx(0.9)
+    assert {at: seen.factor for at, seen in second.seen.items()} == {0: 1, 1: 0, 3: 0}
+    assert [second.lost_at(at) for at in range(4)] == [False, False, True, False]
+    assert (third.name, list(third.seen)) == ("C", [2])
+
+
+def test_a_track_of_the_real_nights_keeps_its_loadings(nights_dir, expected_nights):
+    result = analysis.rolling(data_dir=nights_dir, step=20)
+    windows, dates = result.to_dict()["windows"], list(expected_nights["dates"].astype(str))
+    last, before, swaps = {}, [], 0
+    for window in windows:
+        counts = expected_nights["counts"][dates.index(window["from"]) :][:40]
+        names = window["tracks"]["pickup"]
+        directions = factor_strength.fit(counts, 3).directions[0].T
+        for name, direction, cosine in zip(
+            names, directions, window["cosines"]["pickup"], strict=True
+        ):
+            if name in last:
+                assert cosine == pytest.approx(abs(last[name] @ direction))
+                assert cosine >= 0.8
+            last[name] = direction
+        assert set(window["lost"]["pickup"]) == set(before) - set(names)
+        before, swaps = names, swaps + bool(before and before[1] != names[1])
+    assert swaps > 2
+    frame = result.to_frame().query("mode == 'pickup'")
+    assert frame["track"].tolist() == [n for window in windows for n in window["tracks"]["pickup"]]
+    assert "lost" in result.render()
