@@ -85,6 +85,7 @@ def parser() -> Parser:
     about = "how far ahead (default: %(default)s)"
     flag("--steps DAYS", about, type=_at_least(1), default=defaults.FORECAST_DAYS)
     flag("--test-from DATE", "fit to the days before it, and score the forecasts of the rest")
+    flag("--by-hour", "forecast each hour of a tensor by hour, not their sum", action="store_true")
     _plot_flag(flag, f"{defaults.BACKTEST_FILE} in the data folder, for a test")
 
     flag = command(unusual, "the days that stand out, and where", _tensor_flags, _output_flags)

@@ -212,11 +212,15 @@ class NextDays(Result):
     """A forecast of every route's trips, from `forecast`.
 
     Attributes:
-        counts: The expected trips, as an array of days × pickup zones × drop-off zones.
+        counts: The expected trips, as an array of days × pickup zones × drop-off zones, and
+            with `by_hour` × hours.
         lower: The lower ends of their 90% intervals, in the same shape.
         upper: The upper ends.
+        total_lower: For each day, the lower end of the 90% interval of its total.
+        total_upper: The upper end.
         dates: The days of the first axis.
-        zone_ids: The zones of the other two axes.
+        zone_ids: The zones of the next two axes.
+        hours: The hours of the last axis with `by_hour`, and otherwise an empty list.
 
     Example:
         >>> import analysis, numpy as np, pipeline
@@ -233,12 +237,14 @@ class NextDays(Result):
         self._forecast, found = forecast, forecast.found
         self.counts, self.lower, self.upper = found.counts, found.lower, found.upper
         self.dates, self.zone_ids = forecast.dates, forecast.tensor.zone_ids
+        self.total_lower, self.total_upper = found.total_lower, found.total_upper
+        self.hours = forecast.hours
 
     def save(self, path: PathLike) -> Path:
         """Write the arrays, the table or the figure, as the file's suffix says.
 
         Args:
-            path: An .npz file for the five arrays; a .txt, .csv, .md, .tex, .html or .json file for
+            path: An .npz file for the arrays; a .txt, .csv, .md, .tex, .html or .json file for
                 the table; or a .png, .pdf or .svg file for the figure.
 
         Returns:

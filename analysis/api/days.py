@@ -8,7 +8,12 @@ from analysis.results import NextDays, PathLike, Result, figures
 from analysis.show.forecast import backtest_report
 from analysis.show.unusual import unusual_report
 from analysis.studies import unusual as scoring
-from analysis.studies.forecast import backtest_days, forecast_days, require_consecutive
+from analysis.studies.forecast import (
+    backtest_days,
+    forecast_days,
+    require_consecutive,
+    require_hours,
+)
 from pipeline import Tensor
 from pipeline.places import Day, Excluded
 from pipeline.runtime import DATA_DIR, Option, UsageError, expanded
@@ -19,6 +24,7 @@ def forecast(
     *,
     steps: int = FORECAST_DAYS,
     test_from: str | date | None = None,
+    by_hour: bool = False,
     first: Day | None = None,
     last: Day | None = None,
     days: Days = None,
@@ -37,6 +43,8 @@ def forecast(
         steps: How many days ahead to forecast.
         test_from: A day, such as "2019-01-01"; a year or a month stands for its first day. If it is
             given, models are fitted to the days before it and scored on the rest.
+        by_hour: Whether to forecast each hour of a tensor that was built with `by_hour=True`.
+            Otherwise its hours are summed, and the result says so.
         first: The first month or day to use, such as "2019-03" or "2019-03-15".
         last: The last one, which is included.
         days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or "mon-thu".
@@ -49,7 +57,8 @@ def forecast(
 
     Raises:
         PipelineError: If the tensor cannot be read, has a weight, skips days or has too few, if
-            `steps` is out of range, or if `test_from` is not a day within the tensor.
+            `steps` is out of range, if `test_from` is not a day within the tensor, or if `by_hour`
+            is asked of a tensor without hours.
 
     Example:
         >>> import analysis, numpy as np, pipeline
@@ -61,11 +70,13 @@ def forecast(
     """
     whole = open_tensor(tensor, data_dir)
     require_trips(whole, data_dir, "a forecast", days="all", exclude=None)
+    if by_hour:
+        require_hours(whole, expanded(data_dir))
     tensor = whole.select(first=first, last=last, days=days, exclude=exclude)
     require_consecutive(tensor, whole, expanded(data_dir))
     if test_from is None:
-        return NextDays(forecast_days(tensor, steps))
-    backtest = backtest_days(tensor, test_from, steps)
+        return NextDays(forecast_days(tensor, steps, by_hour))
+    backtest = backtest_days(tensor, test_from, steps, by_hour)
     return Result(backtest_report(backtest), lambda: figures().backtest_figure(backtest))
 
 

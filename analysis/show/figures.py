@@ -30,6 +30,7 @@ from analysis.studies.study import MODES, Study
 from analysis.studies.trends import Trend
 from analysis.studies.trips import magnitudes, matrices, quantity, zone_noun
 from analysis.studies.unusual import Unusual
+from factor_strength.defaults import FORECAST_LEVEL
 from pipeline import Tensor
 
 if TYPE_CHECKING:  # geopandas loads slowly, and only the maps need it
@@ -128,8 +129,11 @@ def _draw_tracks(axes: Axes, x: NDArray, trend: Trend, mode: int, adjusted: bool
 def forecast_figure(forecast: DailyForecast) -> Figure:
     """Draw the last weeks' daily trips, and the forecast that follows them."""
     figure, axes = _daily_trips(forecast.tensor, slice(-DAYS_BEFORE, None), ".-")
-    totals = forecast.found.counts.sum(axis=(1, 2))
+    found, label = forecast.found, f"{FORECAST_LEVEL:.0%} interval"
+    totals = found.counts.reshape(len(found.counts), -1).sum(axis=1)
     axes.plot(forecast.dates, totals, "o-", color=BLUE, markersize=4, label="forecast")
+    ends = found.total_lower, found.total_upper
+    axes.vlines(forecast.dates, *ends, color=BLUE, alpha=0.3, linewidth=4, label=label)
     axes.legend(frameon=False, loc="lower left")
     axes.set_ylim(0, None)
     _add_caption(figure, f"The next days' trips, forecast from {describe(forecast.tensor)}.")

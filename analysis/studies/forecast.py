@@ -28,6 +28,7 @@ class DailyForecast:
     dates: NDArray[np.datetime64]
     holidays: list[str | None]
     found: Forecast
+    hours: list[int]  # those of the forecast's last axis, or none if it is of whole days
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class DailyBacktest:
     tensor: Tensor
     dates: NDArray[np.datetime64]  # the days that were tested
     found: Backtest
+    hours: list[int]  # those that were forecast apart, or none if whole days were
 
 
 def require_consecutive(tensor: Tensor, whole: Tensor, data_dir: Path) -> None:
@@ -62,16 +64,28 @@ def require_consecutive(tensor: Tensor, whole: Tensor, data_dir: Path) -> None:
     raise PipelineError(f"{cause}Build it from a source that covers those days.")
 
 
-def forecast_days(tensor: Tensor, steps: int) -> DailyForecast:
+def require_hours(tensor: Tensor, data_dir: Path) -> None:
+    """Refuse a tensor that has no axis of hours, and give the command that builds one."""
+    if tensor.counts.ndim != 4:
+        raise PipelineError(
+            Option("by_hour", True),
+            " needs a tensor that keeps its hours apart. Cut one with this command, and name its "
+            f"file:\n{tensor.build_command(data_dir, by_hour=True, days='all', exclude=None)}",
+        )
+
+
+def forecast_days(tensor: Tensor, steps: int, by_hour: bool = False) -> DailyForecast:
     """Forecast the `steps` days after the tensor's last."""
-    calendar = _calendar_options(tensor)
+    calendar, (counts, hours) = _calendar_options(tensor), _counts_and_hours(tensor, by_hour)
     with as_pipeline_error("forecast these days"):
-        found = factor_strength.forecast(matrices(tensor), steps, **calendar)
+        found = factor_strength.forecast(counts, steps, **calendar)
     dates = tensor.dates[-1] + np.arange(1, steps + 1)
-    return DailyForecast(tensor, dates, holiday_names(tensor, dates), found)
+    return DailyForecast(tensor, dates, holiday_names(tensor, dates), found, hours)
 
 
-def backtest_days(tensor: Tensor, test_from: str | date, steps: int) -> DailyBacktest:
+def backtest_days(
+    tensor: Tensor, test_from: str | date, steps: int, by_hour: bool = False
+) -> DailyBacktest:
     """Fit to the days before `test_from`, and score the rest up to `steps` days ahead."""
     calendar, first = _calendar_options(tensor), _parse_day(test_from)
     if not tensor.dates[0] < first <= tensor.dates[-1]:
@@ -81,9 +95,18 @@ def backtest_days(tensor: Tensor, test_from: str | date, steps: int) -> DailyBac
             f"{tensor.dates[-1]}. Give a day within it, with the days to fit before it.",
         )
     start = int(np.searchsorted(tensor.dates, first))
+    counts, hours = _counts_and_hours(tensor, by_hour)
     with as_pipeline_error(f"test from {first}"):
-        found = factor_strength.backtest(matrices(tensor), start, steps, **calendar)
-    return DailyBacktest(tensor, tensor.dates[start:], found)
+        found = factor_strength.backtest(counts, start, steps, **calendar)
+    return DailyBacktest(tensor, tensor.dates[start:], found, hours)
+
+
+def _counts_and_hours(tensor: Tensor, by_hour: bool) -> tuple[NDArray, list[int]]:
+    """Return the counts to forecast, and the hours of their last axis if they have one."""
+    if not by_hour:
+        return matrices(tensor), []
+    # A file made by hand may not name its hours, and then they are numbered.
+    return tensor.counts, tensor.hours or list(range(tensor.counts.shape[-1]))
 
 
 def _calendar_options(tensor: Tensor) -> dict[str, Any]:

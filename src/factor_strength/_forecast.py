@@ -1,42 +1,26 @@
 """Forecasts of counts, and backtests that score them beside simpler rivals.
 
-Both fit the models of `_forecast_model` once, and then move the origin of the forecast forward one
-time after another.
+Both follow the rolling origin of `_forecast_origin`.
 """
 
-from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
-from math import prod
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from factor_strength._forecast_model import (
-    FactorModel,
-    PredictionIntervals,
-    error_histogram,
-    factor_regressors,
-    fit_models,
-)
-from factor_strength._forecast_state import WARM_UP, Cells, Cycle, ForecastState
+from factor_strength._forecast_holidays import Cells
+from factor_strength._forecast_model import factor_regressors
+from factor_strength._forecast_origin import RollingOrigin
+from factor_strength._forecast_state import ForecastState
 from factor_strength._linalg import Array, one_thread
 from factor_strength._validation import as_count, as_counts
 from factor_strength.defaults import (
     FORECAST_LEVEL,
     FORECAST_PERIOD,
     FORECAST_STEPS,
-    MAX_FORECAST_STEPS,
 )
-
-MAX_CELLS = 300_000
-# Only this many of the latest times are fitted, as older ones add little.
-MAX_FITTED_TIMES = 2200
-# The last third of the times, up to a year of days, is held out to choose the rank.
-HOLDOUT_DIVISOR, MAX_HELD_OUT = 3, 364
-# The first intervals of the furthest step rest on the errors of about this many times.
-FEWEST_ERRORS, MOST_ERRORS = 7, 84
 
 # The rivals, by their keys in `Backtest.errors`.
 LAST_PERIOD, SMOOTHING, BY_CELL = "last period", "smoothing", "cell by cell"
@@ -55,6 +39,9 @@ class Forecast:
         lower: The lower end of each count's prediction interval, in the same shape.
         upper: The upper end.
         rank: The number of factors kept in each mode. A mode with fewer series keeps them all.
+        total_lower: For each step, the lower end of the interval of the total over all cells. It is
+            not the sum of `lower`, as the cells do not all err the same way.
+        total_upper: The upper end.
 
     Example:
         >>> found = forecast(np.random.default_rng(0).poisson(50, (100, 4, 3)), steps=2)
@@ -66,6 +53,8 @@ class Forecast:
     lower: Array
     upper: Array
     rank: int
+    total_lower: Array = field(default_factory=lambda: np.empty(0))
+    total_upper: Array = field(default_factory=lambda: np.empty(0))
 
 
 @one_thread()
@@ -83,17 +72,19 @@ def forecast(
     The forecast is x̂_t = max(m_t (u_t + ê_t), 0), where m_t is the expected total and u_t holds
     each cell's usual share at that point of the cycle. The residual ê_t is predicted by a ridge
     regression that all cells share, with a correction for each factor. The number of factors is the
-    one that did best on the last third of the series. docs/forecasts.md has the equations.
+    one that did best on the last third of the series. A level that doubles or halves is followed
+    after four times. docs/forecasts.md has the equations.
 
     Args:
         X: T × d₁ × … × d_K counts, at even steps of time. Only the last 2,200 times are used.
         steps: How many times ahead to forecast, at most 91.
-        level: The share of cells that the intervals should hold.
+        level: The share of cells, and of totals, that the intervals should hold.
         period: The length of the cycle, such as 7 for days. It is at least 2.
-        holidays: A name or None for each time from the first, going on past the last step. The
-            effect of a holiday, and of the times around it, is remembered by its name.
-        rest: The position of any ordinary time that holidays resemble, such as a Sunday. With None,
-            a holiday starts from its own point of the cycle.
+        holidays: A name or None for each time from the first, going on past the last step. A
+            holiday is forecast like the earlier ones of its name, and its intervals are wide if
+            there are under two. "Christmas (observed)" and "Christmas" learn from each other.
+        rest: The position of any ordinary time that holidays resemble, such as a Sunday. A holiday
+            lies between that and its own point of the cycle. With None, it starts from the latter.
 
     Returns:
         A `Forecast`, with the expected counts, their intervals and the rank that was kept.
@@ -107,12 +98,12 @@ def forecast(
         >>> forecast(X, steps=2, period=2).counts.mean(axis=1).round(-1)
         array([100., 400.])
     """
-    rolling = _RollingOrigin(X, None, steps, level, period, holidays, rest)
-    [(_, *arrays)] = rolling
+    rolling = RollingOrigin(X, None, steps, level, period, holidays, rest)
+    [(_, path, ends)] = rolling
     counts, lower, upper = (
-        x.reshape(steps, *rolling.counts.shape[1:]).astype(float) for x in arrays
+        x.reshape(steps, *rolling.counts.shape[1:]).astype(float) for x in (path, *ends[:2])
     )
-    return Forecast(counts, lower, upper, rolling.models.order[0])
+    return Forecast(counts, lower, upper, rolling.models.order[0], *ends[2:])
 
 
 # Backtests
@@ -173,6 +164,9 @@ class Backtest:
         errors: For each model, the mean squared error at each tested time, one step ahead.
         ranks: The ranks, from the best to the worst before the test. The first is the chosen one.
         steps: The chosen rank's scores at each number of steps ahead.
+        coverage_of_totals: For each step, the share of times whose total over all cells was in its
+            interval.
+        coverage_on_holidays: Each step's `coverage` on the holidays alone, or NaN if there is none.
 
     Example:
         >>> tested = backtest(np.random.default_rng(0).poisson(50, (200, 12)), start=150)
@@ -183,6 +177,8 @@ class Backtest:
     errors: dict[int | str, Array]
     ranks: tuple[int, ...]
     steps: tuple[BacktestStep, ...]
+    coverage_of_totals: tuple[float, ...] = ()
+    coverage_on_holidays: tuple[float, ...] = ()
 
     def rmse(self, model: int | str) -> float:
         """Compute a model's root mean squared error, one step ahead.
@@ -257,21 +253,27 @@ def backtest(
     X = as_counts(X)
     if as_count("start", start, 0) >= len(X):
         raise ValueError(f"start is {start}, which leaves no time to test.")
-    rolling = _RollingOrigin(X, start, steps, level, period, holidays, rest)
+    rolling = RollingOrigin(X, start, steps, level, period, holidays, rest)
     smooth = [rolling.actual(t) for t in range(period)]
     for t in range(period, rolling.start):
         smooth[t % period] += SMOOTHING_WEIGHT * (rolling.actual(t) - smooth[t % period])
 
     errors: list[dict[int | str, float]] = []
-    sums = np.zeros((steps, 7))  # Each row adds up the arguments of `_step_scores`.
+    scores: list[list[_Score]] = [[] for _ in range(min(steps, len(X) - start))]
     for t, ahead in zip(range(rolling.start, len(rolling.counts)), rolling, strict=False):
         for step in range(min(steps, len(rolling.counts) - t)):
             actual, forecast = rolling.actual(t + step), ahead.counts[step]
             rivals = rolling.actual(t + step % period - period), smooth[(t + step) % period]
-            inside = (ahead.lower[step] <= actual) & (actual <= ahead.upper[step])
+            lower, upper, total_lower, total_upper = (end[step] for end in ahead.ends)
+            inside, busy = (lower <= actual) & (actual <= upper), forecast >= BUSY_COUNT
             squares = [_mean_squared_error(x, actual) for x in (forecast, *rivals)]
-            busy = forecast >= BUSY_COUNT
-            sums[step] += *squares, inside[busy].sum(), inside.mean(), busy.sum(), 1
+            total_inside = total_lower <= actual.sum(dtype=float) <= total_upper
+            is_holiday = t + step in ahead.state.cycle.holidays
+            scores[step].append(
+                _Score(
+                    squares, inside[busy].sum(), busy.sum(), inside.mean(), total_inside, is_holiday
+                )
+            )
             if step == 0:
                 modelled = _models_errors(rolling, ahead.state, actual)
                 errors.append({LAST_PERIOD: squares[1], SMOOTHING: squares[2], **modelled})
@@ -279,12 +281,14 @@ def backtest(
     return Backtest(
         {model: np.array([found[model] for found in errors]) for model in errors[0]},
         tuple(rolling.models.order),
-        tuple(_step_scores(*row) for row in sums[: len(errors)].tolist()),
+        tuple(map(_step_scores, scores)),
+        tuple(float(np.mean([score.total_held for score in step])) for step in scores),
+        tuple(_coverage([score for score in step if score.is_holiday]) for step in scores),
     )
 
 
 def _models_errors(
-    rolling: "_RollingOrigin", state: ForecastState, actual: Cells
+    rolling: RollingOrigin, state: ForecastState, actual: Cells
 ) -> dict[int | str, float]:
     """Return the squared error at one time of every rank, and of the rival "cell by cell"."""
     by_rank, _, chosen, by_cell = rolling.models
@@ -303,16 +307,28 @@ def _mean_squared_error(forecast: Cells, actual: Cells) -> float:
     return float(np.mean((forecast - actual) ** 2, dtype=float))
 
 
-def _step_scores(
-    own: float, last: float, smooth: float, held: float, held_of_all: float, busy: float, n: float
-) -> BacktestStep:
-    """Turn sums over `n` tested times into scores.
+class _Score(NamedTuple):
+    """How the forecast of one time did. `squares` are its squared error and two rivals'."""
 
-    The sums are of three models' squared errors, of the busy cells that their intervals held, of
-    the share of all cells held, and of the number of busy cells.
-    """
-    own, last, smooth = ((total / n) ** 0.5 for total in (own, last, smooth))
-    return BacktestStep(own, last, smooth, held / busy if busy else np.nan, held_of_all / n)
+    squares: list[float]
+    busy_held: int
+    busy: int
+    share_held: float
+    total_held: bool
+    is_holiday: bool
+
+
+def _step_scores(scores: list[_Score]) -> BacktestStep:
+    """Sum up the scores of the tested times, at one number of steps ahead."""
+    own, last, smooth = np.sqrt(np.mean([score.squares for score in scores], axis=0)).tolist()
+    held_of_all = float(np.mean([score.share_held for score in scores]))
+    return BacktestStep(own, last, smooth, _coverage(scores), held_of_all)
+
+
+def _coverage(scores: list[_Score]) -> float:
+    """Return the share of these times' busy cells that their intervals held, or NaN if none."""
+    busy = sum(score.busy for score in scores)
+    return float(sum(score.busy_held for score in scores) / busy) if busy else np.nan
 
 
 def _gain(errors: Array, others: Array) -> Gain:
@@ -333,107 +349,3 @@ def _gain(errors: Array, others: Array) -> Gain:
         variance = np.mean(dct(influence, norm="ortho")[1 : cosines + 1] ** 2) / len(errors)
         margin = stdtrit(cosines, (1 + GAIN_CONFIDENCE) / 2) * np.sqrt(variance)
     return Gain(*(1 - np.exp(log_ratio + np.array([0, margin, -margin]))).tolist())
-
-
-# The rolling origin, which both functions share
-
-
-class _ForecastPath(NamedTuple):
-    """The forecast from one origin: the state there, and arrays of steps × cells."""
-
-    state: ForecastState
-    counts: Cells
-    lower: Cells
-    upper: Cells
-
-
-class _RollingOrigin:
-    """Models fitted to the times before `start`. Iterating gives a forecast from each later origin.
-
-    With `start` None they are fitted to all times, and the only origin is the end of the series.
-
-    Attributes:
-        counts: The series, without the times that are too old to fit.
-        start: The position of the first origin in `counts`.
-        steps: How many times each forecast looks ahead.
-        models: The fitted models.
-    """
-
-    def __init__(
-        self,
-        X: ArrayLike,
-        start: int | None,
-        steps: int,
-        level: float,
-        period: int,
-        holidays: Sequence[Hashable],
-        rest: int | None,
-    ) -> None:
-        counts, period = as_counts(X), as_count("period", period, 2)
-        self.steps, self._level = as_count("steps", steps, 1), level
-        known = len(counts) if start is None else as_count("start", start, 0)
-        _check_request(counts, known, steps, level, period)
-        skipped = max(known - MAX_FITTED_TIMES, 0)
-        self.counts, self.start = counts[skipped:], known - skipped
-        self._cycle = Cycle(
-            period, list(holidays)[skipped:], None if rest is None else rest - skipped
-        )
-        self._held_out = min((self.start - WARM_UP * period) // HOLDOUT_DIVISOR, MAX_HELD_OUT)
-        past = self.counts[: self.start]
-        self.models = fit_models(past, self._cycle, self._held_out, by_cell=start is not None)
-
-    def actual(self, t: int) -> Cells:
-        """Return the counts of time `t`."""
-        return self.counts[t].ravel().astype(np.float32)
-
-    def __iter__(self) -> Iterator[_ForecastPath]:
-        """Yield the forecast from each origin, up to the end of the series.
-
-        The intervals first learn from the errors on the last held-out times, made by a model
-        that was not fitted to them.
-        """
-        errors_from = self.start - min(self._held_out, MOST_ERRORS + self.steps)
-        intervals = [PredictionIntervals(self._level) for _ in range(self.steps)]
-        # An error waits here until its time has passed, so no interval sees the future.
-        due: dict[int, list[tuple[PredictionIntervals, Array]]] = defaultdict(list)
-        state = ForecastState.initial(self.counts, self._cycle)
-        for t in range(state.t, len(self.counts) + 1):
-            if t >= self.start:
-                path = self._path(self.models.by_rank[self.models.order[0]], state)
-                ends = zip(*map(PredictionIntervals.around, intervals, path), strict=True)
-                yield _ForecastPath(state, np.array(path), *map(np.array, ends))
-            else:
-                path = self._path(self.models.before_holdout, state) if t >= errors_from else []
-            if t == len(self.counts):
-                return
-            for step, forecast in enumerate(path[: len(self.counts) - t]):
-                due[t + step].append(
-                    (intervals[step], error_histogram(forecast, self.actual(t + step)))
-                )
-            for interval, errors in due.pop(t, ()):
-                interval.learn(errors)
-            state = state.after(self.actual(t))
-
-    def _path(self, model: FactorModel, state: ForecastState) -> list[Cells]:
-        """Forecast every step, taking the forecasts of the earlier ones as what happened."""
-        path = [model.predict(state)]
-        while len(path) < self.steps:
-            state = state.after(path[-1])
-            path.append(model.predict(state))
-        return path
-
-
-def _check_request(counts: NDArray, known: int, steps: int, level: float, period: int) -> None:
-    """Refuse options out of range, and a series with too many cells or too few `known` times."""
-    if steps > MAX_FORECAST_STEPS or not 0 < level < 1:
-        raise ValueError(f"steps must be at most {MAX_FORECAST_STEPS}, and level between 0 and 1.")
-    if (cells := prod(counts.shape[1:])) > MAX_CELLS:
-        raise ValueError(
-            f"each time has {cells:,} cells, and the limit is {MAX_CELLS:,}. Keep fewer series."
-        )
-    if known < (needed := WARM_UP * period + HOLDOUT_DIVISOR * (steps + FEWEST_ERRORS)):
-        raise ValueError(
-            f"it takes {needed} times to fit a forecast of {steps} step(s), and there are {known}."
-        )
-    if not counts[max(known - MAX_FITTED_TIMES, 0) : known].any():
-        raise ValueError("the times to fit hold no counts.")

@@ -1,4 +1,4 @@
-"""The forecast's models: ridge regressions of the next residual, and prediction intervals.
+"""The forecast's models: ridge regressions of the next residual.
 
 All cells share one regression on the state's regressors. Each factor that is kept gets its own,
 shrunk toward the shared one. The rival without factors gives each cell its own instead. Every
@@ -10,17 +10,18 @@ import operator
 from collections.abc import Callable, Iterator
 from itertools import islice
 from math import prod
-from statistics import NormalDist
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from factor_strength._forecast_holidays import Cells, Cycle
 from factor_strength._forecast_state import (
+    HOLIDAY_ROWS,
     LAST_RESIDUAL,
+    MAX_GROWTH,
+    NEAR_HOLIDAY,
     REGRESSORS,
-    Cells,
-    Cycle,
     ForecastState,
     replay,
 )
@@ -36,16 +37,10 @@ PRIORS = (30, 300, 3000)
 # A time whose squared residual is above this multiple of the median is weighted down to it.
 MAX_ENERGY_RATIO = 3
 REGRESSIONS_AT_ONCE = 10_000
-
-# In an interval, the weight of a past error halves in this many times.
-HALF_LIFE = 21
-# Forecasts of one size need this many errors to get a width of their own.
-ENOUGH_ERRORS = 30
-# Sizes of forecasts and of errors are counted in bins, which are even in the logarithm.
-SMALLEST_SIZE, SIZE_STEP, SIZE_BINS = 2.0**-6, np.log(2), 40
-SMALLEST_ERROR, ERROR_STEP, ERROR_BINS = 1e-3, np.log(1.05), 340
-# For Poisson counts, √(count + 3/8) has a standard deviation of about ½ whatever the mean.
-ANSCOMBE = 3 / 8
+# Holidays are few, so their coefficients are held back by this many times' worth of residuals.
+HOLIDAY_PRIOR = 30
+# Until the data say otherwise, a time near a holiday repeats this much of its earlier residuals.
+NEAR_HOLIDAY_SHARE = 0.4
 
 
 class FactorBasis:
@@ -90,7 +85,7 @@ class CrossProducts(NamedTuple):
     """Sums of products of the regressors and, in the last row and column, of the residual.
 
     Attributes:
-        times: How many times were summed.
+        times: How many times were summed, without those that had no weight.
         pooled: A stack of one matrix, over all cells.
         factors: A matrix per factor. The leaders' last values follow the other regressors.
         cells: A matrix per cell, or an empty stack if the rival is not wanted.
@@ -209,15 +204,19 @@ def _weights_and_basis(counts: NDArray, cycle: Cycle) -> tuple[Array, FactorBasi
     """Weight each time after the warm-up, and find the directions of the weighted residuals.
 
     A time's weight is its seasonal index, lowered for an extreme residual so that no storm decides
-    the fit.
+    the fit. A time that the baseline was not ready for has none: one of the run that showed a jump,
+    or one far above what was expected, as when counts begin.
     """
-    indices, energies = np.transpose(
-        [
-            (state.seasonal_index, np.sum(state.residual(x) ** 2))
-            for state, x in replay(counts, cycle)
-        ]
-    )
-    energies *= indices**2
+    indices, energies = np.zeros((2, len(counts)))
+    state = ForecastState.initial(counts, cycle)
+    first = state.t
+    for t in range(first, len(counts)):
+        cells, indices[t] = counts[t].ravel().astype(np.float32), state.seasonal_index
+        if cells.sum() <= MAX_GROWTH * state.level * indices[t]:
+            energies[t] = indices[t] ** 2 * np.sum(state.residual(cells) ** 2)
+        state = state.after(cells)
+        energies[state.t - state.jumped : state.t] = 0
+    indices, energies = indices[first:], energies[first:]
     most = MAX_ENERGY_RATIO * np.median(energies[energies > 0]) if energies.any() else 1
     weights = indices * np.sqrt(ratio(np.minimum(energies, most), energies))
     grams = [np.zeros((size, size)) for size in counts.shape[1:]]
@@ -242,7 +241,7 @@ def _cross_products(
         block = np.array([first, *islice(rows, np.clip(8 * BLOCK // first.size, 8, 128))])
         factors = basis.factors(block.reshape(-1, block.shape[2])).reshape(*block.shape[:2], -1)
         part = CrossProducts(
-            len(block),
+            int(block.any(axis=(1, 2)).sum()),
             (block @ block.swapaxes(1, 2)).sum(axis=0, dtype=float)[None],
             _products_by_series(_with_leaders(factors, basis)).astype(float),
             _products_by_series(block if by_cell else block[..., :0]),
@@ -273,34 +272,44 @@ def _factor_model(sums: CrossProducts, prior: int, basis: FactorBasis, rank: int
     # The directions are orthonormal, so the cells' sums less the factors' are those of the rest.
     rest = sums.pooled - sums.factors[np.ix_(kept, columns, columns)].sum(axis=0)
     nothing_left = not (np.diag(rest[0])[-1] > 1e-3 * sums.pooled[0, -1, -1])
-    shared = _ridge(sums.pooled if nothing_left else rest, np.zeros(REGRESSORS), 1 / sums.times)[0]
+    shared = _shared(sums.pooled if nothing_left else rest, sums.times)
     rows = np.r_[:REGRESSORS, REGRESSORS + np.flatnonzero(basis.min_rank[basis.leaders] <= rank)]
     toward, own = (
         np.pad(shared, (0, len(rows) - REGRESSORS)),
         np.zeros_like(sums.factors[:, 0, 1:].T),
     )
     chosen = sums.factors[np.ix_(kept, np.r_[rows, -1], np.r_[rows, -1])]
-    own[np.ix_(rows, kept)] = (_ridge(chosen, toward, prior / sums.times) - toward).T
+    own[np.ix_(rows, kept)] = (_ridge(chosen, toward, prior, sums.times) - toward).T
     return FactorModel(basis, shared.astype(np.float32), own.astype(np.float32, order="C"))
 
 
 def _cell_model(sums: CrossProducts, prior: int) -> CellModel:
     """Fit the shared regression to all cells, and then each cell's own."""
-    shared = _ridge(sums.pooled, np.zeros(REGRESSORS), 1 / sums.times)[0]
+    shared = _shared(sums.pooled, sums.times)
     parts = np.split(sums.cells, range(REGRESSIONS_AT_ONCE, len(sums.cells), REGRESSIONS_AT_ONCE))
-    own = np.concatenate([_ridge(part, shared, prior / sums.times) for part in parts])
+    own = np.concatenate([_ridge(part, shared, prior, sums.times) for part in parts])
     return CellModel(own.T.astype(np.float32, order="C"))
 
 
-def _ridge(sums: Array, toward: Array, strength: float) -> Array:
+def _shared(sums: Array, times: int) -> Array:
+    """Fit the regression that all cells share, from a stack of one matrix."""
+    toward = np.zeros(REGRESSORS)
+    toward[NEAR_HOLIDAY] = NEAR_HOLIDAY_SHARE
+    return _ridge(sums, toward, 1, times)[0]
+
+
+def _ridge(sums: Array, toward: Array, prior: int, times: int) -> Array:
     """Solve a ridge regression for each matrix of the stack, shrinking to `toward`.
 
-    Each regressor's penalty is `strength` times its sum of squares, so its units do not matter.
+    Each regressor's penalty is `prior` times its mean square, so its units do not matter.
     """
     gram, cross = sums[:, :-1, :-1].astype(float), sums[:, :-1, -1]
-    sizes = np.einsum("nii->ni", gram)
-    # The second term holds a regressor that has hardly been seen, such as a holiday's, at `toward`.
-    penalty = strength * sizes + 1e-4 * np.abs(sums[:, -1, -1:]) + 1e-30
+    sizes, times = np.einsum("nii->ni", gram), max(times, 1)
+    # The second term holds a regressor that has hardly been seen at `toward`. It is larger for
+    # a fit to few times, whose coefficients could otherwise make the later steps swing.
+    least = np.full(len(toward), max(1e-4, times**-2))
+    least[:REGRESSORS][HOLIDAY_ROWS] = HOLIDAY_PRIOR / times
+    penalty = prior / times * sizes + least * np.abs(sums[:, -1, -1:]) + 1e-30
     sizes += penalty  # `sizes` is a view of the diagonal of `gram`.
     return np.linalg.solve(gram, (cross + penalty * toward)[..., None])[..., 0]
 
@@ -310,58 +319,3 @@ def _squared_error(sums: Array, coefficients: NDArray) -> float:
     full = np.broadcast_to(coefficients, sums[:, 0, 1:].shape)
     residual = np.column_stack([full, -np.ones(len(sums))])
     return float(np.einsum("ni,nij,nj->", residual, sums, residual))
-
-
-# Prediction intervals
-
-
-class PredictionIntervals:
-    """Prediction intervals for one number of steps ahead, from the errors made so far.
-
-    Errors are measured between square roots of counts. An interval's half-width is the `level`
-    quantile of the recent errors of forecasts of the same size.
-    """
-
-    def __init__(self, level: float) -> None:
-        self._level, self._histogram = level, np.zeros((SIZE_BINS, ERROR_BINS))
-
-    def learn(self, histogram: Array) -> None:
-        """Add the `error_histogram` of one more time, and let the older errors fade."""
-        self._histogram = self._histogram * 0.5 ** (1 / HALF_LIFE) + histogram
-
-    def around(self, forecast: Cells) -> tuple[Cells, Cells]:
-        """Return the lower and upper ends of each cell's interval."""
-        root, width = _anscombe(forecast), self._widths(_size_bin(forecast)).astype(np.float32)
-        lower, upper = np.maximum(root - width, 0) ** 2 - ANSCOMBE, (root + width) ** 2 - ANSCOMBE
-        return np.clip(lower, 0, forecast), np.maximum(upper, forecast)
-
-    def _widths(self, sizes: Cells) -> Array:
-        """Interpolate half-widths between the sizes. With no errors yet, assume Poisson noise."""
-        totals = self._histogram.sum(axis=1)
-        known = np.flatnonzero(totals >= min(ENOUGH_ERRORS, totals.max()))
-        if not totals.any():
-            return np.full(len(sizes), NormalDist().inv_cdf((1 + self._level) / 2) / 2)
-        within = self._histogram[known].cumsum(axis=1) < self._level * totals[known, None]
-        widths = SMALLEST_ERROR * np.exp(ERROR_STEP * (within.sum(axis=1) + 1))
-        return np.interp(sizes, known + 0.5, widths)
-
-
-def error_histogram(forecast: Cells, actual: Cells) -> Array:
-    """Count the cells in each bin of forecast size and of error."""
-    error = np.maximum(np.abs(_anscombe(actual) - _anscombe(forecast)), SMALLEST_ERROR)
-    bins = np.minimum(np.log(error / SMALLEST_ERROR) / ERROR_STEP, ERROR_BINS - 1).astype(int)
-    bins += ERROR_BINS * _size_bin(forecast).astype(int)
-    return (
-        np.bincount(bins, minlength=SIZE_BINS * ERROR_BINS)
-        .reshape(SIZE_BINS, ERROR_BINS)
-        .astype(np.float32)
-    )
-
-
-def _anscombe(counts: Cells) -> Cells:
-    return np.sqrt(counts + ANSCOMBE)
-
-
-def _size_bin(forecast: Cells) -> Cells:
-    """Return each forecast's place among the bins of size, with its fraction."""
-    return np.minimum(np.log(np.maximum(forecast / SMALLEST_SIZE, 1)) / SIZE_STEP, SIZE_BINS - 1)

@@ -14,8 +14,17 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-# The values of one time, flattened.
-Cells = NDArray[np.float32]
+from factor_strength._forecast_holidays import (
+    GENERAL_WEIGHT,
+    NEAR_PRIOR,
+    OWN_WEIGHT,
+    Cells,
+    Cycle,
+    HolidayMemory,
+    MovingAverage,
+    averaged,
+)
+
 Item = TypeVar("Item")
 
 # The first state is made from this many periods.
@@ -26,55 +35,35 @@ LONG_PERIODS = 8
 LEVEL_TIMES, PRIOR_COUNTS = 7, 20
 # The weight of the newest time in each moving average.
 SHARE_WEIGHT, FAST_WEIGHT, SLOW_WEIGHT, PHASE_WEIGHT = 0.1, 0.2, 0.05, 0.3
-OCCASION_WEIGHTS = (0.35, 0.05)  # for one holiday, and for holidays in general
 # These bounds keep a collapse, or the end of a hole in the data, from being taken for a dip.
 MAX_REVERSION, MAX_GROWTH = 0.25, 4
-# A holiday may also change this many times on either side of it.
-HOLIDAY_WINDOW = 3
+# A residual is carried forward as if its total were at most this, since a storm soon passes.
+MAX_CARRIED = 0.4
+# The level has jumped if this many times in a row are all this many times above it, or all below.
+JUMPS = ((4, 2.0), (7, 1.5))
+# The root of the run's total must also move this far, which is four standard deviations of a count.
+LEAST_JUMP = 2
+# A phase whose seasonal index is below this is as good as closed, and says nothing of the level.
+CLOSED = 0.05
 
 # The number of rows in `ForecastState.regressors`, and the row of the last residual.
 REGRESSORS, LAST_RESIDUAL = 15, 1
+# The rows that only holidays and the times near them fill, and the one for such a time's own past.
+HOLIDAY_ROWS, NEAR_HOLIDAY = slice(9, None), 12
 
 
-class Cycle:
-    """Where each time stands in the cycle, and among the holidays.
-
-    Args:
-        period: The length of the cycle.
-        holidays: A name or None for each time.
-        rest: The position of a time whose phase holidays take, such as a Sunday.
-    """
-
-    def __init__(self, period: int, holidays: Sequence[Hashable], rest: int | None) -> None:
-        self.period, self._rest = period, rest
-        self._named = {t: name for t, name in enumerate(holidays) if name}
-        # Where a time is near two holidays, the nearer one is written last and so is kept.
-        offsets = sorted(range(-HOLIDAY_WINDOW, HOLIDAY_WINDOW + 1), key=abs, reverse=True)
-        self._near = {t + by: (name, by) for by in offsets for t, name in self._named.items()}
-
-    def is_holiday(self, t: int) -> bool:
-        return t in self._named
-
-    def phase(self, t: int) -> int:
-        return (self._rest if self._rest is not None and t in self._named else t) % self.period
-
-    def occasions(self, t: int) -> tuple[Hashable, ...]:
-        """Return the two keys under which a time near a holiday is remembered, or none.
-
-        They stand for such things as "the day before Christmas" and "the day before a holiday".
-        """
-        return (self._near[t], self._near[t][1]) if t in self._near else ()
-
-
-class MovingAverage(NamedTuple):
-    """An exponential moving average. Until it has seen enough values, it is their plain mean."""
+class Shares(NamedTuple):
+    """Each cell's usual share of one phase's total, and the faded sum of the counts behind it."""
 
     value: Cells
-    seen: int = 0
+    volume: float
 
-    def after(self, new: Cells, weight: float) -> "MovingAverage":
-        weight = max(weight, 1 / (self.seen + 1))
-        return MovingAverage(self.value + weight * (new - self.value), self.seen + 1)
+    def after(self, counts: Cells, total: float) -> "Shares":
+        """Add a time. It weighs more if it holds much of all that has been counted."""
+        volume = (1 - SHARE_WEIGHT) * self.volume + total
+        weight = max(SHARE_WEIGHT, total / volume)
+        value: NDArray = self.value + weight * (counts / total - self.value)
+        return Shares(value, volume)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +76,7 @@ class ForecastState:
     Attributes:
         cycle: The phases and holidays.
         t: The position of the next time.
-        totals: The total and the phase of each recent ordinary time.
+        totals: The total and the phase of each recent ordinary time since the last jump.
         relative_totals: For each phase, its recent totals divided by the level around them.
         shares: For each phase, the moving average of each cell's share of the total.
         phase_drift: For each phase, the moving average of the shares' departure from `shares`.
@@ -95,33 +84,38 @@ class ForecastState:
         slow_drift: A slow one.
         residuals: The last two residuals, the latest first.
         occasions: For each key of `Cycle.occasions`, the moving average of its residuals.
+        memory: What earlier holidays were like.
+        jumped: If the last time confirmed a jump, the length of the run that showed it, or else 0.
     """
 
     cycle: Cycle
     t: int
     totals: tuple[tuple[float, int], ...]
     relative_totals: tuple[tuple[float, ...], ...]
-    shares: tuple[MovingAverage, ...]
+    shares: tuple[Shares, ...]
     phase_drift: tuple[Cells, ...]
     fast_drift: Cells
     slow_drift: Cells
     residuals: tuple[Cells, Cells]
     occasions: Mapping[Hashable, MovingAverage]
+    memory: HolidayMemory
+    jumped: int = 0
 
     @classmethod
     def initial(cls, counts: NDArray, cycle: Cycle) -> "ForecastState":
         """Make the state that follows the warm-up."""
-        period = cycle.period
-        start = counts[: WARM_UP * period].reshape(WARM_UP, period, -1).astype(np.float32)
-        totals, zero = start.sum(axis=2, dtype=float), np.zeros_like(start[0, 0])
-        shares = [
-            MovingAverage(cells / max(cells.sum(), 1), int(np.count_nonzero(seen)))
-            for cells, seen in zip(start.sum(axis=0), totals.T, strict=True)
-        ]
-        relative_totals = (totals + 0.5) / (totals.mean() + 0.5)
-        return cls(
+        period, length = cycle.period, WARM_UP * cycle.period
+        first = counts[:length].reshape(length, -1).astype(np.float32)
+        holidays = [t for t in range(length) if t in cycle.holidays]
+        # The same phase of the other period stands in for a holiday.
+        ordinary = [(t + period * (t in holidays)) % length for t in range(length)]
+        start = first[ordinary].reshape(WARM_UP, period, -1)
+        totals, zero = start.sum(axis=2, dtype=float), np.zeros_like(first[0])
+        shares = [Shares(x / max(x.sum(), 1), float(x.sum())) for x in start.sum(axis=0)]
+        relative_totals = ((totals + 0.5) / (totals.mean() + 0.5))[totals.any(axis=1)]
+        state = cls(
             cycle,
-            WARM_UP * period,
+            length,
             tuple((total, t % period) for t, total in enumerate(totals.ravel().tolist())),
             tuple(map(tuple, relative_totals.T.tolist())),
             tuple(shares),
@@ -130,12 +124,17 @@ class ForecastState:
             slow_drift=zero,
             residuals=(zero, zero),
             occasions={},
+            memory=HolidayMemory(),
         )
+        for t in holidays:
+            state = replace(state, t=t)._after_holiday(first[t])
+        return replace(state, t=length)
 
     @cached_property
     def seasonal_indices(self) -> list[float]:
         """Each phase's usual total, relative to the mean over the phases."""
-        means = [sum(kept := _trimmed(sorted(past))) / len(kept) for past in self.relative_totals]
+        kept = (_trimmed(sorted(past)) or [1.0] for past in self.relative_totals)
+        means = [sum(past) / len(past) for past in kept]
         return [mean * len(means) / sum(means) for mean in means]
 
     @cached_property
@@ -157,37 +156,58 @@ class ForecastState:
         return (sum(totals) + PRIOR_COUNTS) / (sum(indices) + PRIOR_COUNTS / self.long_level)
 
     @property
+    def is_empty(self) -> bool:
+        """Whether the recent times hold next to nothing, as in a hole in the records."""
+        return self.level < 1
+
+    @cached_property
     def seasonal_index(self) -> float:
-        """The seasonal index of time `t`."""
-        return self.seasonal_indices[self.cycle.phase(self.t)]
+        """Time `t`'s seasonal index. A holiday's is between the day of rest's and its phase's."""
+        rest, own = (self.seasonal_indices[phase] for phase in self._phases)
+        holiday = self.cycle.holidays.get(self.t)
+        return rest + self.memory.working_share(holiday) * (own - rest) if holiday else own
+
+    @cached_property
+    def usual_shares(self) -> NDArray:
+        """Each cell's usual share of the total at time `t`. A holiday's need not add up to 1."""
+        if not (holiday := self.cycle.holidays.get(self.t)):
+            return self.shares[self.t % self.cycle.period].value
+        rest, own = self.rest_and_own
+        mixed = rest + self.memory.working_share(holiday) * (own - rest)
+        remainder = self._rest_index * self.memory.remainder(holiday)
+        return np.maximum(mixed + remainder, 0) / self.seasonal_index
 
     @property
-    def usual_shares(self) -> Cells:
-        """Each cell's usual share of the total, at the phase of time `t`."""
-        return self.shares[self.cycle.phase(self.t)].value
+    def rest_and_own(self) -> list[Cells]:
+        """The usual counts of a day of rest and of time `t`'s own phase, divided by the level."""
+        return [self.seasonal_indices[phase] * self.shares[phase].value for phase in self._phases]
+
+    @property
+    def _rest_index(self) -> float:
+        """The unit of a holiday's remainder, per level. It is bounded, as that day may be empty."""
+        return max(self.seasonal_indices[self.cycle.phase(self.t)], 1 / MAX_GROWTH)
+
+    @property
+    def _phases(self) -> tuple[int, int]:
+        """The phase of the day of rest if time `t` is a holiday, and the time's own phase."""
+        return self.cycle.phase(self.t), self.t % self.cycle.period
 
     @cached_property
     def regressors(self) -> Cells:
         """What the next residual is regressed on, as `REGRESSORS` × cells."""
-        usual_shares, own = self.usual_shares, self.t % self.cycle.period
-        own_ratio = min(self.seasonal_indices[own] / self.seasonal_index, MAX_GROWTH)
+        usual_shares, (phase, _) = self.usual_shares, self._phases
         reversion = min(max(self.long_level / self.level - 1, -MAX_REVERSION), MAX_REVERSION)
-        effects, is_holiday = self._occasion_effects(self.t), self.cycle.is_holiday(self.t)
         rows = [
             usual_shares,
             *self.residuals,
             self.fast_drift,
             self.slow_drift,
-            self.phase_drift[self.cycle.phase(self.t)],
-            sum(shares.value for shares in self.shares) / len(self.shares) - usual_shares,
+            self.phase_drift[phase],
+            sum(each.value for each in self.shares) / len(self.shares) - self.shares[phase].value,
             usual_shares * self.residuals[0].sum(),
             usual_shares * reversion,
-            # A holiday may be more like its own phase than like a day of rest.
-            self.shares[own].value * own_ratio - usual_shares,
-            # A holiday repeats itself more surely than the times around it do, so the two have
-            # separate coefficients.
-            *(effect * is_holiday for effect in effects),
-            *(effect * (not is_holiday) for effect in effects),
+            *self._holiday_effects(),
+            *self._occasion_effects(self.t),
             self._occasion_effects(self.t - 1)[0],
         ]
         return np.array(rows, np.float32)
@@ -204,40 +224,113 @@ class ForecastState:
 
     def after(self, counts: Cells) -> "ForecastState":
         """Return the next state, given time `t`'s counts. A holiday leaves the baseline alone."""
-        residual, occasions = self.residual(counts), dict(self.occasions)
-        for key, weight in zip(self.cycle.occasions(self.t), OCCASION_WEIGHTS, strict=False):
-            occasions[key] = occasions.get(key, MovingAverage(residual)).after(residual, weight)
-        state = self if self.cycle.is_holiday(self.t) else self._after_ordinary(counts)
-        residuals = residual, self.residuals[0]
-        return replace(state, t=self.t + 1, residuals=residuals, occasions=occasions)
+        residual = self.residual(counts)
+        carried = residual * (MAX_CARRIED / max(abs(float(residual.sum())), MAX_CARRIED))
+        weights = zip(self.cycle.occasions(self.t), (OWN_WEIGHT, GENERAL_WEIGHT), strict=False)
+        is_holiday = self.t in self.cycle.holidays
+        state = replace(
+            self._after_holiday(counts) if is_holiday else self._after_ordinary(counts),
+            t=self.t + 1,
+            residuals=(carried, self.residuals[0]),
+            occasions=averaged(self.occasions, residual, {} if self.is_empty else dict(weights)),
+            jumped=0,
+        )
+        return state if is_holiday else state._after_any_jump()
+
+    def _after_holiday(self, counts: Cells) -> "ForecastState":
+        """Remember the counts of a holiday, unless there is no level to compare them with."""
+        if self.is_empty:
+            return self
+        rest, own = self.rest_and_own
+        level, unit = max(self.level, float(counts.sum()) / MAX_GROWTH), self._rest_index
+        beyond_rest, gap = (counts / level - rest) / unit, (own - rest) / unit
+        return replace(
+            self, memory=self.memory.after(self.cycle.holidays[self.t], beyond_rest, gap)
+        )
 
     def _after_ordinary(self, counts: Cells) -> "ForecastState":
         """Update the baseline and the drifts with the counts of an ordinary time."""
         total, phase, period = float(counts.sum()), self.cycle.phase(self.t), self.cycle.period
         totals = (*self.totals, (total, phase))[-LONG_PERIODS * period :]
         # The last period may lack a phase, because of a holiday, so it is seasonally adjusted.
-        last = totals[-period:]
-        around = sum(n for n, _ in last) / sum(self.seasonal_indices[phase] for _, phase in last)
-        of_phase = (*self.relative_totals[phase], (total + 0.5) / (around + 0.5))[-LONG_PERIODS:]
+        around, of_phase = self._adjusted(totals[-period:]), self.relative_totals[phase]
+        if around and len(totals) >= period:
+            of_phase = (*of_phase, (total + 0.5) / (around + 0.5))[-LONG_PERIODS:]
         relative_totals = _replaced(self.relative_totals, phase, of_phase)
         state = replace(self, totals=totals, relative_totals=relative_totals)
         if not total:
             return state
-        drift, same = counts / total - self.usual_shares, self.phase_drift[phase]
-        shares = self.shares[phase].after(counts / total, SHARE_WEIGHT)
+        shares, same = self.shares[phase], self.phase_drift[phase]
+        drift = (counts / total - shares.value) * bool(shares.volume)
         return replace(
             state,
-            shares=_replaced(self.shares, phase, shares),
+            shares=_replaced(self.shares, phase, shares.after(counts, total)),
             phase_drift=_replaced(self.phase_drift, phase, same + PHASE_WEIGHT * (drift - same)),
             fast_drift=self.fast_drift + FAST_WEIGHT * (drift - self.fast_drift),
             slow_drift=self.slow_drift + SLOW_WEIGHT * (drift - self.slow_drift),
         )
 
+    def _after_any_jump(self) -> "ForecastState":
+        """If the last times show a jump, forget the level before it and what the jump distorted."""
+        if not (length := next((n for n, size in JUMPS if self._has_jumped(n, size)), 0)):
+            return self
+        run, zero = self.totals[-length:], np.zeros_like(self.fast_drift)
+        phases = [phase for _, phase in run]
+        # The run's totals were measured against a mix of the two levels, so they are dropped.
+        relative_totals = tuple(
+            past[: max(len(past) - phases.count(phase), 0)]
+            for phase, past in enumerate(self.relative_totals)
+        )
+        state = replace(
+            self, totals=run, relative_totals=relative_totals, residuals=(zero, zero), jumped=length
+        )
+        # A phase that has had few counts so far has no shares to trust, and borrows a busy phase's.
+        total, busiest = max(run)
+        thin = [each.volume < total / 2 for each in self.shares]
+        if not any(thin):
+            return state
+        shares = tuple(
+            Shares(self.shares[busiest].value, each.volume) if is_thin else each
+            for each, is_thin in zip(self.shares, thin, strict=True)
+        )
+        drifts = (zero,) * self.cycle.period
+        return replace(state, shares=shares, phase_drift=drifts, fast_drift=zero, slow_drift=zero)
+
+    def _has_jumped(self, length: int, size: float) -> bool:
+        """Tell whether the last `length` totals are all `size` times above the level, or below."""
+        before, indices = self.totals[:-length], self.seasonal_indices
+        run = [(n, indices[phase]) for n, phase in self.totals[-length:] if indices[phase] > CLOSED]
+        if len(run) < JUMPS[0][0] or len(before) < JUMPS[0][0]:
+            return False
+        level = self._adjusted(before)
+        # Until every phase has an index, the cycle itself would pass for a jump.
+        if level and not all(self.relative_totals):
+            return False
+        ratios = [(n + 0.5) / (level * index + 0.5) for n, index in run]
+        moved = sum(n for n, _ in run) ** 0.5 - (level * sum(index for _, index in run)) ** 0.5
+        return abs(moved) > LEAST_JUMP and (min(ratios) > size or max(ratios) < 1 / size)
+
+    def _adjusted(self, totals: Sequence[tuple[float, int]]) -> float:
+        """Return the seasonally adjusted mean of some totals, each given with its phase."""
+        return sum(n for n, _ in totals) / sum(self.seasonal_indices[phase] for _, phase in totals)
+
+    def _holiday_effects(self) -> list[NDArray]:
+        """Return the three ways in which the regression may correct a holiday's baseline."""
+        zero = np.zeros_like(self.fast_drift)
+        if not (holiday := self.cycle.holidays.get(self.t)):
+            return [zero] * 3
+        rest, own = self.rest_and_own
+        general = self.memory.remainders.get(holiday.general, MovingAverage(zero)).value
+        remainders = zero + self.memory.remainder(holiday), general
+        effects = own - rest, *(self._rest_index * each for each in remainders)
+        unit = max(self.seasonal_index, float(own.sum()) / MAX_GROWTH)
+        return [effect / unit for effect in effects]
+
     def _occasion_effects(self, t: int) -> list[Cells]:
-        """Return the mean past residual of each of a time's two occasions, or zeros."""
+        """Return the shrunk past residual of each of a time's two occasions, or zeros."""
         nothing = MovingAverage(np.zeros_like(self.usual_shares))
         keys = self.cycle.occasions(t) or (None, None)
-        return [self.occasions.get(key, nothing).value for key in keys]
+        return [self.occasions.get(key, nothing).shrunk(NEAR_PRIOR) for key in keys]
 
 
 def replay(counts: NDArray, cycle: Cycle) -> Iterator[tuple[ForecastState, Cells]]:

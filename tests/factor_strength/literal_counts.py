@@ -16,58 +16,80 @@ def trimmed(items, key=None):
 def forecast_inputs(X, holidays, sunday):
     """For each day after the first 14, and the day after the last: (s, m, u, regressors, e).
 
-    `holidays` maps days to names, and they are over a week apart.
+    `holidays` maps days to names, and they are over ten days apart. The level must not jump.
     """
     x = X.reshape(len(X), -1).astype(float)
     n, zero = x.sum(axis=1), np.zeros(x.shape[1])
     ordinary, e = list(range(14)), defaultdict(lambda: zero)
     relative = [[(n[t] + 0.5) / (n[:14].mean() + 0.5) for t in (p, p + 7)] for p in range(7)]
     shares = [(x[p] + x[p + 7]) / (n[p] + n[p + 7]) for p in range(7)]
+    volumes = [n[p] + n[p + 7] for p in range(7)]
     fast, slow, weekday, effects, seen = zero, zero, [zero] * 7, {}, defaultdict(int)
 
     def occasions(t):
-        near = [(name, t - day) for day, name in holidays.items() if abs(t - day) <= 3]
-        return (near[0], near[0][1]) if near else (None, None)
+        near = [(abs(t - day), name, t - day) for day, name in holidays.items()]
+        distance, name, offset = min(near)
+        return ((name, offset), offset) if 0 < distance <= 10 else (None, None)
+
+    def shrunk(key, prior):
+        return effects.get(key, zero) * seen[key] / (seen[key] + prior)
+
+    def remember(keys, value):
+        for key, weight in zip(keys, (0.35, 0.05), strict=True):
+            seen[key] += 1
+            old = effects.get(key, 0)
+            effects[key] = old + max(weight, 1 / seen[key]) * (value - old)
 
     for t in range(14, len(x) + 1):
-        p, h = (sunday if t in holidays else t) % 7, t in holidays
+        p, name = (sunday if t in holidays else t) % 7, holidays.get(t)
         s = np.array([np.mean(trimmed(past[-8:])) for past in relative])
         s /= s.mean()
         long_level = (n[ordinary[-56:]].sum() + 0.5) / s[np.mod(ordinary[-56:], 7)].sum()
         week = trimmed(ordinary[-7:], key=lambda day, s=s: n[day] / s[day % 7])
         level = (n[week].sum() + 20) / (s[np.mod(week, 7)].sum() + 20 / long_level)
-        m, u = level * s[p], shares[p]
-        named, general = (effects.get(key, zero) for key in occasions(t))
+        index, u, of_holiday = s[p], shares[p], [zero] * 3
+        if name:
+            rest, gap = s[p] * shares[p], s[t % 7] * shares[t % 7] - s[p] * shares[p]
+            known = [effects.get(("a", key), (0, 0)) for key in (name, "any")]
+            a = next((top / bottom for top, bottom in known if bottom), 0.3)
+            r = s[p] * shrunk(("r", name), 1)
+            index = s[p] + a * (s[t % 7] - s[p])
+            u = np.maximum(rest + a * gap + r, 0) / index
+            of_holiday = [v / index for v in (gap, r, s[p] * effects.get(("r", "any"), zero))]
+        m = level * index
         regressors = [
-            u, e[t - 1], e[t - 2], fast, slow, weekday[p], np.mean(shares, axis=0) - u,
+            u, e[t - 1], e[t - 2], fast, slow, weekday[p], np.mean(shares, axis=0) - shares[p],
             u * e[t - 1].sum(), u * np.clip(long_level / level - 1, -0.25, 0.25),
-            shares[t % 7] * min(s[t % 7] / s[p], 4) - u,
-            h * named, h * general, (1 - h) * named, (1 - h) * general,
-            effects.get(occasions(t - 1)[0], zero),
+            *of_holiday, *(shrunk(key, 2) for key in occasions(t)),
+            shrunk(occasions(t - 1)[0], 2),
         ]  # fmt: skip
         if t == len(x):
-            yield s[p], m, u, np.array(regressors), None
+            yield index, m, u, np.array(regressors), None
             return
-        e[t] = (x[t] - m * u) / max(m, n[t] / 4)
-        yield s[p], m, u, np.array(regressors), e[t]
+        residual = (x[t] - m * u) / max(m, n[t] / 4)
+        yield index, m, u, np.array(regressors), residual
 
-        for key, weight in zip(occasions(t), (0.35, 0.05), strict=True):
-            if key is not None:
-                seen[key] += 1
-                old = effects.get(key, zero)
-                effects[key] = old + max(weight, 1 / seen[key]) * (e[t] - old)
-        if not h:
+        e[t] = residual * min(1, 0.4 / abs(residual.sum()))
+        if occasions(t)[0]:
+            remember(occasions(t), residual)
+        if name:
+            y, g = (x[t] / level - rest) / s[p], gap / s[p]
+            a = np.clip(y @ g / (g @ g), 0, 1) if g.any() else 0
+            remember([("a", name), ("a", "any")], np.array([a, 1]) * (g @ g))
+            remember([("r", name), ("r", "any")], y - a * g)
+        else:
             ordinary.append(t)
             around = n[ordinary[-7:]].sum() / s[np.mod(ordinary[-7:], 7)].sum()
             relative[p].append((n[t] + 0.5) / (around + 0.5))
-            drift = x[t] / n[t] - u
-            shares[p] = u + max(0.1, 1 / len(relative[p])) * drift
+            drift, volumes[p] = x[t] / n[t] - u, 0.9 * volumes[p] + n[t]
+            shares[p] = u + max(0.1, n[t] / volumes[p]) * drift
             fast, slow = fast + 0.2 * (drift - fast), slow + 0.05 * (drift - slow)
             weekday[p] = weekday[p] + 0.3 * (drift - weekday[p])
 
 
-def ridge(design, target, toward, strength):
-    penalty = np.diag(strength * (design**2).sum(axis=0) + 1e-4 * target @ target)
+def ridge(design, target, toward, prior, days):
+    least = np.array([30 / days if 10 <= row <= 15 else 1e-4 for row in range(1, len(toward) + 1)])
+    penalty = np.diag(prior / days * (design**2).sum(axis=0) + least * (target @ target))
     return np.linalg.solve(design.T @ design + penalty, design.T @ target + penalty @ toward)
 
 
@@ -84,10 +106,10 @@ def forecast(X, holidays, sunday, rank, prior):
 
     outside = np.eye(len(q)) - q @ q.T
     design, target = np.hstack(z @ outside).T, (e @ outside).ravel()
-    shared = ridge(design, target, np.zeros(15), 1 / len(e))
+    shared = ridge(design, target, 0.4 * (np.arange(1, 16) == 13), 1, len(e))
     residual, toward = shared @ now @ outside, np.r_[shared, np.zeros(q.shape[1])]
     for f in q.T:
-        own = ridge(np.hstack([z @ f, z[:, 1] @ q]), e @ f, toward, prior / len(e))
+        own = ridge(np.hstack([z @ f, z[:, 1] @ q]), e @ f, toward, prior, len(e))
         residual += f * (own @ np.r_[now @ f, now[1] @ q])
     return np.maximum(m * (u + residual), 0).reshape(X.shape[1:])
 

@@ -47,7 +47,7 @@ def test_a_forecast_equals_the_manual_s_equations():
             literal_counts.forecast(X[:length], holidays, 6, found.rank, prior)
             for prior in (30, 300, 3000)
         )
-        assert min(np.abs(found.counts[0] / counts - 1).max() for counts in expected) < 1e-4
+        assert any(np.allclose(found.counts[0], counts, rtol=1e-4) for counts in expected)
 
 
 def test_a_gain_s_interval_holds_the_true_gain_though_bad_days_come_in_runs():
@@ -106,6 +106,8 @@ def test_factors_gain_nothing_on_noise():
 def test_intervals_hold_their_share_at_every_step(level):
     tested = backtest(with_a_weak_factor(), 600, steps=4, level=level)
     assert [step.coverage for step in tested.steps] == pytest.approx([level] * 4, abs=0.04)
+    assert tested.coverage_of_totals == pytest.approx([level] * 4, abs=0.06)
+    assert np.isnan(tested.coverage_on_holidays).all()
 
 
 def test_a_holiday_is_remembered_by_its_name():
@@ -116,6 +118,80 @@ def test_a_holiday_is_remembered_by_its_name():
     told, untold = (forecast(X[:400], holidays=given).counts.sum() for given in (names, ()))
     assert told == pytest.approx(rates[400].sum(), rel=0.25)
     assert untold > 2.5 * rates[400].sum()
+
+
+def test_a_holiday_is_like_its_one_earlier_occurrence_and_not_like_the_others():
+    rates, names = weekly(297, mean=400), [None] * 297
+    for t in (30, 65, 135, 170, 205, 240):
+        names[t], rates[t] = f"closed {t}", rates[6]
+    names[100] = names[296] = "open"  # Both are the week's busiest day, and are as busy as ever.
+    found = forecast(np.random.default_rng(1).poisson(rates[:296]), holidays=names, rest=6)
+    assert rates[296].sum() > 2.5 * rates[6].sum()
+    assert found.counts.sum() == pytest.approx(rates[296].sum(), rel=0.1)
+
+
+def test_the_less_a_holiday_was_seen_the_wider_its_intervals():
+    def after(earlier, name="fair"):
+        rates = weekly(300, mean=400)
+        rates[earlier] = rates[6]
+        names = [name if t in [*earlier, 300] else None for t in range(301)]
+        return forecast(np.random.default_rng(1).poisson(rates), holidays=names, rest=6)
+
+    found = [after([]), after([220]), after([45, 80, 115, 150, 185, 220]), after([], name=None)]
+    for widths in (
+        [(each.upper - each.lower).sum() / each.counts.sum() for each in found],
+        [(each.total_upper - each.total_lower).sum() / each.counts.sum() for each in found],
+    ):
+        assert widths[0] > widths[1] > widths[2] > widths[3]
+        assert widths[1] > 2 * widths[3]
+
+
+def test_a_holiday_never_seen_may_be_a_day_of_rest_or_no_holiday():
+    rates = weekly(297, mean=400)
+    X = np.random.default_rng(1).poisson(rates[:296])
+    found = forecast(X, holidays=[None] * 296 + ["new"], rest=6)
+    assert found.total_lower[0] < rates[6].sum() < rates[296].sum() < found.total_upper[0]
+
+
+def with_holidays(names, length=300):
+    """On these days half of the zones are at 40%, and the others as usual. Day 6 is of rest."""
+    rates = weekly(length + 1, mean=400)
+    rates[list(names), :3] *= 0.4
+    X = np.random.default_rng(1).poisson(rates[:length])
+    return forecast(X, holidays=[names.get(t) for t in range(length + 1)], rest=6), rates[length]
+
+
+def test_a_moved_holiday_learns_from_the_holiday_itself():
+    earlier = dict.fromkeys(range(48, 300, 35), "fair")
+    moved, rates = with_holidays(earlier | {300: "fair (observed)"})
+    other, _ = with_holidays(earlier | {300: "parade"})
+    assert np.abs(moved.counts - rates).sum() < 0.8 * np.abs(other.counts - rates).sum()
+
+
+@pytest.mark.parametrize(
+    ("before", "days_before", "days_since"),
+    [(0, 50, 20), (0, 60, 4), (0, 58, 7), (1, 50, 20), (10, 100, 4), (100, 100, 5)],
+)
+def test_a_level_that_has_just_jumped_is_followed(before, days_before, days_since):
+    rates = np.repeat([before, 25], [days_before, days_since])[:, None, None] * np.ones((6, 6))
+    assert forecast(rates, 7).counts == pytest.approx(25, rel=0.02)
+    found = forecast(np.random.default_rng(0).poisson(rates), 7)
+    assert found.counts.mean() == pytest.approx(25, rel=0.08)
+    assert found.counts.mean(axis=(1, 2)) == pytest.approx(25, rel=0.2)
+
+
+def test_a_storm_of_two_days_is_no_jump():
+    rates = weekly(207)
+    X = np.random.default_rng(1).poisson(rates[:200])
+    X[-2:] //= 10
+    assert forecast(X, 7).counts[3:].sum() == pytest.approx(rates[203:].sum(), rel=0.2)
+
+
+def test_the_total_s_interval_is_not_the_sum_of_the_cells():
+    found = forecast(np.random.default_rng(1).poisson(100, (400, 10, 10)))
+    # A Poisson total of 10,000 has a standard deviation of 100.
+    assert found.total_upper - found.total_lower == pytest.approx(2 * 164.5, rel=0.25)
+    assert (found.upper - found.lower).sum() > 3000
 
 
 def test_a_collapse_and_a_hole_are_followed():

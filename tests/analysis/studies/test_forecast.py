@@ -1,5 +1,6 @@
 import json
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -18,7 +19,7 @@ def test_the_real_trips_of_2019_are_forecast_better_than_cell_by_cell(daily):
     rmse = {model["model"]: model["rmse"] for model in found["models"]}
     assert (found["from"], found["to"]) == ("2019-01-01", "2019-12-31")
     assert (rmse["last week"], rmse["smoothing"]) == pytest.approx((22.37, 18.92), abs=0.005)
-    assert found["rmse"] < min(12.5, rmse["cell by cell"])
+    assert found["rmse"] < min(11.7, rmse["cell by cell"])
     assert 0.85 <= found["coverage"] <= 0.95
     assert "worth keeping? Yes" in found["verdict"]
 
@@ -29,6 +30,78 @@ def test_a_holiday_that_lies_ahead_is_foreseen(daily):
     assert found.to_dict()["days"][2]["holiday"] == "Christmas Day"
     assert found.counts[2].sum() == pytest.approx(daily.counts[christmas].sum(), rel=0.2)
     assert daily.counts[christmas - 7].sum() > 2 * found.counts[2].sum()
+
+
+def test_good_friday_is_like_the_one_before_and_not_like_a_sunday(daily):
+    found = analysis.forecast(daily, first="2018-01", last="2019-03", steps=19)
+    counted = daily.counts[position(daily, "2019-04-19")].sum()
+    assert found.to_dict()["days"][-1]["holiday"] == "Good Friday"
+    assert found.counts[-1].sum() == pytest.approx(counted, rel=0.1)
+    assert found.total_lower[-1] < counted < found.total_upper[-1]
+
+
+def by_hour(days=100):
+    """A tensor of the hours 22, 23 and 0, which have 1, 2 and 4 parts of the trips."""
+    parts = [weekly_trips(days, 4, mean=20 * part, seed=part) for part in (1, 2, 4)]
+    counts = np.stack([part.counts for part in parts], axis=-1)
+    return replace(parts[0], counts=counts, meta=parts[0].meta | {"hours_of_day": [22, 23, 0]})
+
+
+def test_hours_are_forecast_apart_when_asked(command):
+    (tensor := by_hour()).save("trips.npz")
+    flags = "--by-hour", "--steps", 2, "--out", "next.npz", "--plot", "next.png", "--json"
+    document = json.loads(command("analysis", "forecast", "trips.npz", *flags).out)
+    assert (document["hours"], document["hours_summed"]) == ([22, 23, 0], False)
+    for day in document["days"]:
+        assert day["trips_by_hour"] == pytest.approx(day["trips"] * np.r_[1, 2, 4] / 7, rel=0.05)
+    saved = load_tensor("next.npz")
+    assert (saved.counts.shape, saved.hours) == ((2, 4, 4, 3), [22, 23, 0])
+    found = analysis.forecast(tensor, steps=2, by_hour=True)
+    frame = found.to_frame()
+    assert frame["hour"].tolist() == found.hours * 2
+    assert frame["trips"].tolist() == found.counts.sum(axis=(1, 2)).round().ravel().tolist()
+    assert frame["upper"].tolist() == found.upper[:, 0, 0].round().ravel().tolist()
+    assert frame["last week"].tolist() == tensor.counts[-7:-5].sum(axis=(1, 2)).ravel().tolist()
+
+
+@pytest.mark.parametrize("flags", [[], ["--test-from", "2019-04-01"]])
+def test_the_output_says_when_hours_were_summed(command, flags):
+    def said(*words):
+        return " ".join(command("analysis", "forecast", *words, *flags).out.split())
+
+    by_hour().save("hours.npz")
+    weekly_trips(100).save("days.npz")
+    assert "hours were summed. --by-hour forecasts each" in said("hours.npz")
+    assert json.loads(said("hours.npz", "--json"))["hours_summed"]
+    assert "by hour" in (apart := said("hours.npz", "--by-hour"))
+    assert "summed" not in apart + said("days.npz")
+
+
+def test_a_tensor_without_hours_gets_the_command_that_cuts_them(command, tmp_path):
+    files = {tmp_path / f"yellow_tripdata_2041-0{n}.parquet": f"2041-0{n}" for n in (1, 2)}
+    for file, month in files.items():
+        file.write_bytes(made_up_month("yellow", month))
+    build_tensor(list(files), zones="161-164")
+    refusal = command("analysis", "forecast", "--by-hour")
+    assert refusal.status == 1
+    words = shlex.split(refusal.err.splitlines()[-1])
+    assert command("pipeline", *words[words.index("build") :]).status == 0
+    assert command("analysis", "forecast", words[-1], "--by-hour").status == 0
+
+
+def test_each_interval_stands_with_its_own_forecast():
+    found = analysis.forecast(weekly_trips(), steps=1)
+    total = found.counts.sum(), found.total_lower[0], found.total_upper[0]
+    route = found.counts[0, 0, 0], found.lower[0, 0, 0], found.upper[0, 0, 0]
+    assert route[2] < total[1] < total[0] < total[2]
+    for numbers in (total, route):
+        assert "{:,.0f} ({:,.0f} to {:,.0f})".format(*numbers) in found.render("text")
+    (day,), (row,) = found.to_dict()["days"], found.to_frame().to_dict("records")
+    assert (day["trips"], day["total_lower"], day["total_upper"]) == total
+    released = ["date", "day", "trips", "last week", "busiest route", "lower", "upper", "holiday"]
+    assert list(row)[:8] == released
+    assert [row[key] for key in released[4:7]] == [*map(round, route)]
+    assert [row["day's total lower"], row["day's total upper"]] == [*map(round, total[1:])]
 
 
 def test_the_answer_is_no_where_there_are_no_factors():

@@ -5,6 +5,7 @@ import re
 import pytest
 
 import analysis
+from analysis.studies.trips import holiday_names
 from pipeline import cut_again, load_tensor
 from tests.analysis.studies.made_up import on_days, position
 from tests.manual import text_of
@@ -89,3 +90,26 @@ def test_forecasts(daily, year):
     rivals = (rmse[name] for name in ("last week", "smoothing", "cell by cell", "0 factors"))
     ours = found["rank"], f"{found['rmse']:.2f}"
     assert row(year, *rivals, *ours, *gains, f"{found['coverage']:.1%}") in PAGE
+    if year == 2019:
+        on_cells = {model["rank"]: model["gains"]["cell_by_cell"] for model in found["models"]}
+        assert max(on_cells[1]["upper"], on_cells[3]["lower"]) < 0 < on_cells[5]["lower"]
+
+
+@pytest.mark.parametrize("year", range(2013, 2022))
+def test_forecasts_of_holidays_with_one_earlier_year(daily, year):
+    first, days = f"{year - 1}-01", daily.select(first=f"{year}-01", last=f"{year}-12")
+    tested = analysis.forecast(daily, first=first, last=f"{year}-12", test_from=str(year), steps=1)
+    (step,) = tested.to_dict()["steps"]
+    friday = holiday_names(days, days.dates).index("Good Friday")
+    found = analysis.forecast(daily, first=first, last=str(days.dates[friday - 1]), steps=1)
+    inside = (found.lower <= days.counts[friday]) & (days.counts[friday] <= found.upper)
+    held = step["coverage_on_holidays"], inside[found.counts >= 5].mean()
+    assert row(year, *(f"{share:.1%}" for share in (*held, step["coverage_of_totals"]))) in PAGE
+    assert held[0] >= 0.8
+    assert held[1] >= 0.8 or year == 2021  # The manual gives this shortfall.
+
+
+def test_forecasts_by_hour(nights):
+    tensor = cut_again(nights, last="2019-12", days="all", hours="0-24", by_hour=True)
+    found = analysis.forecast(tensor, test_from="2019-10-01", steps=1, by_hour=True).to_dict()
+    assert "is {rmse:.2f}, against last week's {last_week:.2f}.".format(**found["steps"][0]) in PAGE
