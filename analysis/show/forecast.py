@@ -33,6 +33,7 @@ CSV_COLUMNS = (
     "date", "day", "trips", "last week", "busiest route", "lower", "upper", "holiday",
     "day's total lower", "day's total upper",
 )  # fmt: skip
+NEGLIGIBLE_GAIN = 0.001  # a gain that is surely below this is as good as none
 MODELS = (
     "Smoothing is a moving average of each cell on its own weekday. The other models regress each "
     "cell's departure from the usual on recent departures and on holidays. With 0 factors all "
@@ -247,7 +248,7 @@ def verdict(found: Backtest) -> str:
     gain = found.gain(rank, 1)
     if gain.lower > 0:
         answer = "Yes"
-    elif gain.estimate <= 0:
+    elif gain.estimate <= 0 or gain.upper < NEGLIGIBLE_GAIN:
         answer = "No"
     else:
         answer = "This test cannot tell"
