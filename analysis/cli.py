@@ -9,12 +9,14 @@ import os
 import sys
 import webbrowser
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import analysis
 from analysis import defaults
+from analysis.defaults import NO_NOISE
 from analysis.show.tables import BY_SUFFIX, FORMATS, TEXT
 from factor_strength.defaults import MAX_ITER, METHOD, METHODS, NOISES, SEED
 from pipeline.runtime import (
@@ -24,13 +26,13 @@ from pipeline.runtime import (
     UsageError,
     add_data_dir,
     flags_of,
+    joined,
     program,
     run,
     say,
     warn,
 )
 
-NO_NOISE = "none"  # the command line's word for `noise=None`
 USUAL_RANK = ",".join(map(str, defaults.RANK))
 
 
@@ -54,7 +56,7 @@ def parser() -> Parser:
             add_flags(flags_of(sub))
         return flags_of(sub)
 
-    fitted = _fit_flags, _output_flags
+    fitted = _fit_flags, _output_flags, _verbose_flag
     flag = command(table5, "the paper's Table 5, on a tensor", _tensor_flags, *fitted, _save_flag)
     flag("--sensitivity", "show the strengths under each open choice", action="store_true")
 
@@ -176,10 +178,12 @@ def demo(browse: bool, **options: Any) -> None:
 def _run_fit(
     function: Callable, data: Any, form: str, out: list[Path], save: Path | None, **options: Any
 ) -> None:
-    _refuse_to_overwrite(data, [*out, *(save / name for name in defaults.FIT_FILES if save)])
+    saved = [save / name for name in defaults.FIT_FILES] if save else []
+    _refuse_to_overwrite(data, [*out, *saved])
     result = function(data, **options)
-    for path in result.save_fit(save) if save else ():
-        say(f"Wrote {path}")
+    if save:
+        result.save_fit(save)
+        say("\n".join(f"Wrote {path}" for path in saved))
     _show(result, form, out)
 
 
@@ -212,7 +216,7 @@ def _show(result: "analysis.Result", form: str, files: Iterable[Path]) -> None:
     for path in files:
         say(f"Wrote {result.save(path)}")
     for doubt in result._report.table.doubts if FORMATS[form].for_programs else ():
-        warn(doubt)
+        warn(joined("\n    ", [doubt.text, *doubt.commands]))
     print(result.render(form), end="")
 
 
@@ -265,6 +269,8 @@ def _fit_flags(flag: Flag) -> None:
     _method_flag(flag)
     flag("--standardize", "divide each series by its standard deviation", action="store_true")
     flag("--noise", "take counting noise out of the strengths", choices=NOISES)
+    about = "the counts are this random share of all, such as 0.001; results are those of all"
+    flag("--sampled SHARE", about, type=_share)
     about = "the most rounds of projection or subspace (default: %(default)s)"
     flag("--max-iter N", about, type=_at_least(1), default=MAX_ITER)
     _seed_flag(flag)
@@ -289,6 +295,10 @@ def _output_flags(flag: Flag, *more_suffixes: str) -> None:
     flag("--json", "as --format json", action="store_const", const="json", dest="form")
     about = f"also write a {', '.join(suffixes)} file; may be repeated"
     flag("--out FILE", about, type=_file_ending(suffixes), action="append", default=[])
+
+
+def _verbose_flag(flag: Flag) -> None:
+    flag("--verbose", "show every column, note and doubt", action="store_true")
 
 
 def _save_flag(flag: Flag) -> None:
@@ -321,6 +331,13 @@ def _at_least(least: int) -> Callable[[str], int]:
         return int(text)
 
     return parse
+
+
+def _share(text: str) -> float:
+    with suppress(ValueError, ZeroDivisionError):
+        if 0 < (share := float(Fraction(text))) <= 1:
+            return share
+    raise argparse.ArgumentTypeError(f"{text!r} is not a share such as 0.001 or 1/1000")
 
 
 def _sizes(text: str) -> tuple[int, ...]:

@@ -12,6 +12,7 @@ TOP_DAYS = 20
 
 # Single hours have few trips, so the atlas takes the steadiest method and removes counting noise.
 ATLAS_METHOD, ATLAS_NOISE = "subspace", "poisson"
+NO_NOISE = "none"  # the command line's word for `noise=None`
 
 # The paper's simulations: each table's model and setting, and each model's repetitions.
 SIMULATION_TABLES = {
@@ -32,5 +33,5 @@ READING_CHOICES = {
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 PAGE_SUFFIXES = (".html", ".htm")
 ARRAYS_SUFFIX = ".npz"
-FIT_FILES = ("strengths.csv", "loadings.csv", "factors.csv")
+FIT_FILES = ("strengths.csv", "loadings.csv", "factors.csv", "result.json")
 MAPS_FILE, ATLAS_FILE, BACKTEST_FILE = "maps.html", "atlas.html", "backtest.png"

@@ -177,15 +177,17 @@ class Strengths(Result):
     def save_fit(self, folder: PathLike) -> list[Path]:
         """Write strengths.csv, loadings.csv and factors.csv, as the command's `--save` does.
 
-        For a tensor of trips, loadings.csv also has the columns `mode_name` and `zone_id`.
+        Beside them it writes result.json, which records how to make the result again. For a tensor
+        of trips, loadings.csv also has the columns `mode_name` and `zone_id`.
 
         Args:
             folder: Where to write them. It is made if it is missing.
 
         Returns:
-            The three paths, in that order.
+            The paths of the three tables, in that order.
         """
-        strengths, *others = (expanded(folder) / name for name in FIT_FILES)
+        strengths, *others, record = (expanded(folder) / name for name in FIT_FILES)
+        self.save(record)
         for path in others:
             write(path, part_table(self.fit, path.stem, self._loading_labels).csv())
         return [self.save(strengths), *others]
@@ -232,8 +234,9 @@ class NextDays(Result):
         ((7, 6, 6), True)
     """
 
-    def __init__(self, forecast: DailyForecast) -> None:
-        super().__init__(forecast_report(forecast), lambda: figures().forecast_figure(forecast))
+    def __init__(self, forecast: DailyForecast, record: dict[str, Any] | None = None) -> None:
+        report = forecast_report(forecast).with_keys(record or {})
+        super().__init__(report, lambda: figures().forecast_figure(forecast))
         self._forecast, found = forecast, forecast.found
         self.counts, self.lower, self.upper = found.counts, found.lower, found.upper
         self.dates, self.zone_ids = forecast.dates, forecast.tensor.zone_ids
@@ -380,9 +383,11 @@ class Atlas(HtmlPage, Result):
     does. It has no figure.
     """
 
-    def __init__(self, found: HourlyFits, kept: ZoneFolder) -> None:
+    def __init__(
+        self, found: HourlyFits, kept: ZoneFolder, record: dict[str, Any] | None = None
+    ) -> None:
         HtmlPage.__init__(self, found.tensor, kept)
-        Result.__init__(self, atlas_report(found))
+        Result.__init__(self, atlas_report(found).with_keys(record or {}))
         self._found = found
 
     def save(self, path: PathLike) -> Path:

@@ -5,12 +5,15 @@ This module interprets the arguments that they share.
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, TypedDict
 
 from analysis.defaults import AUTO_RANK
 from analysis.results import PathLike
+from analysis.show.request import Request
 from analysis.studies.paper import usual_rank
-from analysis.studies.study import Choices
+from analysis.studies.remedies import OnDays, remedy
+from analysis.studies.study import Choices, Study
 from pipeline import PipelineError, Tensor, load_tensor
 from pipeline.runtime import TENSOR_NAME, Option, expanded
 
@@ -27,6 +30,7 @@ class FitKeywords(TypedDict, total=False):
     method: str
     standardize: bool
     noise: str | None
+    sampled: float | None
 
 
 def open_tensor(tensor: Tensor | PathLike | None, data_dir: PathLike) -> Tensor:
@@ -45,6 +49,15 @@ def open_tensor(tensor: Tensor | PathLike | None, data_dir: PathLike) -> Tensor:
             "the tensor has one zone; a strength needs two. Build with more ", Option("zones"), "."
         )
     return tensor
+
+
+def with_commands(found: Study, request: Request, on_days: OnDays) -> Study:
+    """Add to a study the command that follows each doubt's advice, where there is one."""
+    if not request.command():
+        return found
+    changes = {doubt.kind: remedy(doubt, found, on_days) for doubt in found.doubts}
+    commands = {kind: request.changed(**new).command() for kind, new in changes.items() if new}
+    return replace(found, commands={kind: each for kind, each in commands.items() if each})
 
 
 def require_trips(tensor: Tensor, data_dir: PathLike, model: str, **changes: Any) -> None:

@@ -6,6 +6,7 @@ from analysis.api import Days, open_tensor, require_trips
 from analysis.defaults import FORECAST_DAYS, TOP_DAYS
 from analysis.results import NextDays, PathLike, Result, figures
 from analysis.show.forecast import backtest_report
+from analysis.show.request import Request
 from analysis.show.unusual import unusual_report
 from analysis.studies import unusual as scoring
 from analysis.studies.forecast import (
@@ -68,16 +69,18 @@ def forecast(
         >>> analysis.forecast(tensor, steps=2).dates.astype(str).tolist()
         ['2041-03-26', '2041-03-27']
     """
+    request = Request.of(forecast, locals())
     whole = open_tensor(tensor, data_dir)
     require_trips(whole, data_dir, "a forecast", days="all", exclude=None)
     if by_hour:
         require_hours(whole, expanded(data_dir))
-    tensor = whole.select(first=first, last=last, days=days, exclude=exclude)
+    tensor = whole.select(**request.days)
     require_consecutive(tensor, whole, expanded(data_dir))
     if test_from is None:
-        return NextDays(forecast_days(tensor, steps, by_hour))
+        return NextDays(forecast_days(tensor, steps, by_hour), request.record(tensor))
     backtest = backtest_days(tensor, test_from, steps, by_hour)
-    return Result(backtest_report(backtest), lambda: figures().backtest_figure(backtest))
+    report = backtest_report(backtest).with_keys(request.record(tensor))
+    return Result(report, lambda: figures().backtest_figure(backtest))
 
 
 def unusual(
@@ -126,11 +129,11 @@ def unusual(
         >>> analysis.unusual(tensor, top=1).to_dict()["volume"][0]["date"]
         '2041-02-20'
     """
+    request = Request.of(unusual, locals())
     if top < 1:
         raise UsageError(Option("top", top), " lists nothing; give 1 or more.")
     tensor = open_tensor(tensor, data_dir)
     require_trips(tensor, data_dir, "the scoring of days")
-    found = scoring.unusual(
-        tensor, top, tensor.select(first=first, last=last, days=days, exclude=exclude)
-    )
-    return Result(unusual_report(found), lambda: figures().unusual_figure(found))
+    found = scoring.unusual(tensor, top, tensor.select(**request.days))
+    report = unusual_report(found).with_keys(request.record(tensor))
+    return Result(report, lambda: figures().unusual_figure(found))

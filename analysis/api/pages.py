@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Unpack
 
 from analysis.api import Days, FitKeywords, Rank, fit_choices, open_tensor, require_trips
-from analysis.defaults import ATLAS_METHOD, ATLAS_NOISE, MAPS_FILE
+from analysis.defaults import ATLAS_METHOD, ATLAS_NOISE, MAPS_FILE, NO_NOISE
 from analysis.results import Atlas, Explorer, PathLike
+from analysis.show.request import Request
 from analysis.show.wording import doubt_line
 from analysis.studies.atlas import fit_every_hour
 from analysis.studies.study import study
@@ -44,6 +45,7 @@ def explore(
         **options: How to fit, as for `factor_strength.fit`.
             `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
             `noise="poisson"` takes counting noise out of the strengths.
+            `sampled=0.001` says that the counts are a random share of all, and scales them up.
             `standardize=True` divides each series by its standard deviation.
             `center=False` uses uncentred moments.
             `max_iter` limits the rounds of "projection" and "subspace".
@@ -87,7 +89,7 @@ def maps(
 ) -> list[Path]:
     """Write the page of `explore`, and beside it the paper's Figures 1 and 2 for this tensor.
 
-    The figures map the loadings of the pickup and the drop-off factors. Doubts go to stderr.
+    The figures map the loadings of the pickup and the drop-off factors. Grave doubts go to stderr.
 
     Args:
         tensor: A `pipeline.Tensor` or its file. By default, tensor.npz in `data_dir`.
@@ -103,6 +105,7 @@ def maps(
         **options: How to fit, as for `factor_strength.fit`.
             `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
             `noise="poisson"` takes counting noise out of the strengths.
+            `sampled=0.001` says that the counts are a random share of all, and scales them up.
             `standardize=True` divides each series by its standard deviation.
             `center=False` uses uncentred moments.
             `max_iter` limits the rounds of "projection" and "subspace".
@@ -137,7 +140,8 @@ def maps(
         **options,
     )
     for doubt in explorer._found.doubts:
-        warn(doubt_line(doubt))
+        if doubt.grave:
+            warn(doubt_line(doubt))
     return explorer.save_with_figures(out or expanded(data_dir) / MAPS_FILE)
 
 
@@ -191,11 +195,14 @@ def atlas(
         >>> result = analysis.atlas(data_dir="data/demo", out="atlas.html")  # doctest: +SKIP
         >>> result.to_frame().groupby("hour")["strength"].max()  # doctest: +SKIP
     """
+    request = Request.of(atlas, locals())
     tensor = open_tensor(tensor, data_dir).select(first=first, last=last, exclude=exclude)
     require_trips(tensor, data_dir, "the atlas's test for too few trips")
     choices = fit_choices(rank, {"method": method, "noise": noise}, tensor)
     found = fit_every_hour(tensor, expanded(data_dir), choices, with_progress, days)
-    result = Atlas(found, _zone_files(tensor, data_dir))
+    # The command spells "no noise" as a word.
+    record = request.changed(noise=noise or NO_NOISE, out=None).record(tensor)
+    result = Atlas(found, _zone_files(tensor, data_dir), record)
     if out:
         result.save(out)
     return result

@@ -1,32 +1,38 @@
 """The functions that measure strengths: `table5`, `fit`, `rolling` and `hours`."""
 
+import io
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import redirect_stderr
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-from analysis.api import Days, FitKeywords, Rank, fit_choices, open_tensor
+from numpy.typing import NDArray
+
+from analysis.api import Days, FitKeywords, Rank, fit_choices, open_tensor, with_commands
 from analysis.defaults import READING_CHOICES
 from analysis.results import PathLike, Result, Strengths, figures
+from analysis.show.request import Request
 from analysis.show.strengths import (
     fit_report,
     loading_labels,
     sensitivity_report,
     table5_report,
-    with_tensor_labels,
 )
 from analysis.show.trends import trend_report
 from analysis.studies import trends
+from analysis.studies.remedies import Dates, OnDays, slices_of
 from analysis.studies.study import study
 from analysis.studies.table5 import Sensitivity, Table5
-from analysis.studies.trips import TENSOR_MODES, trip_names
+from analysis.studies.trips import TENSOR_MODES, matrices, trip_names
 from factor_strength import Names
 from pipeline import Tensor
 from pipeline.places import Day, DayChoice, Excluded
 from pipeline.runtime import DATA_DIR, Option, UsageError, expanded, with_progress
 
 if TYPE_CHECKING:
-    from analysis.panels import Panel
+    from analysis.panels import Hints, Panel
 
 
 def table5(
@@ -38,6 +44,7 @@ def table5(
     last: Day | None = None,
     days: Days = None,
     exclude: Excluded = None,
+    verbose: bool = False,
     data_dir: PathLike = DATA_DIR,
     **options: Unpack[FitKeywords],
 ) -> Strengths:
@@ -57,10 +64,12 @@ def table5(
         last: The last one, which is included.
         days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or "mon-thu".
         exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
+        verbose: Show every column, note and doubt. The frame and the JSON always have them all.
         data_dir: The data folder.
         **options: How to fit, as for `factor_strength.fit`.
             `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
             `noise="poisson"` takes counting noise out of the strengths.
+            `sampled=0.001` says that the counts are a random share of all, and scales them up.
             `standardize=True` divides each series by its standard deviation.
             `center=False` uses uncentred moments.
             `max_iter` limits the rounds of "projection" and "subspace".
@@ -84,15 +93,20 @@ def table5(
         0    pickup       1       1.4
         1  drop-off       1       1.4
     """
-    tensor = open_tensor(tensor, data_dir)
-    tensor = tensor.select(first=first, last=last, days=days, exclude=exclude)
+    request = Request.of(table5, locals())
+    tensor = open_tensor(tensor, data_dir).select(**request.days)
     choices = fit_choices(rank, options, tensor)
-    if sensitivity:
-        varied = Sensitivity.of(tensor, choices, with_progress)
-        report, result = sensitivity_report(varied), varied.base
+    varied = Sensitivity.of(tensor, choices, with_progress) if sensitivity else None
+    result = varied.base if varied else Table5.of(tensor, choices)
+    found = with_commands(result.study, request, slices_of(matrices(tensor), tensor.dates))
+    result = replace(result, study=found)
+    if varied:
+        report = sensitivity_report(replace(varied, base=result), verbose)
     else:
-        report = table5_report(result := Table5.of(tensor, choices))
-    return Strengths(report, result.study, loading_labels(result.study.fit, tensor))
+        report = table5_report(result, request, verbose)
+    return Strengths(
+        report.with_keys(request.record(tensor)), found, loading_labels(found.fit, tensor)
+    )
 
 
 def fit(
@@ -103,6 +117,7 @@ def fit(
     last: Day | None = None,
     days: Days = None,
     exclude: Excluded = None,
+    verbose: bool = False,
     **options: Any,
 ) -> Strengths:
     """Measure the strengths of your own series, with intervals and doubts.
@@ -121,9 +136,11 @@ def fit(
         days: Weekdays, such as "fri,sat" or "mon-thu". A tensor of trips has a calendar, and so
             also takes "business", "non-business" and "holidays".
         exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
+        verbose: Show every column, note and doubt. The frame and the JSON always have them all.
         **options: How to fit, as for `factor_strength.fit`.
             `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
             `noise="poisson"` takes counting noise out of the strengths.
+            `sampled=0.001` says that the counts are a random share of all, and scales them up.
             `standardize=True` divides each series by its standard deviation.
             `center=False` uses uncentred moments.
             `max_iter` limits the rounds of "projection" and "subspace".
@@ -158,29 +175,31 @@ def fit(
         >>> analysis.fit(synthetic, rank=2).strengths[0].round(2)
         array([0.98, 0.64])
     """
+    request = Request.of(fit, locals())
     # The readers load slowly, and only `fit` needs them.
     from analysis.panels import Hints, load, on_days
 
     hints = {name: options.pop(name) for name in vars(Hints()) if name in options}
     choices = fit_choices(rank, FitKeywords(**options))  # type: ignore[typeddict-item]
-    chosen = DayChoice.parse(days, first, last, exclude)
+    chosen = DayChoice.parse(**request.days)
     if isinstance(data, str | os.PathLike):
-        read = load(expanded(data), Hints(**_normalised_hints(hints)), chosen)
+        read = load(expanded(data), Hints(**(hints := _normalised_hints(hints))), chosen)
+        request = request.changed(**dict.fromkeys(vars(Hints())) | hints)
         found = study(read.values, choices, _panel_names(read))
-        report = fit_report(read.name, found, read.notes)
+        found = with_commands(
+            found, request, _panel_on_days(expanded(data), read, Hints(**hints), chosen)
+        )
         # A tensor that was folded into another shape has lost its modes.
-        tensor = read.tensor if found.fit.names.modes else None
+        name, notes, tensor = read.name, read.notes, read.tensor if found.fit.names.modes else None
     elif hints:
         raise UsageError(Option(next(iter(hints))), " says how to read a file, and this is none.")
     else:
         data = on_days(data, chosen)
-        found = study(data, choices)
-        report = fit_report(f"the {type(data).__name__}", found)
+        found, name, notes = study(data, choices), f"the {type(data).__name__}", ()
         tensor = data if isinstance(data, Tensor) else None
-    if tensor is None:
-        return Strengths(report, found)
-    labels = loading_labels(found.fit, tensor, numbered=tensor is not data)
-    return Strengths(with_tensor_labels(report, found, tensor), found, labels)
+    report = fit_report(name, found, notes, tensor, verbose).with_keys(request.record(tensor))
+    labels = loading_labels(found.fit, tensor, numbered=tensor is not data) if tensor else None
+    return Strengths(report, found, labels)
 
 
 def rolling(
@@ -193,6 +212,7 @@ def rolling(
     last: Day | None = None,
     days: Days = None,
     exclude: Excluded = None,
+    verbose: bool = False,
     data_dir: PathLike = DATA_DIR,
     **options: Unpack[FitKeywords],
 ) -> Result:
@@ -214,10 +234,12 @@ def rolling(
         last: The last one, which is included.
         days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or "mon-thu".
         exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
+        verbose: Show every column, note and doubt. The frame and the JSON always have them all.
         data_dir: The data folder.
         **options: How to fit, as for `factor_strength.fit`.
             `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
             `noise="poisson"` takes counting noise out of the strengths.
+            `sampled=0.001` says that the counts are a random share of all, and scales them up.
             `standardize=True` divides each series by its standard deviation.
             `center=False` uses uncentred moments.
             `max_iter` limits the rounds of "projection" and "subspace".
@@ -241,10 +263,10 @@ def rolling(
         >>> [(window["from"], window["to"]) for window in result.to_dict()["windows"]]
         [('2041-01-01', '2041-02-11'), ('2041-02-12', '2041-03-25')]
     """
-    tensor = open_tensor(tensor, data_dir)
-    tensor = tensor.select(first=first, last=last, days=days, exclude=exclude)
-    choices = fit_choices(rank, options, tensor)
-    return _trend_result(trends.rolling(tensor, choices, window, step, with_progress))
+    request = Request.of(rolling, locals())
+    tensor = open_tensor(tensor, data_dir).select(**request.days)
+    trend = trends.rolling(tensor, fit_choices(rank, options, tensor), window, step, with_progress)
+    return _trend_result(trend, request, verbose)
 
 
 def hours(
@@ -255,6 +277,7 @@ def hours(
     last: Day | None = None,
     days: Days = None,
     exclude: Excluded = None,
+    verbose: bool = False,
     data_dir: PathLike = DATA_DIR,
     **options: Unpack[FitKeywords],
 ) -> Result:
@@ -272,10 +295,12 @@ def hours(
         last: The last one, which is included.
         days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or "mon-thu".
         exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
+        verbose: Show every column, note and doubt. The frame and the JSON always have them all.
         data_dir: The data folder.
         **options: How to fit, as for `factor_strength.fit`.
             `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
             `noise="poisson"` takes counting noise out of the strengths.
+            `sampled=0.001` says that the counts are a random share of all, and scales them up.
             `standardize=True` divides each series by its standard deviation.
             `center=False` uses uncentred moments.
             `max_iter` limits the rounds of "projection" and "subspace".
@@ -299,9 +324,10 @@ def hours(
         >>> [hour["hour"] for hour in result.to_dict()["hours"]]
         [0, 1]
     """
-    tensor = open_tensor(tensor, data_dir)
-    tensor = tensor.select(first=first, last=last, days=days, exclude=exclude)
-    return _trend_result(trends.by_hour(tensor, fit_choices(rank, options, tensor), with_progress))
+    request = Request.of(hours, locals())
+    tensor = open_tensor(tensor, data_dir).select(**request.days)
+    trend = trends.by_hour(tensor, fit_choices(rank, options, tensor), with_progress)
+    return _trend_result(trend, request, verbose)
 
 
 def _panel_names(panel: "Panel") -> Names:
@@ -311,8 +337,27 @@ def _panel_names(panel: "Panel") -> Names:
     return replace(names, modes=modes, series=panel.labels, times=panel.times)
 
 
-def _trend_result(trend: trends.Trend) -> Result:
-    return Result(trend_report(trend), lambda: figures().trend_figure(trend))
+def _panel_on_days(path: Path, read: "Panel", hints: "Hints", chosen: DayChoice) -> OnDays:
+    """Return a way to get a file's series on fewer days, as its command would."""
+    from analysis.panels import dates_of, load
+
+    sliced = slices_of(read.values, dates_of(read.times or []))
+
+    def on_days(first: str | None, last: str | None) -> tuple[NDArray, Dates | None]:
+        if not hints.missing or not (first or last):
+            return sliced(first, last)
+        # Other days have other gaps, and so other series are dropped or filled.
+        days = replace(chosen, first=first or chosen.first, last=last or chosen.last)
+        with redirect_stderr(io.StringIO()):
+            again = load(path, hints, days)
+        return again.values, dates_of(again.times or [])
+
+    return on_days
+
+
+def _trend_result(trend: trends.Trend, request: Request, verbose: bool) -> Result:
+    report = trend_report(trend, request, verbose).with_keys(request.record(trend.tensor))
+    return Result(report, lambda: figures().trend_figure(trend))
 
 
 def _normalised_hints(hints: Mapping[str, Any]) -> dict[str, Any]:

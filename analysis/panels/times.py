@@ -9,6 +9,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.panels.records import Floats, Mask
 from pipeline.files import day_part, parse_both_orders, seconds_in
@@ -166,9 +167,7 @@ def are_chosen(labels: Sequence[str], days: DayChoice, source: str) -> Mask:
             Option("days", str(days)), f" needs a calendar, and {source} has none. Give weekdays, "
             "as in ", Option("days", "mon-fri"), ", and any holidays to ", Option("exclude"), ".",
         )  # fmt: skip
-    both = zip(*map(_date_readings, labels), strict=True)
-    readings = [np.array(dates, "M8[D]") for dates in both if all(dates)]
-    if not readings:
+    if not (readings := _possible_dates(labels)):
         odd = next((label for label in labels if not any(_date_readings(label))), None)
         has = f"times such as {odd}" if odd else "dates in two orders" if labels else "no dates"
         options = joined(", ", map(Option, ("first", "last", "days", "exclude")))
@@ -176,8 +175,6 @@ def are_chosen(labels: Sequence[str], days: DayChoice, source: str) -> Mask:
             f"days are chosen by their dates, such as 2019-01-31, and {source} has {has}. "
             "Give it a date for each time, or use none of ", options, ".",
         )  # fmt: skip
-    # Where day and month could be either way round, a reading that keeps the times in order wins.
-    readings = [dates for dates in readings if (dates[1:] >= dates[:-1]).all()] or readings
     calendar = Calendar(WEEKENDS, {WEEKENDS: Holidays()})
     marks = [
         np.isin(dates, days.dates(calendar, str(dates.min())[:7], str(dates.max())[:7]))
@@ -195,6 +192,30 @@ def are_chosen(labels: Sequence[str], days: DayChoice, source: str) -> Mask:
             f"{readings[0].max()}, and none of its times is chosen. Choose other days."
         )
     return marks[0]
+
+
+def dates_of(labels: Sequence[str]) -> NDArray[np.datetime64] | None:
+    """Return the times' dates, if they have one reading and so can be chosen by."""
+    readings = _possible_dates(labels)
+    if (
+        readings
+        and (readings[0] == readings[-1]).all()
+        and re.search(r"\d{4}", day_part(labels[0]))
+    ):
+        return readings[0]
+    return None
+
+
+def _possible_dates(labels: Sequence[str]) -> list[NDArray[np.datetime64]]:
+    """Read the labels month first and day first. A reading that keeps them in order wins.
+
+    So does one with the first of many months, as the other has only January's first twelve days.
+    """
+    both = zip(*map(_date_readings, labels), strict=True)
+    readings = [np.array(dates, "M8[D]") for dates in both if all(dates)]
+    readings = [dates for dates in readings if (dates[1:] >= dates[:-1]).all()] or readings
+    monthly = [d for d in readings if len(np.unique(d)) > 12 and (d == d.astype("M8[M]")).all()]
+    return monthly or readings
 
 
 def _date_readings(label: str) -> tuple:

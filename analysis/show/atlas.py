@@ -127,7 +127,7 @@ def atlas_report(atlas: HourlyFits) -> Report:
     ]
     columns = [*keys, "mode", "factor", "strength", "scale_free", "counting_noise"]
     return Report(
-        ReportTable(title, [*keys, *names], wide, notes(atlas), synthetic, keys=3),
+        ReportTable(title, [*keys, *names], wide, notes(atlas), synthetic, keys=3, label="atlas"),
         document,
         ReportTable(title, columns, long, notes(atlas), synthetic),
     )

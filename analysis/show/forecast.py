@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.show.tables import Cell, Report, ReportTable
+from analysis.show.tables import Cell, Formatted, Report, ReportTable
 from analysis.show.wording import describe, listed, tensor_json
 from analysis.studies.forecast import DailyBacktest, DailyForecast
 from analysis.studies.trips import WEEK
@@ -71,6 +71,8 @@ def forecast_report(forecast: DailyForecast) -> Report:
     keys = ["date", "day", *["hour"] * bool(forecast.hours)]
     columns = [*keys, "total (interval)", "total last week", "busiest route (interval)", "holiday"]
     table = ReportTable(title, columns, shown, notes, tensor.synthetic, keys=len(keys))
+    footnote = f"The busiest route is from {names[pickup]} to {names[dropoff]}."
+    table = replace(table, label="forecast", footnote=footnote)
     csv_table = replace(table, columns=[*CSV_COLUMNS, *keys[2:]], rows=csv_rows)
     document = tensor_json(tensor) | {"rank": found.rank, "level": FORECAST_LEVEL, "days": days}
     return Report(table, document | _hours_json(forecast), csv_table)
@@ -184,7 +186,7 @@ def backtest_report(backtest: DailyBacktest) -> Report:
             found.rmse(model),
             _gain_text(found, model, LAST_WEEK),
             *(
-                _gain_text(found, model, over) if model not in SIMPLE else ""
+                _gain_text(found, model, over) if model not in SIMPLE else None
                 for over in (BY_CELL, 1)
             ),
         ]
@@ -198,6 +200,8 @@ def backtest_report(backtest: DailyBacktest) -> Report:
     columns = ["model", "RMSE", "gain on last week", "on cell by cell", "on 1 factor"]
     notes = [verdict(found), *_hours_notes(backtest), *_coverage_notes(found), MODELS, GAINS]
     table = ReportTable(backtest_title(backtest), columns, shown, notes, backtest.tensor.synthetic)
+    footnote = "A gain is the share by which the RMSE is lower. * was chosen before the test."
+    table = replace(table, label="backtest", footnote=footnote)
     columns = ["model", "rank", "rmse", "over", "gain", "lower", "upper"]
     return Report(table, document, replace(table, columns=columns, rows=long))
 
@@ -289,6 +293,6 @@ def _gain_text(found: Backtest, model: int | str, over: int | str) -> str:
     """Write one model's gain over another with its interval, or nothing where there is none."""
     estimate, lower, upper = found.gain(model, over)
     if model == over or np.isnan(estimate):
-        return ""
+        return Formatted("")
     interval = "" if np.isnan(lower) else f" ({100 * lower:z.1f} to {100 * upper:z.1f})"
-    return f"{estimate:z.1%}{interval}"
+    return Formatted(f"{estimate:z.1%}{interval}")

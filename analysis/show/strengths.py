@@ -1,17 +1,28 @@
-"""The reports of one fit: Table 5, its sensitivity to each open choice, and a user's own series."""
+"""The reports of one fit: Table 5, its sensitivity to each open choice, and a user's own series.
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+Each has a short table by default, and a full one if it is asked to be verbose.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from analysis.show.tables import Cell, Report, ReportTable
+import numpy as np
+
+from analysis.show import beside_paper
+from analysis.show.latex import Math
+from analysis.show.request import Request
+from analysis.show.tables import Cell, Formatted, Remark, Report, ReportTable, rounded
 from analysis.show.wording import (
     INTERVALS,
     LOCALITY,
     MEANING,
     describe,
-    doubt_line,
+    doubt_remarks,
+    footnote,
     how_fitted,
+    listed,
+    notes_counted,
     outcome,
     study_json,
     tensor_json,
@@ -25,34 +36,101 @@ from analysis.studies.trips import TENSOR_MODES, zone_noun
 from factor_strength import Fit, RankEstimate
 from pipeline import Tensor
 
-HEAVIEST = 3  # the zones to name for each factor
+HEAVIEST = 3  # the zones that the full table names for each factor
+MUCH_STRONGER = 0.25  # A gap of this size is a threefold energy, among 69 zones.
+MOST_ACROSS = 6  # The paper's layout has a column for each factor, and a page holds this many.
 SECOND_OPINION = (
     "`subspace` is a second opinion: the strengths along the directions of this rank that explain "
     "most, here {:.1%}. Its factors need not be the same ones."
 )
+NO_STRENGTH = "A factor marked none cannot be told from counting noise."
+FIGURES = ["strength", "lower", "upper", "locality", "scale-free"]
 
 
-def table5_report(result: Table5) -> Report:
-    table = _table5_table(result)
-    for_people = [*table.columns[:-1], f"heaviest {zone_noun(result.tensor)}s"]
-    for_programs = table.with_last("scale-free", "subspace")
-    return Report(replace(table, columns=for_people), _table5_json(result), for_programs)
+@dataclass(frozen=True)
+class Subject:
+    """How the tables of one fit name what was fitted.
+
+    Attributes:
+        title: The data, in a phrase.
+        modes: Each mode's name or number.
+        series: What its series are called, in the singular and the plural.
+        heaviest: Names the heaviest series of a (mode, factor).
+        published: The paper's strengths of each mode, where they apply.
+    """
+
+    title: str
+    modes: Sequence[str | int]
+    series: tuple[str, str]
+    heaviest: Callable[[int, int], str]
+    published: Sequence[Sequence[float]] = field(default_factory=list)
 
 
-def sensitivity_report(result: Sensitivity) -> Report:
+def table5_report(result: Table5, request: Request, verbose: bool) -> Report:
+    tensor, found, noun = result.tensor, result.study, zone_noun(result.tensor)
+    subject = Subject(
+        describe(tensor),
+        list(MODES.values()),
+        (noun, f"{noun}s"),
+        lambda mode, j: zone_label(tensor, found.heaviest(mode, j)[0]),
+        list(paper.TABLE_5.values()) if result.comparable else [],
+    )
+    remarks = beside_paper.remarks(result, request, verbose)
+    full = _table5_table(result, remarks)
+    named = [f"effective {noun}s", f"heaviest {noun}s"]
+    shown = replace(full, columns=[*full.columns[:-2], *named])
+    return Report(
+        shown if verbose else _short_table(found, subject, after=remarks),
+        _table5_json(result),
+        full.with_last("scale-free", "subspace").with_last("effective series"),
+        _paper_table(found, subject),
+    )
+
+
+def sensitivity_report(result: Sensitivity, verbose: bool) -> Report:
     base = result.base
     variants = [
         vars(v) | ({"distance": v.distance} if base.comparable else {}) for v in result.variants
     ]
     document = _table5_json(base) | {"sensitivity": variants, "closest": result.closest}
-    return Report(_variants_table(result), document)
+    return Report(_variants_table(result, verbose), document)
 
 
-def fit_report(name: str, found: Study, notes: Sequence[str] = ()) -> Report:
-    """Report the fit of a user's series. `notes` say what was done to the data before the fit."""
-    table = _fit_table(name, found, notes)
-    document = study_json(found) | {"synthetic": table.synthetic, "notes": list(notes)}
-    return Report(table, document, table.with_last("scale-free"))
+def fit_report(
+    name: str, found: Study, notes: Sequence[str], tensor: Tensor | None, verbose: bool
+) -> Report:
+    """Report the fit of a user's series. `notes` say what was done to the data before the fit.
+
+    If the series are a tensor of trips, the report also has its modes' names and its zones' ids.
+    """
+    fit, order = found.fit, len(found.fit.rank)
+
+    def heaviest(mode: int, factor: int) -> str:
+        position, labels = found.heaviest(mode, factor)[0], fit.names.series
+        return str(labels[mode][position]) if mode in labels else f"index {position}"
+
+    def with_id(mode: int, factor: int) -> str:
+        if tensor and mode < len(MODES):
+            return zone_label(tensor, found.heaviest(mode, factor)[0])
+        return heaviest(mode, factor)
+
+    title = f"{name}{' (SYNTHETIC)' * fit.names.synthetic}: {' × '.join(map(str, fit.shape))}"
+    numbered = Subject(title, range(1, order + 1), ("series", "series"), heaviest)
+    subject, shown_notes = numbered, list(notes)
+    csv = _fit_table(found, numbered, notes).with_last("scale-free")
+    document = study_json(found) | {"synthetic": fit.names.synthetic, "notes": list(notes)}
+    if tensor:
+        subject = replace(numbered, modes=TENSOR_MODES[:order], heaviest=with_id)
+        shown_notes.insert(0, f"The data: {describe(tensor)}.")
+        ids = [
+            [*row, TENSOR_MODES[mode], _zone_id(tensor, mode, found.heaviest(mode, j)[0])]
+            for (mode, j), row in zip(found.factors(), csv.rows, strict=True)
+        ]
+        csv = replace(csv, columns=[*csv.columns, "mode_name", "zone_id"], rows=ids)
+        document |= tensor_json(tensor)
+        document |= {"mode_names": subject.modes, "zone_ids": tensor.zone_ids.tolist()}
+    table = (_fit_table if verbose else _short_table)(found, subject, shown_notes)
+    return Report(table, document, csv.with_last("effective series"), _paper_table(found, subject))
 
 
 def part_table(fit: Fit, part: str, labels: Mapping[str, list]) -> ReportTable:
@@ -78,57 +156,145 @@ def loading_labels(fit: Fit, tensor: Tensor, numbered: bool = False) -> dict[str
     }
 
 
-def with_tensor_labels(report: Report, found: Study, tensor: Tensor) -> Report:
-    """Add to the `fit_report` of a tensor what it holds, its modes' names and its zones' ids."""
-    table, csv = report.table, report.csv_table or report.table
-    shown: list[list[Cell]] = []
-    rows: list[list[Cell]] = []
-    for (mode, j), row, csv_row in zip(found.factors(), table.rows, csv.rows, strict=True):
-        heaviest = found.heaviest(mode, j)[0]
-        label = zone_label(tensor, heaviest) if mode < len(MODES) else row[-1]
-        shown.append([TENSOR_MODES[mode], *row[1:-1], label])
-        rows.append([*csv_row, TENSOR_MODES[mode], _zone_id(tensor, mode, heaviest)])
-    keys = {"mode_names": TENSOR_MODES[: len(found.fit.rank)], "zone_ids": tensor.zone_ids.tolist()}
-    return Report(
-        replace(table, rows=shown, notes=[f"The data: {describe(tensor)}.", *table.notes]),
-        report.document | tensor_json(tensor) | keys,
-        replace(csv, columns=[*csv.columns, "mode_name", "zone_id"], rows=rows),
-    )
-
-
 def _zone_id(tensor: Tensor, mode: int, position: int) -> str:
     """Return the id of a series' zone, or "" in the mode of hours."""
     return str(tensor.zone_ids[position]) if mode < len(MODES) else ""
 
 
-def _table5_table(result: Table5) -> ReportTable:
-    fit, second = result.study.fit, result.second_opinion
-    rows: list[list[Cell]] = []
-    for mode, factor in result.study.factors():
-        key, label = list(MODES.items())[mode]
-        strength, *rest = result.study.figures(mode, factor)
-        published = paper.TABLE_5[key][factor] if result.comparable else None
-        zones = "; ".join(
-            zone_label(result.tensor, i) for i in result.study.heaviest(mode, factor)[:HEAVIEST]
+# The short table, and the one for a paper
+
+
+def _title(found: Study, subject: Subject) -> str:
+    rank = _rank_text(found.fit.rank)
+    return f"Factor strengths of {subject.title} at rank {rank}, {how_fitted(found.fit)}"
+
+
+def _rank_text(rank: tuple[int, ...]) -> str:
+    return str(rank if rank[1:] else rank[0])
+
+
+def _interval(found: Study, mode: int, factor: int) -> str:
+    lower, upper = found.intervals[mode][factor]
+    return Formatted("" if np.isnan(lower) else f"({lower:z.2f}, {upper:z.2f})")
+
+
+def _short_table(
+    found: Study, subject: Subject, before: Sequence[str] = (), after: Sequence[str | Remark] = ()
+) -> ReportTable:
+    """Return the default table, whose verdict has the notes `before` and `after` it."""
+    fit, rows = found.fit, []
+    for mode, j in found.factors():
+        strength = float(fit.strengths[mode][j])
+        row: list[Cell] = [subject.modes[mode], j + 1, strength, _interval(found, mode, j)]
+        row += [rounded(subject.published[mode][j])] if subject.published else []
+        # The direction of a factor with no strength is that of the noise.
+        where = [round(fit.effective_series[mode][j]), subject.heaviest(mode, j)]
+        rows.append(row + ([None, ""] if np.isnan(strength) else where))
+    has_none = bool(np.isnan(np.hstack(fit.strengths)).any())
+    one, several = subject.series
+    columns = ["mode", "factor", "strength", "95% interval", *["paper"] * bool(subject.published)]
+    notes = notes_counted([doubt.kind for doubt in found.doubts if not doubt.grave])
+    return ReportTable(
+        _title(found, subject),
+        [*columns, f"effective {several}", f"heaviest {one}"],
+        rows,
+        [*before, _verdict(found), *[NO_STRENGTH] * has_none, *after, notes],
+        fit.names.synthetic,
+        doubt_remarks(found, verbose=False),
+        keys=2,
+    )
+
+
+def _verdict(found: Study) -> str:
+    """Say in two sentences how the factors compare, and how many there seem to be."""
+    fit, estimate = found.fit, found.rank_estimate
+    if not any(estimate.rank):
+        return "No factor stands out from noise."
+    leads = [a[0] - np.max(a[1:]) for a in fit.strengths if len(a) > 1]
+    first = ""
+    if leads and np.min(leads) >= MUCH_STRONGER:
+        first = "The first factor is much stronger than the rest. "
+    rank = f"the estimated rank is {_rank_text(estimate.rank)}"
+    if estimate.disputed:
+        rank += (
+            f", but Bai and Ng's criteria give {listed([*map(str, estimate.criteria['bai_ng'])])}"
         )
-        rest.append(result.study.scale_free(mode, factor))
-        rest += [float(second.strengths[mode][factor])] if second else []
-        beside = [published, strength - published] if published else []
-        rows.append([label, factor + 1, strength, *rest, *beside, zones])
-    columns = ["mode", "factor", "strength", "lower", "upper", "locality", "scale-free"]
-    columns += ["subspace"] * bool(second)
-    columns += ["paper", "difference"] * result.comparable + ["heaviest zones"]
+    return f"{first}The fit explains {fit.explained_variance:.0%} of the variance; {rank}."
+
+
+def _paper_table(found: Study, subject: Subject) -> ReportTable:
+    """Lay the strengths out as the paper's Table 5 does: a row per mode, and factors across."""
+    fit, short = found.fit, _short_table(found, subject)
+    grave = [doubt.kind for doubt in found.doubts if doubt.grave]
+    short = replace(short, footnote=footnote("In brackets, 95% block-bootstrap intervals.", grave))
+    if (most := max(fit.rank)) > MOST_ACROSS:
+        return short
+    rows: list[list[Cell]] = []
+    for mode, name in enumerate(subject.modes):
+        factors, blank = range(fit.rank[mode]), [None] * (most - fit.rank[mode])
+        label = f"{name.capitalize()} factors" if isinstance(name, str) else f"Mode {name}"
+        rows.append([label, *map(rounded, fit.strengths[mode]), *blank])
+        rows.append(["", *(_interval(found, mode, j) for j in factors), *blank])
+        if subject.published:
+            rows.append(["Chen and Lam", *(rounded(subject.published[mode][j]) for j in factors)])
+    heads = [Math(rf"\hat\alpha_{{k,{j + 1}}}") for j in range(most)]
+    return replace(short, columns=[Math(r"\mbox{Mode } k"), *heads], rows=rows)
+
+
+# The full tables
+
+
+def _figures(found: Study, mode: int, factor: int) -> list[float]:
+    """Return the cells of the columns in FIGURES."""
+    return [*found.figures(mode, factor), found.scale_free(mode, factor)]
+
+
+def _fit_table(found: Study, subject: Subject, notes: Sequence[str]) -> ReportTable:
+    fit = found.fit
+    rows: list[list[Cell]] = [
+        [
+            subject.modes[mode],
+            j + 1,
+            *_figures(found, mode, j),
+            float(fit.effective_series[mode][j]),
+            subject.heaviest(mode, j),
+        ]
+        for mode, j in found.factors()
+    ]
+    rank = str(found.rank_estimate).splitlines()
+    return ReportTable(
+        _title(found, subject),
+        ["mode", "factor", *FIGURES, "effective series", "heaviest series"],
+        rows,
+        [*notes, outcome(fit), *rank, MEANING, INTERVALS, LOCALITY],
+        fit.names.synthetic,
+        doubt_remarks(found, verbose=True),
+        keys=2,
+    )
+
+
+def _table5_table(result: Table5, remarks: Sequence[str | Remark]) -> ReportTable:
+    found, fit, second = result.study, result.study.fit, result.second_opinion
+    rows: list[list[Cell]] = []
+    for mode, j in found.factors():
+        key, label = list(MODES.items())[mode]
+        zones = "; ".join(zone_label(result.tensor, i) for i in found.heaviest(mode, j)[:HEAVIEST])
+        figures = _figures(found, mode, j)
+        figures += [float(second.strengths[mode][j])] if second else []
+        figures += [paper.TABLE_5[key][j], float(result.gaps[mode][j])] if result.comparable else []
+        rows.append([label, j + 1, *figures, float(fit.effective_series[mode][j]), zones])
+    columns = ["mode", "factor", *FIGURES, *["subspace"] * bool(second)]
+    columns += ["paper", "difference"] * result.comparable + ["effective series", "heaviest zones"]
     notes = [
-        *_comparison(result),
+        *remarks,
         f"Rank {fit.rank}, {how_fitted(fit)}. {outcome(fit)}",
         *([SECOND_OPINION.format(second.explained_variance)] if second else []),
-        *_rank_notes(result.study.rank_estimate),
+        *_rank_notes(found.rank_estimate),
         MEANING,
         INTERVALS,
         LOCALITY,
     ]
-    title = f"Factor strengths of {describe(result.tensor)}"
-    doubts = [*map(doubt_line, result.study.doubts)]
+    title, doubts = f"Factor strengths of {describe(result.tensor)}", doubt_remarks(found, True)
     return ReportTable(title, columns, rows, notes, result.tensor.synthetic, doubts, keys=2)
 
 
@@ -142,35 +308,25 @@ def _rank_notes(estimate: RankEstimate) -> list[str]:
 
 
 def _table5_json(result: Table5) -> dict[str, Any]:
+    tensor, found = result.tensor, result.study
     heaviest = {
         key: [
-            [zone_json(result.tensor, i) for i in result.study.heaviest(mode, j)[:HEAVIEST]]
-            for j in range(result.study.fit.rank[mode])
+            [zone_json(tensor, i) for i in found.heaviest(mode, j)[:HEAVIEST]]
+            for j in range(found.fit.rank[mode])
         ]
         for mode, key in enumerate(MODES)
     }
-    document = study_json(result.study, list(MODES)) | {
-        "heaviest_zones": heaviest,
-        **tensor_json(result.tensor),
-    }
-    for note in _comparison(result):
-        document |= {"differences_from_paper": result.differences, "comparison_note": note}
+    document = study_json(found, list(MODES)) | {"heaviest_zones": heaviest, **tensor_json(tensor)}
     if second := result.second_opinion:
         document["second_opinion"] = {
             "method": second.method,
             "strengths": {key: a.tolist() for key, a in zip(MODES, second.strengths, strict=True)},
             "explained_variance": second.explained_variance,
         }
-    if result.comparable:
-        document["paper"] = paper.TABLE_5
-        document["difference"] = {
-            key: (result.study.fit.strengths[mode] - paper.TABLE_5[key]).tolist()
-            for mode, key in enumerate(MODES)
-        }
-    return document
+    return document | beside_paper.document(result)
 
 
-def _variants_table(result: Sensitivity) -> ReportTable:
+def _variants_table(result: Sensitivity, verbose: bool) -> ReportTable:
     """Return a row of strengths for each choice, and the paper's own row if it is comparable."""
     base, compare = result.base, result.base.comparable
     places = list(base.study.factors())
@@ -185,81 +341,18 @@ def _variants_table(result: Sensitivity) -> ReportTable:
         for variant in result.variants + published * compare
     ]
     columns = ["choice", *(f"{labels[mode]} {j + 1}" for mode, j in places)]
-    notes = [*_comparison(base), *result.notes]
+    notes = [*filter(None, [beside_paper.note(base)]), *result.notes]
     if result.closest:
         notes.append(f"Closest to the paper, by root mean square distance: {result.closest}.")
-    title = f"Strengths under each open choice, for {describe(base.tensor)}"
-    columns += ["distance"] * compare
     return ReportTable(
-        title, columns, rows, notes, base.tensor.synthetic, [*map(doubt_line, base.study.doubts)]
-    )
-
-
-def _comparison(result: Table5) -> list[str]:
-    """Return the note that compares the tensor with the paper's, or none for another city."""
-    return [] if result.differences is None else [_comparison_note(result, result.differences)]
-
-
-def _comparison_note(result: Table5, differences: list[str]) -> str:
-    inputs = (
-        "inputs are not TLC's files as published. Unless they hold the same trips, this is no test "
-        "of the paper's figures."
-    )
-    if differences:
-        note = f"This tensor differs from the paper's: {'; '.join(differences)}."
-        if result.comparable:
-            note += " The paper's figures are shown, as it leaves open which trips it kept."
-            note += "" if paper.from_published_files(result.tensor) else f" This tensor's {inputs}"
-        return note
-    if not paper.from_published_files(result.tensor):
-        return f"This tensor has the paper's days, hours and zones, but its {inputs}"
-    return (
-        "This is the paper's tensor, with its calendar and centring inferred. TLC has replaced its "
-        "files since 2022, which may move the second decimal."
-    )
-
-
-def _heaviest_series(found: Study, mode: int, factor: int) -> str:
-    position, labels = found.heaviest(mode, factor)[0], found.fit.names.series
-    return str(labels[mode][position]) if mode in labels else f"index {position}"
-
-
-def _fit_table(name: str, found: Study, notes: Sequence[str]) -> ReportTable:
-    fit, synthetic = found.fit, found.fit.names.synthetic
-    rows: list[list[Cell]] = [
-        [
-            mode + 1,
-            j + 1,
-            *found.figures(mode, j),
-            found.scale_free(mode, j),
-            _heaviest_series(found, mode, j),
-        ]
-        for mode, j in found.factors()
-    ]
-    return ReportTable(
-        f"Factor strengths of {name}{' (SYNTHETIC)' * synthetic}: "
-        f"{' × '.join(map(str, fit.shape))} at rank {fit.rank if fit.rank[1:] else fit.rank[0]}, "
-        f"{how_fitted(fit)}",
-        [
-            "mode",
-            "factor",
-            "strength",
-            "lower",
-            "upper",
-            "locality",
-            "scale-free",
-            "heaviest series",
-        ],
+        f"Strengths under each open choice, for {describe(base.tensor)}",
+        columns + ["distance"] * compare,
         rows,
-        [
-            *notes,
-            outcome(fit),
-            *str(found.rank_estimate).splitlines(),
-            MEANING,
-            INTERVALS,
-            LOCALITY,
-        ],
-        synthetic,
-        [*map(doubt_line, found.doubts)],
-        keys=2,
+        notes,
+        base.tensor.synthetic,
+        doubt_remarks(base.study, verbose),
+        label="sensitivity",
+        footnote=footnote(
+            "Each row changes one choice.", [d.kind for d in base.study.doubts if d.grave]
+        ),
     )

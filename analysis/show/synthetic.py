@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from analysis.defaults import SIMULATION_TABLES
 from analysis.show.tables import Cell, Report, ReportTable
-from analysis.show.wording import describe, doubt_line, study_json
+from analysis.show.wording import describe, doubt_remarks, study_json
 from analysis.studies import paper
 from analysis.studies.demo import PLANTED, Demo
 from analysis.studies.monte_carlo import SETTINGS, STANDARD_ERRORS, TOLERANCE, SimulatedCell
@@ -41,6 +41,7 @@ def simulation_table(table: int, results: Sequence[SimulatedCell], method: str) 
         ],
         synthetic=True,
         keys=3,
+        label=f"simulation-{table}",
     )
 
 
@@ -49,7 +50,11 @@ def simulation_report(results: Sequence[SimulatedCell], method: str) -> Report:
     cells = [*map(asdict, results)]
     rows = [[" × ".join(map(str, v)) if k == "sizes" else v for k, v in c.items()] for c in cells]
     table = ReportTable(
-        f"Tables on synthetic series, by {method}", list(cells[0]), rows, synthetic=True
+        f"Tables on synthetic series, by {method}",
+        list(cells[0]),
+        rows,
+        synthetic=True,
+        label="simulations",
     )
     return Report(table, {"synthetic": True, "method": method, "cells": cells})
 
@@ -78,5 +83,6 @@ def _demo_table(demo: Demo) -> ReportTable:
             "These trips are made up. For real ones, the README starts with one year of them.",
         ],
         synthetic=True,
-        doubts=[*map(doubt_line, demo.study.doubts)],
+        doubts=doubt_remarks(demo.study, verbose=False),
+        label="demo",
     )

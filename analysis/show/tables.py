@@ -13,29 +13,14 @@ from html import escape
 from itertools import groupby, zip_longest
 from typing import Any, NamedTuple
 
+from analysis.show import latex
 from pipeline.runtime import Message, aligned
 
 Cell = str | int | float | None
 
 TEXT = "text"  # the default format
-LONG_CELL = 40  # a cell of more characters than this may wrap in LaTeX and HTML
+LONG_CELL = 40  # a cell of more characters than this may wrap in HTML
 DOUBTS = "Reasons for doubt:"
-LATEX = {
-    **{mark: rf"\{mark}" for mark in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "--": "-{}-",
-    "×": r"$\times$",
-    "d^α": r"$d^\alpha$",
-    "α": r"$\alpha$",
-}
 
 WIDTH, GAP = 100, 2  # of a table as text, and between its columns
 # A last column of text is wrapped if it has this much room, and otherwise starts a new block.
@@ -51,21 +36,39 @@ class Amount(float):
         return f"{self:z.3g}" if abs(self) < 1 else f"{self:,.2f}"
 
 
+class Formatted(str):
+    """A figure that is text already, such as an interval. It is aligned as numbers are."""
+
+
+def rounded(value: float) -> Formatted:
+    return Formatted("none" if math.isnan(value) else f"{value:z.2f}")
+
+
+@dataclass(frozen=True)
+class Remark:
+    """A note or doubt, with the commands that follow its advice. Those are never wrapped."""
+
+    text: str
+    commands: Sequence[str] = ()
+
+
 @dataclass(frozen=True)
 class ReportTable:
     """A table with its title, notes and doubts, and a method for each format.
 
-    A note or doubt may be a `Message`. It names options as keywords until `Report.with_flags` is
-    called.
+    The text of a note or doubt may be a `Message`. It names options as keywords until
+    `Report.with_flags` is called. LaTeX is for a paper, and so has only the `footnote` below it.
     """
 
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
-    notes: Sequence[str] = field(default_factory=list)
+    notes: Sequence[str | Remark] = field(default_factory=list)
     synthetic: bool = False
-    doubts: Sequence[str] = ()
+    doubts: Sequence[Remark] = ()
     keys: int = 1  # the first columns name a row, and are repeated if the text must be split
+    label: str = "strengths"  # what LaTeX's \ref calls the table
+    footnote: str = ""
 
     def with_last(self, *names: str) -> "ReportTable":
         """Move these columns to the end, for programs that read the others by position."""
@@ -78,7 +81,7 @@ class ReportTable:
         parts = [
             textwrap.fill(self.title, WIDTH),
             body,
-            _wrapped(self.notes),
+            _wrapped(self._notes()),
             _wrapped(self._doubts()),
         ]
         return "\n\n".join(filter(None, parts)) + "\n"
@@ -99,32 +102,17 @@ class ReportTable:
         rule = [":--" if self._is_text(i) else "--:" for i in range(len(self.columns))]
         head, *body = ([*map(escaped, row)] for row in [self.columns, *self._shown()])
         grid = "\n".join(f"| {' | '.join(row)} |" for row in [head, rule, *body])
-        notes = map(escaped, [*self.notes, *self._doubts()])
+        notes = (
+            part
+            for note in [*self._notes(), *self._doubts()]
+            for part in (escaped(note.text), *(f"~~~\n{line}\n~~~" for line in note.commands))
+        )
         return "\n\n".join([escaped(self.title), grid, *notes]) + "\n"
 
     def latex(self) -> str:
-        def escaped(text: str) -> str:
-            return re.sub(r"d\^α|--|.", lambda found: LATEX.get(found[0], found[0]), text)
-
-        def kind(column: int) -> str:
-            if any(len(row[column]) > LONG_CELL for row in self._shown()):
-                return r"p{0.4\linewidth}"
-            return "l" if self._is_text(column) else "r"
-
-        kinds = "".join(map(kind, range(len(self.columns))))
-        head, *body = (" & ".join(map(escaped, r)) + r" \\" for r in [self.columns, *self._shown()])
-        lines = [
-            r"\begin{table}[ht]",
-            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
-            rf"\caption{{{escaped(self.title)}}}\medskip",
-            rf"\begin{{tabular}}{{{kinds}}}",
-            *(r"\hline", head, r"\hline", *body, r"\hline"),
-            r"\end{tabular}",
-            r"\par\smallskip\raggedright",
-            *(rf"{escaped(note)}\par" for note in [*self.notes, *self._doubts()]),
-            r"\end{table}",
-        ]
-        return "\n".join(lines) + "\n"
+        is_text = [*map(self._is_text, range(len(self.columns)))]
+        grid = [self.columns, *self._shown()]
+        return latex.table(self.title, self.label, grid, is_text, self.footnote)
 
     def html(self) -> str:
         sides = ["left" if self._is_text(i) else "right" for i in range(len(self.columns))]
@@ -136,7 +124,11 @@ class ReportTable:
         def line(tag: str, row: Sequence[str]) -> str:
             return f"<tr>{''.join(map(partial(cell, tag), sides, row))}</tr>"
 
-        doubts = "".join(f"<li>{escape(doubt)}</li>" for doubt in self.doubts)
+        def remark(note: Remark) -> str:
+            commands = (f"<br><code>{escape(command)}</code>" for command in note.commands)
+            return "".join([escape(note.text), *commands])
+
+        doubts = "".join(f"<li>{remark(doubt)}</li>" for doubt in self.doubts)
         lines = [
             # The classes keep a notebook from typesetting what lies between two dollar signs.
             '<div class="tex2jax_ignore mathjax_ignore">',
@@ -145,28 +137,33 @@ class ReportTable:
             f"<thead>{line('th', self.columns)}</thead><tbody>",
             *(line("td", row) for row in self._shown()),
             "</tbody></table></div>",
-            f"<p><small>{'<br>'.join(map(escape, self.notes))}</small></p>",
+            f"<p><small>{'<br>'.join(map(remark, self._notes()))}</small></p>",
             *([f"<p>{DOUBTS}</p><ul>{doubts}</ul>"] if doubts else []),
             "</div>\n",
         ]
         # Plain ASCII reads the same whichever encoding a browser guesses.
         return "\n".join(lines).encode("ascii", "xmlcharrefreplace").decode()
 
-    def _doubts(self) -> list[str]:
+    def _notes(self) -> list[Remark]:
+        return [note if isinstance(note, Remark) else Remark(note) for note in self.notes]
+
+    def _doubts(self) -> list[Remark]:
         """Return the lines that list the doubts, under their heading."""
-        return [DOUBTS, *(f"- {_shown(doubt)}" for doubt in self.doubts)] if self.doubts else []
+        items = [replace(doubt, text=f"- {_shown(doubt.text)}") for doubt in self.doubts]
+        return [Remark(DOUBTS), *items] if items else []
 
     def _shown(self) -> list[list[str]]:
         """Return the rows with every cell formatted for people."""
         return [[_shown(cell) for cell in row] for row in self.rows]
 
     def _is_text(self, column: int) -> bool:
-        return any(isinstance(row[column], str) for row in self.rows)
+        cells = (row[column] for row in self.rows)
+        return any(isinstance(cell, str) and not isinstance(cell, Formatted) for cell in cells)
 
 
-def _wrapped(notes: Sequence[str]) -> str:
+def _wrapped(notes: Sequence[Remark]) -> str:
     wrapper = textwrap.TextWrapper(WIDTH, subsequent_indent="  ", break_on_hyphens=False)
-    return "\n".join(map(wrapper.fill, notes))
+    return "\n".join("\n    ".join([wrapper.fill(note.text), *note.commands]) for note in notes)
 
 
 def _map_leaves(change: Callable[[Any], Any], value: Any) -> Any:
@@ -179,7 +176,12 @@ def _map_leaves(change: Callable[[Any], Any], value: Any) -> Any:
 
 
 def _with_flags(value: Any) -> Any:
-    return _map_leaves(lambda leaf: leaf.shell if isinstance(leaf, Message) else leaf, value)
+    def worded(leaf: Any) -> Any:
+        if isinstance(leaf, Remark):
+            return Remark(worded(leaf.text), [*map(worded, leaf.commands)])
+        return leaf.shell if isinstance(leaf, Message) else leaf
+
+    return _map_leaves(worded, value)
 
 
 def _without_nan(value: Any) -> Any:
@@ -192,6 +194,8 @@ def _shown(cell: Cell) -> str:
         return cell.text()
     if isinstance(cell, float):
         return "none" if math.isnan(cell) else f"{cell:z.3f}"
+    if isinstance(cell, latex.Math):
+        return cell
     return "" if cell is None else " ".join(str(cell).split())
 
 
@@ -252,6 +256,11 @@ class Report:
     table: ReportTable
     document: dict[str, Any]
     csv_table: ReportTable | None = None  # another layout for CSV, where programs need one
+    latex_table: ReportTable | None = None  # and one for LaTeX, where a paper does
+
+    def with_keys(self, keys: dict[str, Any]) -> "Report":
+        """Return the report with more keys in its JSON."""
+        return replace(self, document=self.document | keys)
 
     def with_flags(self) -> "Report":
         """Return the report as a command prints it, with every option in its advice as a flag."""
@@ -278,7 +287,7 @@ FORMATS = {
         ".csv", lambda report: (report.csv_table or report.table).csv(), for_programs=True
     ),
     "markdown": ReportFormat(".md", lambda report: report.table.markdown()),
-    "latex": ReportFormat(".tex", lambda report: report.table.latex()),
+    "latex": ReportFormat(".tex", lambda report: (report.latex_table or report.table).latex()),
     "html": ReportFormat(".html", lambda report: report.table.html()),
     "json": ReportFormat(".json", _json, for_programs=True),
 }

@@ -5,27 +5,32 @@ from typing import Any
 
 import numpy as np
 
-from analysis.show.tables import Amount, Cell, Report, ReportTable
+from analysis.show.request import Request
+from analysis.show.tables import Amount, Cell, Formatted, Remark, Report, ReportTable, rounded
 from analysis.show.wording import (
     INTERVALS,
     bracketed,
     describe,
     doubt_json,
     doubt_message,
+    footnote,
     how_fitted,
+    notes_counted,
     options_json,
     study_json,
     tensor_json,
     zone_json,
 )
+from analysis.studies.remedies import keywords_of
 from analysis.studies.study import MODES
-from analysis.studies.tracking import SAME_FACTOR
+from analysis.studies.tracking import SAME_FACTOR, Track
 from analysis.studies.trends import Point, Trend, span_of
 from analysis.studies.trips import quantity, zone_noun
 from factor_strength import Doubt
-from pipeline.runtime import Either, Message, plural
+from pipeline.runtime import Message, plural
 
-SPELLED_OUT = 3  # the kinds of doubt that a table gives in full
+# The short table has about this many rows, tracks of each mode, and grave doubts in full.
+MOST_ROWS, MOST_TRACKS, SPELLED_OUT = 12, 3, 2
 VOLUME_NOTE = (
     "Multiplying all counts by c adds log c / log d to every strength, so strengths rise and fall "
     "with sheer volume. The adjusted ones scale each {part} to the mean {what} a day of them all, "
@@ -39,8 +44,10 @@ LOST = "lost"
 STANDARDISED_NOTE = "Standardising takes out sheer volume, so adjusting for it changes nothing."
 
 
-def trend_report(trend: Trend) -> Report:
-    return Report(_table(trend), _document(trend), _long_table(trend))
+def trend_report(trend: Trend, request: Request, verbose: bool) -> Report:
+    short = _short_table(trend, request)
+    table = _full_table(trend, request) if verbose else short
+    return Report(table, _document(trend, request), _long_table(trend), short)
 
 
 def trend_title(trend: Trend) -> str:
@@ -61,46 +68,108 @@ def _notes(trend: Trend) -> list[str]:
     ]
 
 
-def _doubts_by_kind(trend: Trend) -> dict[str, list[tuple[Point, Doubt]]]:
-    """Group the doubts of all windows or hours by kind, the gravest kind first.
+def _doubts_by_kind(trend: Trend, request: Request) -> list[tuple[Doubt, Message | None]]:
+    """Sum up the doubts of all windows or hours as one of each kind, with its command.
 
-    Each fit lists its doubts gravest first, so a kind's gravity is its mean position in those
-    lists.
+    Each quotes its first case. Each fit lists its doubts gravest first, so the kinds are ordered by
+    their mean position in those lists, with the grave ones first.
     """
     raised: dict[str, list[tuple[Point, Doubt]]] = {}
     for point in trend.points:
         for doubt in point.study.doubts:
             raised.setdefault(doubt.kind, []).append((point, doubt))
 
-    def gravity(kind: str) -> float:
-        return fmean(point.study.doubts.index(doubt) for point, doubt in raised[kind])
+    def gravity(cases: list[tuple[Point, Doubt]]) -> float:
+        return fmean(point.study.doubts.index(doubt) for point, doubt in cases)
 
-    return {kind: raised[kind] for kind in sorted(raised, key=gravity)}
+    summaries = []
+    for kind, cases in sorted(raised.items(), key=lambda item: gravity(item[1])):
+        point, doubt = max(cases, key=lambda case: case[1].grave)
+        how_many = f"In {len(cases)} of {plural(len(trend.points), trend.part)}"
+        message = f"{how_many}, as in {span_of(point.labels)}. " + doubt_message(doubt)
+        changes = keywords_of(doubt, point.study.fit)
+        command = request.changed(**changes).command() if changes else None
+        summaries.append((Doubt(kind, message, grave=doubt.grave), command))
+    return sorted(summaries, key=lambda summary: not summary[0].grave)
 
 
-def _first_of_kind(trend: Trend, cases: list[tuple[Point, Doubt]]) -> Message:
-    """Say how many parts raised one kind of doubt, and quote the first that did."""
-    point, doubt = cases[0]
-    how_many = f"In {len(cases)} of {plural(len(trend.points), trend.part)}"
-    return f"{how_many}, first in {trend.part} {span_of(point.labels)}. " + doubt_message(doubt)
+def _remark(doubt: Doubt, command: Message | None) -> Remark:
+    return Remark(f"{doubt.kind}: " + doubt.message, [command] if command else [])
 
 
-def _gravest_doubts(trend: Trend) -> list[str]:
-    """Spell out the gravest kinds of doubt and count the rest, as many parts raise most kinds."""
-    kinds = list(_doubts_by_kind(trend).items())
-    lines: list[str] = [
-        f"{kind}: " + _first_of_kind(trend, cases) for kind, cases in kinds[:SPELLED_OUT]
+def _short_table(trend: Trend, request: Request) -> ReportTable:
+    """Return the table that fits one screen: the steadiest tracks, at some of the points."""
+    count, part, names = len(trend.points), trend.part, list(MODES.values())
+    step = -(-count // MOST_ROWS)
+    positions = sorted({*range(0, count, step), count - 1})
+    shown = [
+        (mode, track)
+        for mode, rank in enumerate(trend.points[0].study.fit.rank)
+        for track in trend.tracks[mode][: min(rank, MOST_TRACKS)]
     ]
-    if rest := ", ".join(f"{kind} in {len(cases)}" for kind, cases in kinds[SPELLED_OUT:]):
-        as_data, in_full = (
-            Either("to_dict()", "--json"),
-            f" gives each {trend.part}'s doubts in full.",
+
+    def cell(position: int, mode: int, track: Track, adjusted: bool = False) -> Cell:
+        if seen := track.seen.get(position):
+            return rounded(trend.points[position].band(mode, seen.factor, adjusted)[0])
+        return Formatted(LOST) if position > min(track.seen) else None
+
+    rows = [
+        [
+            *trend.points[at].labels.values(),
+            _a_day(trend, trend.points[at]),
+            cell(at, *shown[0], adjusted=True),
+            *(cell(at, *each) for each in shown),
+        ]
+        for at in positions
+    ]
+    heads = [f"{names[mode]} A" if track.name == "A" else track.name for mode, track in shown]
+    zones = "; ".join(
+        f"{name} "
+        + ", ".join(
+            f"{t.name} {trend.tensor.zone_names[t.heaviest]}" for m, t in shown if m == mode
         )
-        lines.append(Message(f"Also {rest}. ", as_data, in_full))
-    return lines
+        for mode, name in enumerate(names)
+    )
+    doubts = _doubts_by_kind(trend, request)
+    grave = [_remark(*summary) for summary in doubts if summary[0].grave]
+    rest = [doubt.kind for doubt, _ in doubts[: len(grave)][SPELLED_OUT:]]
+    key = "A letter follows one factor by its loadings. Adjusted is pickup A at equal volume."
+    return ReportTable(
+        trend_title(trend),
+        [*trend.points[0].labels, f"{quantity(trend.tensor)} a day", "adjusted", *heads],
+        rows,
+        [
+            _verdict(trend),
+            f"{key} Heaviest {zone_noun(trend.tensor)}s: {zones}.",
+            *[f"{len(positions)} of {count} {part}s are shown."] * (len(positions) < count),
+            *trend.left_out[:1],
+            *[f"{len(trend.left_out) - 1} more were left out."] * (len(trend.left_out) > 1),
+            notes_counted([doubt.kind for doubt, _ in doubts if not doubt.grave]),
+        ],
+        trend.tensor.synthetic,
+        grave[:SPELLED_OUT] + [Remark(f"Also grave: {', '.join(rest)}.")] * bool(rest),
+        len(trend.points[0].labels),
+        "hours" if part == "hour" else "rolling",
+        footnote(key, [doubt.kind for doubt, _ in doubts if doubt.grave]),
+    )
 
 
-def _table(trend: Trend) -> ReportTable:
+def _verdict(trend: Trend) -> str:
+    """Say how far the steadiest pickup factor's strength moves, with and without the volume."""
+    counted, adjusted = (trend.bands(0, trend.tracks[0][0], a)[:, 0] for a in (False, True))
+    if np.isnan(counted).all():
+        return "Nothing is left of pickup A once counting noise is taken out."
+    low, high = (
+        f"{counted[at]:z.2f} ({trend.part} {span_of(trend.points[at].labels)})"
+        for at in (np.nanargmin(counted), np.nanargmax(counted))
+    )
+    return (
+        f"Pickup A runs from {low} to {high}; at equal volume, from {np.nanmin(adjusted):z.2f} to "
+        f"{np.nanmax(adjusted):z.2f}."
+    )
+
+
+def _full_table(trend: Trend, request: Request) -> ReportTable:
     """Return the table for people, with a row for each point and track, a track at a time."""
     rows: list[list[Cell]] = []
     for mode, name in enumerate(MODES.values()):
@@ -127,7 +196,7 @@ def _table(trend: Trend) -> ReportTable:
         rows,
         [*_notes(trend), *[f"The doubts of each {trend.part}:"] * bool(by_point), *by_point],
         trend.tensor.synthetic,
-        _gravest_doubts(trend),
+        [_remark(*summary) for summary in _doubts_by_kind(trend, request)],
         len(keys),
     )
 
@@ -174,7 +243,7 @@ def _tracking(trend: Trend, position: int) -> dict[str, dict[str, list]]:
     return keys
 
 
-def _document(trend: Trend) -> dict[str, Any]:
+def _document(trend: Trend, request: Request) -> dict[str, Any]:
     def entry(position: int, point: Point) -> dict[str, Any]:
         found = study_json(point.study, list(MODES))
         adjusted = {
@@ -207,8 +276,7 @@ def _document(trend: Trend) -> dict[str, Any]:
         },
         "notes": _notes(trend),
         "doubts": [
-            doubt_json(Doubt(kind, "", grave=any(doubt.grave for _, doubt in cases)))
-            | {"message": _first_of_kind(trend, cases)}
-            for kind, cases in _doubts_by_kind(trend).items()
+            doubt_json(doubt, command) | {"message": doubt.message}
+            for doubt, command in _doubts_by_kind(trend, request)
         ],
     }

@@ -1,5 +1,6 @@
 """Unusual days, as a table of episodes and as JSON."""
 
+from dataclasses import replace
 from typing import Any
 
 from analysis.show.tables import Cell, Report, ReportTable
@@ -14,6 +15,11 @@ NOTES = [
     "A run of days is one row, with the figures of its most unusual day. The scores say that "
     "something happened, or that the records are at fault, but not what.",
 ]
+IN_A_PAPER = 10  # LaTeX has only this many episodes of each kind, to fit a page.
+FOOTNOTE = (
+    f"Up to {IN_A_PAPER} of each kind. Each day is set against the last four of its weekday; a "
+    "score in brackets is ordinary."
+)
 FAINT = "A score in brackets is within what ordinary days reach."
 
 
@@ -70,8 +76,16 @@ def unusual_report(found: Unusual) -> Report:
     causes = f"holiday, and {zone_noun(tensor)}s responsible"
     columns = ["in", "from", "days", "score", "trips", "usual", causes]
     long_columns = ["kind", "from", "to", "date", "score", "trips", "usual", "holidays", "zones"]
+    table = ReportTable(title, columns, shown, notes, tensor.synthetic, keys=2, label="unusual")
+    on_one_page = [
+        [*row[:-1], each.holidays[0] if each.holidays else zones(each).partition("; ")[0]]
+        for row, (kind, each) in zip(shown, episodes, strict=True)
+        if rankings[kind].episodes.index(each) < IN_A_PAPER
+    ]
+    columns = [*columns[:-1], f"holiday or {zone_noun(tensor)}"]
     return Report(
-        ReportTable(title, columns, shown, notes, tensor.synthetic, keys=2),
+        table,
         document,
         ReportTable(title, long_columns, long, notes, tensor.synthetic),
+        replace(table, columns=columns, rows=on_one_page, footnote=FOOTNOTE),
     )

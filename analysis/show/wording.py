@@ -7,22 +7,23 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from analysis.show.tables import Amount
+from analysis.show.tables import Amount, Remark
 from analysis.studies.study import Study
 from analysis.studies.trips import WEEKDAYS, place, zone_noun
 from factor_strength import Doubt, Fit
 from pipeline import Tensor
-from pipeline.runtime import Message, Option
+from pipeline.runtime import Message, Option, plural
 
 EXCLUSIONS_NAMED = 3  # the most excluded days or spans that a description lists
 MEANING = (
-    "A factor has strength α when its squared loadings add up to d^α over the d series: near 1 it "
-    "moves them all, and lower it is weak. α depends on the data's units and can exceed 1; it is "
+    "A factor has strength α when its squared loadings add up to d^α over the d series. That does "
+    "not say how many series it moves. α depends on the data's units and can exceed 1; it is "
     "negative when they add up to under one unit, as with sparse counts or small fractions. "
     "Scale-free strengths take the residual's size as the unit, so no change of units moves them."
 )
 LOCALITY = (
-    "Locality is 0 for a factor spread evenly over all series, and 1 for one in a single series."
+    "A direction q lies on 1 / Σ q⁴ effective series. Locality puts that on a scale from 0, for a "
+    "factor spread evenly over all series, to 1, for one in a single series."
 )
 # The figure is from benchmarks/calibration.py.
 INTERVALS = (
@@ -35,6 +36,8 @@ def how_fitted(fit: Fit) -> str:
     """Describe a fit's options, as in "centred, by projection"."""
     centring = "centred" if fit.center else "uncentred"
     extras = ["standardised"] * (fit.scale is not None) + ["less counting noise"] * bool(fit.noise)
+    if fit.sampled:
+        extras.insert(0, f"scaled up from a sample of {fit.sampled:g}")
     return ", ".join([centring, *extras, f"by {fit.method}"])
 
 
@@ -132,8 +135,30 @@ def doubt_line(doubt: Doubt) -> Message:
     return f"{doubt.kind}: " + doubt_message(doubt)
 
 
-def doubt_json(doubt: Doubt) -> dict[str, Any]:
-    about = {"mode": doubt.mode, "factor": doubt.factor, "grave": doubt.grave}
+def doubt_remarks(found: Study, verbose: bool) -> list[Remark]:
+    """Return the grave doubts, or all of them, each with any command that follows its advice."""
+    return [
+        Remark(doubt_line(doubt), [*filter(None, [found.commands.get(doubt.kind)])])
+        for doubt in found.doubts
+        if doubt.grave or verbose
+    ]
+
+
+def notes_counted(kinds: Sequence[str]) -> Message:
+    """Count the doubts that are only notes, and say how to see what a short table omits."""
+    if not kinds:
+        return Message("For more, add ", Option("verbose", True), ".")
+    notes = f"{plural(len(kinds), 'note')} ({', '.join(kinds)})"
+    return Message(f"For {notes} and more, add ", Option("verbose", True), ".")
+
+
+def footnote(about: str, grave: Sequence[str]) -> str:
+    """Write the note below a table in a paper, which names the kinds of its grave doubts."""
+    return f"{about} Reasons for doubt: {', '.join(grave)}." if grave else about
+
+
+def doubt_json(doubt: Doubt, command: Message | None = None) -> dict[str, Any]:
+    about = {"mode": doubt.mode, "factor": doubt.factor, "grave": doubt.grave, "command": command}
     return {"kind": doubt.kind, "message": doubt_message(doubt), **about}
 
 
@@ -144,6 +169,7 @@ def options_json(fit: Fit) -> dict[str, Any]:
         "method": fit.method,
         "standardize": standardize,
         "noise": fit.noise,
+        "sampled": fit.sampled,
     }
 
 
@@ -163,9 +189,10 @@ def study_json(found: Study, names: Sequence[str] | None = None) -> dict[str, An
         "scale_free_strengths": per_mode(found.fit.scale_free_strengths),
         "intervals": per_mode(found.intervals),
         "locality": per_mode(found.fit.locality),
+        "effective_series": per_mode(found.fit.effective_series),
         "explained_variance": found.fit.explained_variance,
         "interval_note": INTERVALS,
         "estimated_rank": asdict(found.rank_estimate),
-        "doubts": [*map(doubt_json, found.doubts)],
+        "doubts": [doubt_json(doubt, found.commands.get(doubt.kind)) for doubt in found.doubts],
         "warnings": [*map(doubt_message, found.doubts)],
     }

@@ -19,6 +19,14 @@ SIMULATED_LENGTHS = (50, 100, 200, 400, 800)
 
 # The total size of the 132 yellow files, as TLC listed them after replacing them in 2022.
 TLC_BYTES = 17_701_101_479
+# The times of pickup and drop-off and the two zones are this share of a file. It was measured on
+# 15 of TLC's green files, whose three usual columns take the same share as the yellow ones'.
+FOUR_COLUMNS = 0.69
+# The paper's nights have about this many trips, to judge by a random 1 in 1000 of them.
+TRIPS = 31_000_000
+# The paper does not say which trips are "between 10pm and 12am". These are the other readings, by
+# the unit of time in which a trip must both start and end.
+READINGS = {"same-date": "day", "same-hour": "hour"}
 
 
 @cache
@@ -77,6 +85,24 @@ def differences(tensor: Tensor) -> list[str] | None:
     elif tensor.zone_ids.tolist() != ids:
         found.append(f"its {len(tensor.zone_ids)} zones are not Manhattan's {len(ids)}")
     return [" ".join(difference.split()) for difference in found]  # An expression may have lines.
+
+
+def share_of_trips(tensor: Tensor) -> float:
+    """Return the tensor's trips as a share of all those of the paper's nights, roughly."""
+    return float(tensor.counts.sum()) / TRIPS
+
+
+def other_readings(tensor: Tensor) -> dict[str, str]:
+    """Return the filter of each other reading of the window, if the trips have TLC's columns."""
+    plans = [plan for item in tensor.meta.get("inputs", []) for plan in item.get("plans", [])]
+    if not plans or not all("time=tpep_pickup_datetime," in plan for plan in plans):
+        return {}
+    return {
+        name: " = ".join(
+            f"date_trunc('{unit}', tpep_{end}_datetime)" for end in ("dropoff", "pickup")
+        )
+        for name, unit in READINGS.items()
+    }
 
 
 def from_published_files(tensor: Tensor) -> bool:

@@ -1,10 +1,10 @@
 """Fitting: the options, one fit with its intervals and doubts, and many fits side by side."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -42,6 +42,7 @@ class Choices:
     method: str = defaults.METHOD
     standardize: bool = defaults.STANDARDIZE
     noise: str | None = None
+    sampled: float | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,9 @@ class Study:
     intervals: tuple[NDArray[np.float64], ...]
     rank_estimate: RankEstimate
     doubts: list[Doubt]
+    choices: Choices
+    # By the kind of a doubt, a command that follows its advice.
+    commands: Mapping[str, Message] = field(default_factory=dict)
 
     def factors(self) -> Iterator[tuple[int, int]]:
         """Yield every (mode, factor), each counted from 0."""
@@ -86,7 +90,8 @@ def prepared(data: Any, names: Names | None = None) -> Prepared:
 
 def fitted(data: NDArray | Prepared, choices: Choices) -> Fit:
     """Fit the data. Doubts stay in the result and are not raised as warnings."""
-    with as_pipeline_error("fit these data", Option("noise", choices.noise)), doubt_warnings_off():
+    options = Option("noise", choices.noise), Option("sampled", choices.sampled)
+    with as_pipeline_error("fit these data", *options), doubt_warnings_off():
         return factor_strength.fit(data, **vars(choices))
 
 
@@ -104,7 +109,7 @@ def study(data: Any, choices: Choices, names: Names | None = None) -> Study:
     doubts = factor_strength.diagnose(data, replace(fit, rank_estimate=estimate))
     with doubt_warnings_off():
         intervals = factor_strength.confidence_intervals(data, fit, seed=choices.seed)
-    return Study(fit, intervals, estimate, list(doubts))
+    return Study(fit, intervals, estimate, list(doubts), choices)
 
 
 def with_common_rank(data: NDArray, choices: Choices) -> Choices:

@@ -35,6 +35,8 @@ COMPARED = ("projection", "subspace")  # the explorer can switch between these m
 OTHER_SEEDS = 3  # how many more seeds the sensitivity table tries
 # A zone is near-empty if it has under this share of the mean zone's trips.
 NEAR_EMPTY_SHARE = 0.01
+# With a smaller share of the paper's trips, a tensor is a sample of them or another question.
+FEWEST_TRIPS = 0.25
 
 
 @dataclass(frozen=True)
@@ -57,14 +59,34 @@ class Table5:
         return cls(tensor, found, second, paper.differences(tensor))
 
     @property
-    def comparable(self) -> bool:
-        """Whether the strengths are of the paper's tensor, at its rank and in its units.
+    def has_the_paper_s_cut(self) -> bool:
+        """Whether the tensor has the paper's service, days, hours and zones.
 
         A filter may be its only difference, as the paper leaves open which trips it kept.
         """
-        fit, filters = self.study.fit, bool(self.tensor.meta.get("options", {}).get("where"))
-        same = self.differences is not None and len(self.differences) == filters
-        return same and fit.rank == RANK and fit.scale is None
+        filters = bool(self.tensor.meta.get("options", {}).get("where"))
+        return self.differences is not None and len(self.differences) == filters
+
+    @property
+    def lacks_trips(self) -> bool:
+        """Whether it has far too few trips to be the paper's, even if it is scaled up."""
+        return paper.share_of_trips(self.tensor) / (self.study.fit.sampled or 1) < FEWEST_TRIPS
+
+    @property
+    def comparable(self) -> bool:
+        """Whether the strengths can stand beside the paper's.
+
+        Lower ranks can if both modes have the same one, as the first strengths then hardly move.
+        """
+        fit = self.study.fit
+        same_rank = len(set(fit.rank)) == 1 and fit.rank <= RANK
+        return self.has_the_paper_s_cut and not self.lacks_trips and same_rank and fit.scale is None
+
+    @property
+    def gaps(self) -> list[NDArray[np.float64]]:
+        """For each mode, our strengths less the paper's."""
+        pairs = zip(self.study.fit.strengths, paper.TABLE_5.values(), strict=True)
+        return [ours - theirs[: len(ours)] for ours, theirs in pairs]
 
 
 @dataclass(frozen=True)
@@ -166,7 +188,7 @@ def _other_choices(base: Choices, are_counts: bool) -> dict[str, Choices]:
     centring = "uncentred" if base.center else "centred"
     plans = {"as in the table": base, centring: replace(base, center=not base.center)}
     plans |= {f"method {m}": replace(base, method=m) for m in METHODS if m != base.method}
-    if are_counts:
+    if are_counts and not base.sampled:
         counting = "with counting noise" if base.noise else "less counting noise"
         plans[counting] = replace(base, noise=None if base.noise else "poisson")
     if base.method == "projection":  # the others draw nothing at random

@@ -3,6 +3,7 @@
 from pipeline.runtime.advice import Either, Message, Option, Phrase, joined, program, quoted
 from pipeline.runtime.command import (
     DATA_DIR,
+    DISTRIBUTION,
     TENSOR_NAME,
     Flag,
     Parser,
@@ -24,8 +25,8 @@ from pipeline.runtime.workers import (
 )
 
 __all__ = [
-    "DATA_DIR", "TENSOR_NAME", "Either", "EmptySelectionError", "Flag", "Message", "Option",
-    "Parser", "Phrase", "PipelineError", "Progress", "UnreadableError", "UsageError",
+    "DATA_DIR", "DISTRIBUTION", "TENSOR_NAME", "Either", "EmptySelectionError", "Flag", "Message",
+    "Option", "Parser", "Phrase", "PipelineError", "Progress", "UnreadableError", "UsageError",
     "add_data_dir", "aligned", "cluster", "cores", "expanded", "flags_of", "joined", "plural",
     "process_pool", "program", "quoted", "require", "result_of", "run", "say", "size_text", "some",
     "try_each", "typed_path", "usable_workers", "warn", "with_progress",

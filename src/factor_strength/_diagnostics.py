@@ -158,7 +158,7 @@ def _one_series(evidence: Evidence) -> Iterator[Doubt]:
     if factors := flagged((q**2).max(axis=0) > ONE_SERIES for q in directions):
         mode, factor = factors[0]
         name = series_name(evidence.names, mode, int(np.abs(directions[mode][:, factor]).argmax()))
-        unscaled = evidence.fit.scale is None
+        unscaled = evidence.fit.scale is None and not evidence.fit.sampled
         remedy = ("; if units or sizes differ widely, try ", ("standardize", True))
         yield evidence.doubt(
             "one-series",
@@ -185,7 +185,10 @@ def _counts(evidence: Evidence) -> Iterator[Doubt]:
     # If the fit took the noise out, it is added back, to give its share of the whole.
     whole = [e + n * bool(fit.noise) for e, n in zip(evidence.energy, noise, strict=True)]
     shares = [ratio(n * (1 + overfit_ratio(fit)), e) for e, n in zip(whole, noise, strict=True)]
-    factors = flagged(share > COUNTING_NOISE for share in shares)
+    factors = flagged(
+        (share > COUNTING_NOISE) | (e == 0)
+        for share, e in zip(shares, evidence.energy, strict=True)
+    )
     if not factors:
         return
     sizes = sorted(min(shares[mode][j], 1) for mode, j in factors)
@@ -199,10 +202,11 @@ def _counts(evidence: Evidence) -> Iterator[Doubt]:
                 "counts", factors, before, ". Fit without ", ("noise", "poisson"), ".", grave=True
             )
     elif empty := flagged(e == 0 for e in evidence.energy):
-        after = f" once counting noise is taken out. For a strength, {pool}."
-        yield evidence.doubt(
-            "counts", empty, f"{few}: nothing is left of", after, grave=_has_first(empty)
-        )
+        before, after = f"{few}: nothing is left of", " once counting noise is taken out"
+        if fit.sampled:
+            before, after = "The sample is too thin for", ""
+        after += f". For a strength, {pool}."
+        yield evidence.doubt("counts", empty, before, after, grave=_has_first(empty))
     elif fit.noise:
         after = f", and what is left is uncertain. If it matters, {pool}."
         yield evidence.doubt("counts", factors, f"{few}: counting noise was {size} of", after)

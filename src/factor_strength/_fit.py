@@ -19,12 +19,19 @@ from factor_strength._linalg import (
     principal_components,
 )
 from factor_strength._methods import cached_pca, lagged, pca, subspace
-from factor_strength._prepared import PreparedSeries, as_series, data_for_directions
+from factor_strength._prepared import Preparation, PreparedSeries, as_series, data_for_directions
 from factor_strength._projection import find_projection, resolve_cycle
 from factor_strength._rank import has_factor, rank_of
 from factor_strength._results import FactorStrengthWarning, Fit
 from factor_strength._strengths import DirectionEstimate, measure
-from factor_strength._validation import as_choice, as_count, as_directions, as_noise, as_rank
+from factor_strength._validation import (
+    as_choice,
+    as_count,
+    as_directions,
+    as_noise,
+    as_rank,
+    as_share,
+)
 from factor_strength.defaults import CENTER, MAX_ITER, METHOD, METHODS, SEED, STANDARDIZE
 
 
@@ -40,6 +47,7 @@ def fit(
     method: str = METHOD,
     standardize: bool = STANDARDIZE,
     noise: str | None = None,
+    sampled: float | None = None,
 ) -> Fit:
     """Estimate the strength of each factor in X_t = A₁ F_t A₂ᵀ + E_t, or its like of any order.
 
@@ -67,6 +75,9 @@ def fit(
         standardize: Divide each series by its standard deviation first.
         noise: "poisson" takes counting noise out of Ŝ_k. A factor with nothing left has a strength
             of NaN and a loading of zero.
+        sampled: The counts are this random share of all events, such as 0.001. Counting noise is
+            taken out, and strengths and loadings are those of all events. A factor that the sample
+            is too thin for has a strength of NaN.
 
     Returns:
         A `Fit`, whose `strengths`, `loadings` and `directions` have one array per mode. Printing it
@@ -85,7 +96,8 @@ def fit(
         >>> bool(abs(result.strengths[0] - truth.strengths[0]).max() < 0.03)
         True
     """
-    series = as_series(X, bool(standardize))
+    sampled = as_share(sampled, bool(standardize))
+    series = as_series(X, Preparation(bool(standardize), sampled))
     shape = series.centred.shape
     any_factor = has_factor(series)
     # For noise, `estimate_rank` answers with zeros. Those are accepted like any other estimate.
@@ -95,12 +107,12 @@ def fit(
         ranks = as_rank(rank, shape)
     seed, max_iter = as_count("seed", seed, 0), as_count("max_iter", max_iter, 1)
     method = as_choice("method", method, METHODS)
-    noise = as_noise(noise, series.could_be_counts, series.names.counted)
+    noise = as_noise(noise, sampled, series.could_be_counts, series.names.counted)
     if directions is not None:
         found = _supplied_directions(as_directions(directions, shape[1:]), ranks, method)
     else:
         found = _estimate_directions(series, ranks, method, bool(center), seed, max_iter)
-    result, energy = measure(series, found, bool(center), bool(standardize), noise)
+    result, energy = measure(series, found, bool(center), noise)
     doubts = in_order_of_gravity(quick_doubts(Evidence(series, result, energy, any_factor)))
     for doubt in doubts:
         warnings.warn(doubt.message, FactorStrengthWarning, stacklevel=3)

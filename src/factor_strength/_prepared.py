@@ -46,9 +46,19 @@ class Prepared:
         self._values, self._names, self._cache = values.copy(), names or own_names, Cache()
         check_names(self._names, values.shape)
 
-    def _series(self, standardize: bool) -> "PreparedSeries":
-        values, names = self._values, self._names
-        return self._cache(standardize, lambda: _centre(values, names, standardize, MAX_COPIED))
+    def _series(self, how: "Preparation") -> "PreparedSeries":
+        return self._cache(how, lambda: _centre(self._values, self._names, how, MAX_COPIED))
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """The options of `fit` that change the data before anything is estimated."""
+
+    standardize: bool = False
+    sampled: float | None = None
+
+
+AS_GIVEN = Preparation()
 
 
 class Cache:
@@ -73,10 +83,12 @@ class PreparedSeries:
         centred: The series less their means. It is an array for vectors and small data, and
             otherwise a `LazyCentred`.
         mean: Each series' mean, divided by its scale.
-        scale: Each series' standard deviation if it was standardized, and otherwise 1.
+        scale: Each series' standard deviation if it was standardized, the share of a sample if it
+            is one, and otherwise 1.
         varies: Which series are not constant.
         could_be_counts: Whether all values are whole numbers from 0 up, and `names` allow it.
         names: What to call the modes, series and times.
+        how: The options that made these data of X.
         cached: Results that were computed from these data.
     """
 
@@ -86,6 +98,7 @@ class PreparedSeries:
     varies: NDArray[np.bool_]
     could_be_counts: bool
     names: Names
+    how: Preparation
     cached: Cache = field(default_factory=Cache)
 
     @cached_property
@@ -113,11 +126,11 @@ class LazyCentred:
         return part
 
 
-def as_series(X: Any, standardize: bool = False) -> PreparedSeries:
+def as_series(X: Any, how: Preparation = AS_GIVEN) -> PreparedSeries:
     """Check and centre X, or take the series that a `Prepared` already holds."""
     if isinstance(X, Prepared):
-        return X._series(standardize)
-    return _centre(*_checked_values(X), standardize, 4 * BLOCK)
+        return X._series(how)
+    return _centre(*_checked_values(X), how, 4 * BLOCK)
 
 
 def data_for_directions(series: PreparedSeries, center: bool) -> SeriesLike:
@@ -132,7 +145,7 @@ def _checked_values(X: Any) -> tuple[NDArray, Names]:
     return values, names
 
 
-def _centre(values: NDArray, names: Names, standardize: bool, max_copied: int) -> PreparedSeries:
+def _centre(values: NDArray, names: Names, how: Preparation, max_copied: int) -> PreparedSeries:
     """Centre the values. The result is held as an array if it has at most `max_copied` values."""
     low, high = values.min(axis=0).astype(float), values.max(axis=0).astype(float)
     check_range(values, low, high, names)
@@ -145,9 +158,12 @@ def _centre(values: NDArray, names: Names, standardize: bool, max_copied: int) -
     # A constant series must centre to exactly zero, which a rounded mean would not give.
     mean = np.ascontiguousarray(np.where(low == high, low, total / len(values)))
     centred, scale = LazyCentred(values, mean), np.ones_like(mean)
-    if standardize:
+    if how.standardize:
         squares = sum(np.einsum("t...,t...->...", block, block) for block in blocks(centred))
         scale = np.where(squares > 0, np.sqrt(squares / len(values)), 1)
         centred = LazyCentred(values, mean, scale)
+    elif how.sampled:
+        scale *= how.sampled
+        centred = LazyCentred(values, mean, scale)
     rows = centred[:] if values.ndim == 2 or prod(values.shape) <= max_copied else centred
-    return PreparedSeries(rows, mean / scale, scale, low < high, could_be_counts, names)
+    return PreparedSeries(rows, mean / scale, scale, low < high, could_be_counts, names, how)

@@ -25,7 +25,7 @@ from factor_strength._linalg import (
     spectrum,
     stacked,
 )
-from factor_strength._prepared import PreparedSeries, as_series, data_for_directions
+from factor_strength._prepared import Preparation, PreparedSeries, as_series, data_for_directions
 from factor_strength._projection import Projection, find_projection, resolve_cycle
 from factor_strength._results import RankEstimate
 from factor_strength._validation import as_count
@@ -77,7 +77,7 @@ def estimate_rank(X: Any, seed: int = SEED, *, standardize: bool = STANDARDIZE) 
         >>> factor_strength.estimate_rank(truth.data).rank
         (2, 2)
     """
-    return rank_of(as_series(X, bool(standardize)), as_count("seed", seed, 0))
+    return rank_of(as_series(X, Preparation(bool(standardize))), as_count("seed", seed, 0))
 
 
 def rank_of(

@@ -17,10 +17,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MEANING = (
-    "A factor has strength α when its squared loadings add up to d^α over the d series: near 1 it "
-    "moves them all, and lower it is weak. α depends on the data's units and can exceed 1; a "
-    "negative one means that they add up to less than one unit. Scale-free strengths take the "
-    "residual's root mean square as the unit, and so are the same in any units."
+    "A factor has strength α when its squared loadings add up to d^α over the d series. α depends "
+    "on the data's units, and does not say how many series the factor moves. Scale-free strengths "
+    "take the residual's root mean square as the unit, and so are the same in any units."
 )
 
 # A piece of a doubt's message: text, or a keyword of `fit` with the value to try.
@@ -150,9 +149,10 @@ class Fit:
         cycled: Whether the projection swapped between two answers, of which this is the better.
         scale: With `standardize`, what each series was divided by; otherwise None.
         noise: "poisson" if counting noise was taken out of the strengths; otherwise None.
-        residual_rms: The root mean square of X − signal(), after any division by `scale`.
+        residual_rms: The root mean square of X − signal(), divided by any `scale` or `sampled`.
         doubts: The doubts that `fit` warned of. `diagnose` gives these and the slower ones.
         names: What the data called their modes, series and times.
+        sampled: The share of all events that the counts were said to be, or None.
 
     Example:
         >>> from factor_strength import fit, simulate
@@ -181,6 +181,7 @@ class Fit:
     residual_rms: float = 0.0
     doubts: tuple[Doubt, ...] = ()
     names: Names = field(default_factory=Names)
+    sampled: float | None = None
 
     def __post_init__(self) -> None:
         for array in (*self.strengths, *self.loadings, *self.directions, self.factors, self.mean):
@@ -215,6 +216,11 @@ class Fit:
         return tuple(a - shift / np.log(d) for a, d in zip(self.strengths, sizes, strict=True))
 
     @property
+    def effective_series(self) -> tuple[Array, ...]:
+        """How many series each factor's direction q lies on, from 1 to d: 1 / Σ q⁴."""
+        return tuple(1 / (q**4).sum(axis=0) for q in self.directions)
+
+    @property
     def locality(self) -> tuple[Array, ...]:
         """How concentrated each factor is, from 0 (spread evenly) to 1 (in a single series).
 
@@ -234,6 +240,8 @@ class Fit:
         fitted = multiply_modes(self.factors, [loading.T for loading in self.loadings])
         if self.scale is not None:
             fitted *= self.scale
+        elif self.sampled:
+            fitted *= self.sampled
         fitted += self.mean
         return fitted
 
@@ -317,6 +325,7 @@ def _title(fit: Fit) -> str:
     settings = [
         "centred" if fit.center else "uncentred",
         *["standardised"] * (fit.scale is not None),
+        *([f"scaled up from a sample of {fit.sampled:g}"] if fit.sampled else []),
         *["less counting noise"] * bool(fit.noise),
         f"by {fit.method}" if fit.method else "on given directions",
     ]

@@ -20,11 +20,14 @@ from factor_strength._linalg import (
     stacked,
     unfolded,
 )
-from factor_strength._prepared import PreparedSeries, as_series
+from factor_strength._prepared import Preparation, PreparedSeries, as_series
 from factor_strength._results import Fit, RankEstimate
 
 # A residual with a smaller share of the energy than this is rounding error.
 NO_RESIDUAL = 1e-13
+# A sample shows a factor if the factor's own series varies this many times more than its counting
+# noise. Below that, the direction is largely the noise's, and strengths err by up to 0.5.
+LEAST_SIGNAL = 2.0
 
 
 class DirectionEstimate(NamedTuple):
@@ -51,11 +54,7 @@ class ProjectedMoments(NamedTuple):
 
 
 def measure(
-    series: PreparedSeries,
-    found: DirectionEstimate,
-    center: bool,
-    standardized: bool,
-    noise: str | None,
+    series: PreparedSeries, found: DirectionEstimate, center: bool, noise: str | None
 ) -> tuple[Fit, list[Array]]:
     """Measure the strengths along the directions that were found.
 
@@ -93,17 +92,18 @@ def measure(
         rank_estimate=found.rank_estimate,
         method=found.method,
         cycled=found.cycled,
-        scale=series.scale if standardized else None,
+        scale=series.scale if series.how.standardize else None,
         noise=noise,
         residual_rms=(residual / series.mean.size) ** 0.5,
         names=series.names,
+        sampled=series.how.sampled,
     )
     return result, energy
 
 
 def fitted_data(X: Any, result: Fit) -> tuple[PreparedSeries, list[Array]]:
     """Return X as it was fitted and the diagonal of each Ŝ_k, or refuse X if it is other data."""
-    series = as_series(X, standardize=result.scale is not None)
+    series = as_series(X, Preparation(result.scale is not None, result.sampled))
     if series.centred.shape == result.shape:
         energy, sizes = (
             projected_moments(series, result.directions, result.center)[0],
@@ -195,11 +195,20 @@ def counting_variances(series: PreparedSeries, mode: int) -> Array:
 def less_counting_noise(
     energy: Sequence[Array], series: PreparedSeries, directions: Sequence[Array]
 ) -> list[Array]:
-    """Subtract the counting noise from each energy, down to zero at least."""
-    return [
+    """Subtract the counting noise from each energy, down to zero at least.
+
+    A factor that a sample is too thin for is left with none.
+    """
+    left = [
         np.maximum(e - counting_noise(series, q, mode), 0)
         for mode, (e, q) in enumerate(zip(energy, directions, strict=True))
     ]
+    if not series.how.sampled:
+        return left
+    variance = projected_moments(series, directions, center=True).core.var(axis=0)[None]
+    noise = multiply_modes((series.mean / series.scale)[None], [q**2 for q in directions])
+    shown = (variance - noise > LEAST_SIGNAL * noise).astype(float)
+    return [e * unfolded(shown, mode).any(axis=0) for mode, e in enumerate(left)]
 
 
 def overfit_ratio(result: Fit) -> float:

@@ -6,7 +6,7 @@ function returns nothing. Both raise a ValueError that names the cause and the r
 
 from collections.abc import Sequence
 from math import prod
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -204,18 +204,41 @@ def as_choice(name: str, value: Any, choices: Sequence[str | None]) -> Any:
     return value
 
 
-def as_noise(noise: Any, could_be_counts: bool, counted: str | None) -> str | None:
-    if as_choice("noise", noise, (None, *NOISES)) and counted is None:
+def as_noise(
+    noise: Any, sampled: float | None, could_be_counts: bool, counted: str | None
+) -> str | None:
+    """Return the noise to take out. A sample always has counting noise."""
+    if not as_choice("noise", noise, (None, *NOISES)) and not sampled:
+        return None
+    option = f"sampled={sampled!r}" if sampled else 'noise="poisson"'
+    if counted is None:
         raise ValueError(
-            'noise="poisson" needs counts, but the data are sums of a weight, whose noise is not '
+            f"{option} needs counts, but the data are sums of a weight, whose noise is not "
             "that of counts. Leave the option out, or fit counts that have no weight."
         )
-    if noise and not could_be_counts:
+    if not could_be_counts:
         raise ValueError(
-            'noise="poisson" needs counts, but the data hold negative or fractional values. '
+            f"{option} needs counts, but the data hold negative or fractional values. "
             "Give the counts as they were counted, or leave the option out."
         )
-    return noise
+    return "poisson"
+
+
+def as_share(sampled: Any, standardize: bool) -> float | None:
+    """Check the share of all events that a sample holds. None means that the data are no sample."""
+    if sampled is None:
+        return None
+    if isinstance(sampled, bool) or not isinstance(sampled, Real) or not 0 < float(sampled) <= 1:
+        raise ValueError(
+            f"sampled is {sampled!r}; give the share of all events that were counted, above 0 and "
+            "at most 1, such as 0.001 for 1 in 1000."
+        )
+    if standardize:
+        raise ValueError(
+            f"sampled={sampled!r} cannot go with standardising, as a sample's standard deviations "
+            "are mostly counting noise. Leave one of the two out."
+        )
+    return float(sampled)
 
 
 def as_rank(rank: Any, shape: tuple[int, ...]) -> tuple[int, ...]:

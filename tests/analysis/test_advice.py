@@ -11,7 +11,7 @@ import factor_strength
 from pipeline import PipelineError, load_tensor
 from tests.analysis.studies.made_up import weekly_trips
 
-DOUBT_KEYS = "kind", "message", "mode", "factor", "grave"
+DOUBT_KEYS = "kind", "message", "mode", "factor", "grave", "command"
 
 
 def one_line(text):
@@ -41,8 +41,8 @@ def test_a_column_s_name_is_never_taken_for_an_option(command, tmp_path, name):
 
 def test_the_doubts_of_windows_keep_their_options(nights_dir):
     result = analysis.rolling(data_dir=nights_dir, window=60, step=60)
-    assert "to_dict() gives each window's doubts" in one_line(repr(result))
-    assert "--json gives each window's doubts" in one_line(result.render())
+    assert "add verbose=True." in one_line(repr(result))
+    assert "add --verbose." in one_line(result.render())
     found = result.to_dict()
     for doubts in (found["doubts"], found["windows"][-1]["doubts"]):
         assert any("--noise poisson" in doubt["message"] for doubt in doubts)

@@ -53,9 +53,11 @@ def test_help_loads_no_numpy():
 
 
 def test_a_function_gives_what_its_command_prints(command, nights, nights_dir):
-    result = analysis.table5(nights, rank=(2, 3), noise="poisson")
+    result = analysis.table5(nights_dir / "tensor.npz", rank=(2, 3), noise="poisson", verbose=True)
     flags = "--rank", "2,3", "--noise", "poisson"
-    printed = command("analysis", "table5", nights_dir / "tensor.npz", "--json", *flags)
+    printed = command(
+        "analysis", "table5", nights_dir / "tensor.npz", "--json", "--verbose", *flags
+    )
     assert result.to_dict() == json.loads(printed.out)
     expected = factor_strength.fit(nights, (2, 3), noise="poisson")
     assert np.hstack(result.strengths).tolist() == np.hstack(expected.strengths).tolist()
@@ -77,13 +79,15 @@ def test_a_tensor_is_named_once(command, nights_dir):
     "arguments",
     [
         ["table5"],
+        ["table5", "--verbose"],
         ["table5", "--rank", "7", "--sensitivity"],
         ["rolling", "--step", "400", "--rank", "5"],
     ],
 )
 def test_tables_fit_100_columns(command, paper_shaped, arguments):
     outcome = command("analysis", *arguments, "--tensor", paper_shaped)
-    assert 80 < max(map(len, outcome.out.splitlines())) <= 100
+    lines = (line for line in outcome.out.splitlines() if not line.startswith("    python"))
+    assert 80 < max(map(len, lines)) <= 100
 
 
 def test_a_split_table_repeats_its_keys_and_loses_nothing():

@@ -37,20 +37,23 @@ def test_the_flags_offer_every_method(command):
 
 def test_table5_names_the_break_and_gives_a_second_opinion(command, nights_dir, tmp_path):
     files = "--out", "t.json", "--out", "t.csv", "--out", "t.tex"
-    shown = command("analysis", "table5", "--data-dir", nights_dir, *files).out
+    shown = command("analysis", "table5", "--data-dir", nights_dir, "--verbose", *files).out
     found = strict_json((tmp_path / "t.json").read_text())
     assert found["doubts"][0]["kind"] == "break"
     assert "shifts at 2020-03" in found["doubts"][0]["message"]
-    doubts = " ".join(f"- {d['kind']}: {d['message']}" for d in found["doubts"])
-    assert one_line(shown).endswith(f"Reasons for doubt: {doubts}")
+    doubts = " ".join(
+        f"- {d['kind']}: {d['message']} {d['command'] or ''}" for d in found["doubts"]
+    )
+    assert one_line(shown).endswith(one_line(f"Reasons for doubt: {doubts}"))
     assert "Compare --method subspace" in doubts
-    assert "Compare -{}-method" in (tmp_path / "t.tex").read_text()
+    assert "Reasons for doubt: break." in (tmp_path / "t.tex").read_text()
     assert_allclose(found["scale_free_strengths"]["pickup"], [1.04, 0.42, 0.34], atol=0.005)
     assert_allclose(
         found["second_opinion"]["strengths"]["dropoff"], [1.265, 0.876, 0.677], atol=1e-3
     )
     head = (tmp_path / "t.csv").read_text().splitlines()[0]
-    assert head == "mode,factor,strength,lower,upper,locality,heaviest zones,scale-free,subspace"
+    released = "mode,factor,strength,lower,upper,locality,heaviest zones,scale-free,subspace"
+    assert head.startswith(f"{released},effective series")
 
 
 def test_output_for_programs_sends_its_doubts_to_stderr(command, nights_dir):
@@ -60,7 +63,7 @@ def test_output_for_programs_sends_its_doubts_to_stderr(command, nights_dir):
 
 
 def test_sparse_mornings_have_too_few_trips(command, brooklyn):
-    shown = one_line(command("analysis", "table5", "--data-dir", brooklyn).out)
+    shown = one_line(command("analysis", "table5", "--data-dir", brooklyn, "--verbose").out)
     assert "Reasons for doubt: - counts: There are too few trips" in shown
     assert "--noise poisson" in shown
     assert "it is negative when" in shown
@@ -69,8 +72,8 @@ def test_sparse_mornings_have_too_few_trips(command, brooklyn):
 def test_where_nothing_is_left_no_number_is_given(command, brooklyn, tmp_path):
     flags = "--data-dir", brooklyn, "--noise", "poisson"
     shown = command("analysis", "table5", *flags, "--out", "t.json", "--out", "t.csv").out
-    assert "nothing is left of factors 2 and 3 of each mode" in one_line(shown)
-    assert "pickup 2 none none none" in one_line(shown)
+    assert "marked none cannot be told from counting noise" in one_line(shown)
+    assert "pickup 2 none pickup 3" in one_line(shown)
     assert strict_json((tmp_path / "t.json").read_text())["strengths"]["pickup"][1:] == [None] * 2
     assert list(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))[1]["strength"] == ""
     assert command("analysis", "maps", *flags, "--out", "m.html").status == 0

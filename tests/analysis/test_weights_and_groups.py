@@ -9,8 +9,8 @@ import shapely
 import analysis
 import factor_strength
 from analysis.explorer.packing import step_for
+from analysis.show import beside_paper
 from analysis.show.geography import Geography
-from analysis.show.strengths import table5_report
 from analysis.show.wording import describe
 from analysis.studies import paper
 from analysis.studies.study import Choices
@@ -82,7 +82,7 @@ def test_the_paper_s_figures_stand_beside_a_filter_but_not_a_weight(paper_shaped
         True,
         ["it keeps only the trips where tip > 0"],
     )
-    assert "no test of the paper's" in table5_report(table).document["comparison_note"]
+    assert "no test of the paper's" in beside_paper.note(table)
     for other in ({"weight": "fare"}, {"group": "a.csv"}, {"hours": "7-9"}):
         differences = paper.differences(with_options(table.tensor, **other))
         assert not replace(table, differences=differences).comparable

@@ -75,7 +75,7 @@ def test_the_command_on_each_kind_of_file(command, tmp_path):
         found = json.loads(command("analysis", "fit", *arguments, "--rank", "2,1", "--json").out)
         assert (found["shape"], found["rank"], found["converged"]) == ([80, 8, 6], [2, 1], True)
         assert_allclose(np.hstack(found["strengths"]), np.hstack(expected))
-    assert "Estimated rank" in command("analysis", "fit", "x.npy").out
+    assert "the estimated rank" in command("analysis", "fit", "x.npy").out
 
 
 def test_the_command_s_faults(command, tmp_path):

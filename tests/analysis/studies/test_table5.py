@@ -35,14 +35,14 @@ def test_the_real_nights(command, shared, nights_dir, flags):
 
 def test_every_format(command, nights_dir, tmp_path):
     files = [flag for suffix in ("csv", "md", "tex") for flag in ("--out", f"table.{suffix}")]
-    shown = command("analysis", "table5", "--data-dir", nights_dir, *files).out
+    shown = command("analysis", "table5", "--data-dir", nights_dir, "--verbose", *files).out
     assert "East Village (79)" in shown
     assert "differs from the paper's" in shown
     assert "1.39" not in shown
     rows = list(csv.DictReader((tmp_path / "table.csv").read_text().splitlines()))
     assert float(rows[0]["strength"]) == pytest.approx(1.266504, abs=1e-5)
     assert "| pickup | 1 | 1.267 |" in (tmp_path / "table.md").read_text()
-    assert "pickup & 1 & 1.267 &" in (tmp_path / "table.tex").read_text()
+    assert "Pickup factors & 1.27 &" in (tmp_path / "table.tex").read_text()
 
 
 def test_text_stays_text_in_every_format():

@@ -109,7 +109,7 @@ export function drawHeatMap() {
   const labels = [`${formatValue(low, 2)} or less`, MEASURE_NAMES[view.measure], formatValue(high, 2)];
   byId("heat-legend").replaceChildren(
     colourBar(colourOf, low, high, labels),
-    element("span", {}, "Near 1: felt everywhere. Lower: faint or local"),
+    element("span", {}, "Higher: it moves the counts more"),
     element("span", { class: "key" }, element("i", { class: "thin" }), "too few trips"),
   );
 }
