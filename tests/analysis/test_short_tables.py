@@ -118,7 +118,7 @@ def test_the_command_for_a_panel_clears_its_doubt(command, kind, change, step):
 
 
 def test_the_break_in_a_real_panel_is_cleared(command, shared):
-    flags = shared / "panels/fredmd.csv", "--missing", "drop-series", "--standardize"
+    flags = shared / "panels/fredmd.csv", "--missing", "drop-series"
     assert "break" in check_every_command(command, "fit", *flags)[1]
 
 
