@@ -18,7 +18,7 @@ import analysis
 from analysis import defaults
 from analysis.defaults import NO_NOISE
 from analysis.show.tables import BY_SUFFIX, FORMATS, TEXT
-from factor_strength.defaults import MAX_ITER, METHOD, METHODS, NOISES, SEED
+from factor_strength.defaults import COMPARE_METHOD, MAX_ITER, METHOD, METHODS, NOISES, SEED
 from pipeline.runtime import (
     TENSOR_NAME,
     Flag,
@@ -60,7 +60,18 @@ def parser() -> Parser:
     flag = command(table5, "the paper's Table 5, on a tensor", _tensor_flags, *fitted, _save_flag)
     flag("--sensitivity", "show the strengths under each open choice", action="store_true")
 
-    command(fit, "the strengths of your own data", _reading_flags, _day_flags, *fitted, _save_flag)
+    reading = _file_flag, _reading_flags, _day_flags
+    command(fit, "the strengths of your own data", *reading, *fitted, _save_flag)
+
+    about = "whether two periods, kinds of day, services or cities differ"
+    flag = command(compare, about, add_data_dir, _day_flags, _output_flags, _verbose_flag)
+    flag("a A", f"a tensor or any file that `fit` reads (default: {TENSOR_NAME})", nargs="?")
+    flag("b B", "the other side, unless --split is given", nargs="?")
+    flag("--split DATE|DAYS", "make both sides of A: B is from this date on, or these days")
+    flag("--paired", "keep only the times that both share, and pair them", action="store_true")
+    _fit_flags(flag, COMPARE_METHOD, defaults.AUTO_NOISE)
+    _plot_flag(flag, "none")
+    _reading_flags(flag)
 
     flag = command(rolling, "strengths through time", _tensor_flags, *fitted, _plot_flag)
     about = f"days of the tensor (default: {defaults.WINDOW_DAYS})"
@@ -125,6 +136,12 @@ def table5(tensor: str | None, **options: Any) -> None:
 
 def fit(file: Path, **options: Any) -> None:
     _run_fit(analysis.fit, file, **options)
+
+
+def compare(form: str, out: list[Path], plot: Path | None, **options: Any) -> None:
+    for side in ("a", "b"):
+        _refuse_to_overwrite(options[side], out)
+    _show(analysis.compare(**options), form, filter(None, [plot, *out]))
 
 
 def rolling(**options: Any) -> None:
@@ -246,9 +263,12 @@ def _day_flags(flag: Flag) -> None:
     flag("--exclude DAYS|FILE", about, action="append")
 
 
+def _file_flag(flag: Flag) -> None:
+    flag("file FILE", "CSV, Excel, Parquet, NumPy, MATLAB, Stata, R or NetCDF; or a zip", type=Path)
+
+
 def _reading_flags(flag: Flag) -> None:
     choices = defaults.READING_CHOICES
-    flag("file FILE", "CSV, Excel, Parquet, NumPy, MATLAB, Stata, R or NetCDF; or a zip", type=Path)
     flag("--table N", "which of several tables, sheets or arrays, by number or name")
     flag("--array NAME", "which array of an .npz (default: counts, or the only one)")
     flag("--time COLUMN", "the column(s) or axis of time; `across` the top; or `down` the rows")
@@ -263,12 +283,13 @@ def _reading_flags(flag: Flag) -> None:
     flag("--encoding NAME", "the encoding of a text file that is not Unicode, such as cp949")
 
 
-def _fit_flags(flag: Flag) -> None:
-    _rank_flag(flag, f"{USUAL_RANK} for trips; estimated for `fit`")
+def _fit_flags(flag: Flag, method: str = METHOD, noise: str | None = None) -> None:
+    _rank_flag(flag, f"{USUAL_RANK} for trips; estimated for other data")
     flag("--no-center", "use uncentred moments", action="store_false", dest="center")
-    _method_flag(flag)
+    _method_flag(flag, method)
     flag("--standardize", "divide each series by its standard deviation", action="store_true")
-    flag("--noise", "take counting noise out of the strengths", choices=NOISES)
+    about = "take counting noise out of the strengths" + " (default: for counts)" * bool(noise)
+    flag("--noise", about, choices=[*NOISES, NO_NOISE] if noise else NOISES, default=noise)
     about = "the counts are this random share of all, such as 0.001; results are those of all"
     flag("--sampled SHARE", about, type=_share)
     about = "the most rounds of projection or subspace (default: %(default)s)"

@@ -14,6 +14,9 @@ TOP_DAYS = 20
 ATLAS_METHOD, ATLAS_NOISE = "subspace", "poisson"
 NO_NOISE = "none"  # the command line's word for `noise=None`
 
+# `compare` takes counting noise out if both sides are counts, and tests at this level.
+AUTO_NOISE, TEST_LEVEL = "auto", 0.05
+
 # The paper's simulations: each table's model and setting, and each model's repetitions.
 SIMULATION_TABLES = {
     1: ("vector", "I"),
@@ -23,6 +26,10 @@ SIMULATION_TABLES = {
 }
 PAPER_REPETITIONS = {"vector": 500, "matrix": 100}
 
+READING_OPTIONS = (
+    "table", "array", "header", "decimal", "encoding", "time", "by", "value", "missing",
+    "missing_value", "shape",
+)  # fmt: skip
 READING_CHOICES = {
     "missing": ("drop-series", "drop-times", "impute", "zero"),
     "header": ("yes", "no"),

@@ -313,20 +313,7 @@ class HtmlPage:
 
     @cached_property
     def _geography(self) -> "Geography":
-        """The zones' shapes. It warns, once, if stand-ins are drawn for the place's polygons."""
-        from analysis.show.geography import Geography
-
-        tensor = self._tensor
-        geography = Geography.of(tensor.zone_ids.tolist(), self._kept, tensor.meta.get("groups"))
-        if geography.lacks_polygons:
-            if geography.place.about:
-                remedy = Message("give the ", Option("data_dir"), " that the tensor was built with")
-            else:
-                shapes, refresh = Option("zone_file", "taxi_zones.zip"), Option("refresh", True)
-                remedy = Message("build with ", shapes, ", or from a server with ", refresh)
-            cause = f"{self._kept.data_dir} keeps no polygons for these zones"
-            warn(f"{cause}, so the maps are a schematic. For real ones, ", remedy, ".")
-        return geography
+        return geography_of(self._tensor, self._kept)
 
 
 class Explorer(HtmlPage):
@@ -357,8 +344,10 @@ class Explorer(HtmlPage):
         Raises:
             PipelineError: If the suffix is another.
         """
+        from analysis.show.loading_maps import loading_figure_files
+
         page = expanded(path)
-        drawn = figures().loading_figure_files(self._tensor, self._found, self._geography)
+        drawn = loading_figure_files(self._tensor, self._found, self._geography)
         beside = {page.with_name(page.stem + ending): file for ending, file in drawn.items()}
         self.save(page)
         for figure, content in beside.items():
@@ -410,6 +399,22 @@ class Atlas(HtmlPage, Result):
         from analysis.explorer.atlas import atlas_page
 
         return atlas_page(self._found, self._geography)  # it names no option
+
+
+def geography_of(tensor: Tensor, kept: ZoneFolder) -> "Geography":
+    """Find the zones' shapes. It warns if stand-ins are drawn for the place's polygons."""
+    from analysis.show.geography import Geography
+
+    geography = Geography.of(tensor.zone_ids.tolist(), kept, tensor.meta.get("groups"))
+    if geography.lacks_polygons:
+        if geography.place.about:
+            remedy = Message("give the ", Option("data_dir"), " that the tensor was built with")
+        else:
+            shapes, refresh = Option("zone_file", "taxi_zones.zip"), Option("refresh", True)
+            remedy = Message("build with ", shapes, ", or from a server with ", refresh)
+        cause = f"{kept.data_dir} keeps no polygons for these zones"
+        warn(f"{cause}, so the maps are a schematic. For real ones, ", remedy, ".")
+    return geography
 
 
 def figures() -> ModuleType:

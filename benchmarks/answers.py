@@ -80,6 +80,9 @@ def beside_a_script(tensor: Path, folder: Path) -> None:
         script = min(python("-c", BY_HAND, tensor, command) for _ in range(REPEATS)).seconds
         rows.append([command, ours, script, ours / script])
     show(f"Seconds, best of {REPEATS}", [["", "command", "script", "command ÷ script"], *rows])
+    halves = "-m", "analysis", "compare", tensor, "--split", "2016-07"
+    seconds = min(python(*halves) for _ in range(REPEATS)).seconds
+    print(f"compare takes {seconds:.2f} s, which is {seconds / rows[0][1]:.2f} times table5.")
     memory = json.loads(python("-c", FIT, tensor).output)["memory"]
     print(f"fit's extra memory is {memory:.2f} times its input.")
 

@@ -22,7 +22,11 @@ MORE_JSON = {
     "table5": [["--sensitivity"]],
     "forecast": [["--test-from", "2041-03-20"]],
 }
-NEEDED = {"fit": ["data/tensor.npz", "--rank", "1"], "simulate": ["--table", "1", "--reps", "1"]}
+NEEDED = {
+    "fit": ["data/tensor.npz", "--rank", "1"],
+    "compare": ["--split", "2041-02-15"],
+    "simulate": ["--table", "1", "--reps", "1"],
+}
 
 
 def prose(page):

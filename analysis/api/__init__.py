@@ -14,7 +14,9 @@ from analysis.show.request import Request
 from analysis.studies.paper import usual_rank
 from analysis.studies.remedies import OnDays, remedy
 from analysis.studies.study import Choices, Study
+from analysis.studies.trips import place
 from pipeline import PipelineError, Tensor, load_tensor
+from pipeline.places import ZoneFolder
 from pipeline.runtime import TENSOR_NAME, Option, expanded
 
 Rank = int | Sequence[int] | str | None
@@ -87,3 +89,9 @@ def fit_choices(rank: Rank, options: FitKeywords, tensor: Tensor | None = None) 
     if rank != AUTO_RANK:
         raise PipelineError(f'rank is {rank!r}; give a number, one per mode, or "{AUTO_RANK}".')
     return Choices(None, **options)
+
+
+def zone_files(tensor: Tensor, data_dir: PathLike) -> ZoneFolder:
+    """Find the zones' shapes in the data folder, in the tensor's own, or beside its file."""
+    folders = expanded(data_dir), tensor.data_dir, tensor.path and tensor.path.parent
+    return ZoneFolder.first_with_shapes([*filter(None, folders)], place(tensor))

@@ -3,16 +3,24 @@
 from pathlib import Path
 from typing import Unpack
 
-from analysis.api import Days, FitKeywords, Rank, fit_choices, open_tensor, require_trips
+from analysis.api import (
+    Days,
+    FitKeywords,
+    Rank,
+    fit_choices,
+    open_tensor,
+    require_trips,
+    zone_files,
+)
 from analysis.defaults import ATLAS_METHOD, ATLAS_NOISE, MAPS_FILE, NO_NOISE
 from analysis.results import Atlas, Explorer, PathLike
 from analysis.show.request import Request
 from analysis.show.wording import doubt_line
 from analysis.studies.atlas import fit_every_hour
 from analysis.studies.study import study
-from analysis.studies.trips import matrices, place, trip_names
+from analysis.studies.trips import matrices, trip_names
 from pipeline import Tensor
-from pipeline.places import Day, Excluded, ZoneFolder
+from pipeline.places import Day, Excluded
 from pipeline.runtime import DATA_DIR, expanded, warn, with_progress
 
 
@@ -72,7 +80,7 @@ def explore(
     tensor = tensor.select(first=first, last=last, days=days, exclude=exclude)
     choices = fit_choices(rank, options, tensor)
     found = study(matrices(tensor), choices, trip_names(tensor))
-    return Explorer(tensor, found, _zone_files(tensor, data_dir), choices)
+    return Explorer(tensor, found, zone_files(tensor, data_dir), choices)
 
 
 def maps(
@@ -202,13 +210,7 @@ def atlas(
     found = fit_every_hour(tensor, expanded(data_dir), choices, with_progress, days)
     # The command spells "no noise" as a word.
     record = request.changed(noise=noise or NO_NOISE, out=None).record(tensor)
-    result = Atlas(found, _zone_files(tensor, data_dir), record)
+    result = Atlas(found, zone_files(tensor, data_dir), record)
     if out:
         result.save(out)
     return result
-
-
-def _zone_files(tensor: Tensor, data_dir: PathLike) -> ZoneFolder:
-    """Find the zones' shapes in the data folder, in the tensor's own, or beside its file."""
-    folders = expanded(data_dir), tensor.data_dir, tensor.path and tensor.path.parent
-    return ZoneFolder.first_with_shapes([*filter(None, folders)], place(tensor))

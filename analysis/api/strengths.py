@@ -1,17 +1,12 @@
 """The functions that measure strengths: `table5`, `fit`, `rolling` and `hours`."""
 
-import io
 import os
-from collections.abc import Iterable, Mapping
-from contextlib import redirect_stderr
 from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
-
-from numpy.typing import NDArray
+from typing import Any, Unpack
 
 from analysis.api import Days, FitKeywords, Rank, fit_choices, open_tensor, with_commands
-from analysis.defaults import READING_CHOICES
+from analysis.api.files import panel_names, panel_on_days, take_hints
+from analysis.defaults import READING_OPTIONS
 from analysis.results import PathLike, Result, Strengths, figures
 from analysis.show.request import Request
 from analysis.show.strengths import (
@@ -22,17 +17,13 @@ from analysis.show.strengths import (
 )
 from analysis.show.trends import trend_report
 from analysis.studies import trends
-from analysis.studies.remedies import Dates, OnDays, slices_of
+from analysis.studies.remedies import slices_of
 from analysis.studies.study import study
 from analysis.studies.table5 import Sensitivity, Table5
-from analysis.studies.trips import TENSOR_MODES, matrices, trip_names
-from factor_strength import Names
+from analysis.studies.trips import matrices
 from pipeline import Tensor
 from pipeline.places import Day, DayChoice, Excluded
 from pipeline.runtime import DATA_DIR, Option, UsageError, expanded, with_progress
-
-if TYPE_CHECKING:
-    from analysis.panels import Hints, Panel
 
 
 def table5(
@@ -179,15 +170,15 @@ def fit(
     # The readers load slowly, and only `fit` needs them.
     from analysis.panels import Hints, load, on_days
 
-    hints = {name: options.pop(name) for name in vars(Hints()) if name in options}
+    hints = take_hints(options)
     choices = fit_choices(rank, FitKeywords(**options))  # type: ignore[typeddict-item]
     chosen = DayChoice.parse(**request.days)
     if isinstance(data, str | os.PathLike):
-        read = load(expanded(data), Hints(**(hints := _normalised_hints(hints))), chosen)
-        request = request.changed(**dict.fromkeys(vars(Hints())) | hints)
-        found = study(read.values, choices, _panel_names(read))
+        read = load(expanded(data), Hints(**hints), chosen)
+        request = request.changed(**dict.fromkeys(READING_OPTIONS) | hints)
+        found = study(read.values, choices, panel_names(read))
         found = with_commands(
-            found, request, _panel_on_days(expanded(data), read, Hints(**hints), chosen)
+            found, request, panel_on_days(expanded(data), read, Hints(**hints), chosen)
         )
         # A tensor that was folded into another shape has lost its modes.
         name, notes, tensor = read.name, read.notes, read.tensor if found.fit.names.modes else None
@@ -330,62 +321,6 @@ def hours(
     return _trend_result(trend, request, verbose)
 
 
-def _panel_names(panel: "Panel") -> Names:
-    """Return the labels for a fit of a file's series. A tensor also says what its values are."""
-    names = trip_names(panel.tensor) if panel.tensor else Names(synthetic=panel.synthetic)
-    modes = TENSOR_MODES[: panel.values.ndim - 1] if panel.tensor and panel.labels else None
-    return replace(names, modes=modes, series=panel.labels, times=panel.times)
-
-
-def _panel_on_days(path: Path, read: "Panel", hints: "Hints", chosen: DayChoice) -> OnDays:
-    """Return a way to get a file's series on fewer days, as its command would."""
-    from analysis.panels import dates_of, load
-
-    sliced = slices_of(read.values, dates_of(read.times or []))
-
-    def on_days(first: str | None, last: str | None) -> tuple[NDArray, Dates | None]:
-        if not hints.missing or not (first or last):
-            return sliced(first, last)
-        # Other days have other gaps, and so other series are dropped or filled.
-        days = replace(chosen, first=first or chosen.first, last=last or chosen.last)
-        with redirect_stderr(io.StringIO()):
-            again = load(path, hints, days)
-        return again.values, dates_of(again.times or [])
-
-    return on_days
-
-
 def _trend_result(trend: trends.Trend, request: Request, verbose: bool) -> Result:
     report = trend_report(trend, request, verbose).with_keys(request.record(trend.tensor))
     return Result(report, lambda: figures().trend_figure(trend))
-
-
-def _normalised_hints(hints: Mapping[str, Any]) -> dict[str, Any]:
-    """Turn Python's spellings, such as a list of columns or `header=False`, into the reader's."""
-
-    def normalised(name: str, value: Any) -> Any:
-        is_several = isinstance(value, Iterable) and not isinstance(value, str)
-        several = list(value) if is_several else [value]
-        if name == "missing_value":
-            return [*map(str, several)]
-        if name == "shape":
-            return _shape(value.split(",") if isinstance(value, str) else several)
-        if isinstance(value, bool):
-            return "yes" if value else "no"
-        return ",".join(map(str, several))
-
-    given = {name: normalised(name, value) for name, value in hints.items() if value is not None}
-    for name, allowed in READING_CHOICES.items():
-        if given.get(name, allowed[0]) not in allowed:
-            raise UsageError(
-                Option(name, hints[name]), f" is not known; choose one of {', '.join(allowed)}."
-            )
-    return given
-
-
-def _shape(sizes: list[Any]) -> tuple[int, ...]:
-    try:
-        return tuple(int(str(size)) for size in sizes)
-    except ValueError:
-        example = Option("shape", (5, 5))
-        raise UsageError("a shape is whole numbers, as in ", example, ".") from None

@@ -17,6 +17,6 @@ The steps share `records` (what they hand one another), `cells` (text in bulk, h
 
 from analysis.panels.read import load, on_days
 from analysis.panels.records import Hints, Panel
-from analysis.panels.times import dates_of
+from analysis.panels.times import are_chosen, dates_of
 
-__all__ = ["Hints", "Panel", "dates_of", "load", "on_days"]
+__all__ = ["Hints", "Panel", "are_chosen", "dates_of", "load", "on_days"]

@@ -24,6 +24,7 @@ from analysis.show.wording import (
     listed,
     notes_counted,
     outcome,
+    rank_text,
     study_json,
     tensor_json,
     zone_json,
@@ -165,12 +166,8 @@ def _zone_id(tensor: Tensor, mode: int, position: int) -> str:
 
 
 def _title(found: Study, subject: Subject) -> str:
-    rank = _rank_text(found.fit.rank)
+    rank = rank_text(found.fit.rank)
     return f"Factor strengths of {subject.title} at rank {rank}, {how_fitted(found.fit)}"
-
-
-def _rank_text(rank: tuple[int, ...]) -> str:
-    return str(rank if rank[1:] else rank[0])
 
 
 def _interval(found: Study, mode: int, factor: int) -> str:
@@ -214,7 +211,7 @@ def _verdict(found: Study) -> str:
     first = ""
     if leads and np.min(leads) >= MUCH_STRONGER:
         first = "The first factor is much stronger than the rest. "
-    rank = f"the estimated rank is {_rank_text(estimate.rank)}"
+    rank = f"the estimated rank is {rank_text(estimate.rank)}"
     if estimate.disputed:
         rank += (
             f", but Bai and Ng's criteria give {listed([*map(str, estimate.criteria['bai_ng'])])}"

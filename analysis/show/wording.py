@@ -50,6 +50,11 @@ def outcome(fit: Fit) -> str:
     return f"The directions {state} after {fit.iterations} round(s). {explained}"
 
 
+def rank_text(rank: tuple[int, ...]) -> str:
+    """Write a rank, without brackets for a vector's."""
+    return str(rank if rank[1:] else rank[0])
+
+
 def bracketed(strength: float, lower: float, upper: float) -> str:
     """Write a strength with its interval, as in "1.27 (1.13, 1.41)"."""
     return "none" if math.isnan(strength) else f"{strength:.2f} ({lower:.2f}, {upper:.2f})"
@@ -110,7 +115,9 @@ def _kinds_of_day(days: str) -> str:
 
 def exclusions(tensor: Tensor) -> str:
     """Name the days that were excluded, as in ", except 2019-12-31", or return nothing."""
-    spans = [" to ".join(s.split("..")) for s in tensor.meta.get("options", {}).get("exclude", ())]
+    first, last = map(str, tensor.dates[[0, -1]])
+    excluded = tensor.meta.get("options", {}).get("exclude", ())
+    spans = [" to ".join(s.split("..")) for s in excluded if s[:10] < last and s[-10:] > first]
     if len(spans) > EXCLUSIONS_NAMED:
         kept = EXCLUSIONS_NAMED - 1
         spans[kept:] = [f"{len(spans) - kept} other dates or spans"]

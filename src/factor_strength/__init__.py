@@ -2,8 +2,9 @@
 
 Time is always the first axis. Every other axis is a *mode*, and results hold one entry per mode.
 
-Start with `fit`. `confidence_intervals` and `diagnose` say how far to trust its result, and
-`forecast`, `unusualness` and `impute` put the factors to use.
+Start with `fit`. `confidence_intervals` and `diagnose` say how far to trust its result,
+`compare` sets two series side by side, and `forecast`, `unusualness` and `impute` put the factors
+to use.
 """
 
 from importlib import import_module
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 __all__ = [
     "Backtest",
     "BacktestStep",
+    "Comparison",
     "Doubt",
     "FactorStrengthWarning",
     "Fit",
@@ -23,6 +25,7 @@ __all__ = [
     "Simulation",
     "Unusualness",
     "backtest",
+    "compare",
     "confidence_intervals",
     "diagnose",
     "estimate_rank",
@@ -36,6 +39,7 @@ __all__ = [
 if TYPE_CHECKING:
     from factor_strength._anomalies import Unusualness, unusualness
     from factor_strength._bootstrap import confidence_intervals
+    from factor_strength._compare import Comparison, compare
     from factor_strength._diagnostics import diagnose
     from factor_strength._fit import fit
     from factor_strength._forecast import Backtest, BacktestStep, Forecast, Gain, backtest, forecast
@@ -50,6 +54,7 @@ else:
     _NAMES_BY_MODULE = {
         "_anomalies": ["Unusualness", "unusualness"],
         "_bootstrap": ["confidence_intervals"],
+        "_compare": ["Comparison", "compare"],
         "_diagnostics": ["diagnose"],
         "_fit": ["fit"],
         "_forecast": ["Backtest", "BacktestStep", "Forecast", "Gain", "backtest", "forecast"],

@@ -7,12 +7,12 @@ resamples are fitted together as a batch.
 import warnings
 from collections.abc import Sequence
 from functools import reduce
-from math import exp, lgamma, log, pi, prod, sqrt
-from statistics import NormalDist
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from factor_strength._distributions import normal_quantile, student_quantile
 from factor_strength._linalg import (
     BLOCK,
     Array,
@@ -110,7 +110,8 @@ def confidence_intervals(
     if caution := few_blocks(length, fits.block):
         warnings.warn(caution, FactorStrengthWarning, stacklevel=3)
     resampled = as_strengths(squared_norms(fits.energies, sizes), sizes)
-    signal = _energy_less_noise(series, result, energy)
+    noise = noise_in_energy(series, result, energy)
+    signal = [np.maximum(e - sum(parts), e / 10) for e, parts in zip(energy, noise, strict=True)]
     norms, denoised = squared_norms(energy, sizes), squared_norms(signal, sizes)
 
     # With few blocks the variance is uncertain, which Student's quantile allows for, and too
@@ -165,17 +166,21 @@ def _deviations(values: Array) -> Array:
     return np.asarray(deviation * np.sqrt(ratio(sides, sides.mean(axis=0))))
 
 
-def _energy_less_noise(series: PreparedSeries, result: Fit, energy: list[Array]) -> list[Array]:
-    """Subtract from each energy the noise in it, judged by the directions that carry no factor."""
+def noise_in_energy(
+    series: PreparedSeries, result: Fit, energy: list[Array]
+) -> list[tuple[float, float]]:
+    """Return the noise in each mode's energies, judged by the directions that carry no factor.
+
+    It has two parts: what any direction holds, and what one that was chosen on the data adds.
+    """
     total = total_energy(series, result.center)
     # Any counting noise has been taken out of the energies already.
     counted = float((series.mean / series.scale).sum()) if result.noise else 0
-    signal = []
+    parts = []
     for e, size in zip(energy, result.shape[1:], strict=True):
-        noise_per_direction = max(total - counted - e.sum(), 0) / max(size - len(e), 1)
-        overfitted = overfit_ratio(result) * (noise_per_direction + counted / size)
-        signal.append(np.maximum(e - noise_per_direction - overfitted, e / 10))
-    return signal
+        per_direction = max(total - counted - e.sum(), 0) / max(size - len(e), 1)
+        parts.append((per_direction, overfit_ratio(result) * (per_direction + counted / size)))
+    return parts
 
 
 def _norms_if_oblique(norms: Array, overlap: float) -> Array:
@@ -200,12 +205,14 @@ class BootstrapFits(NamedTuple):
         energies: For each mode, the diagonal of Ŝ_k, as resamples × factors.
         agreement: For each mode, the squared cosine of each direction with the sample's own.
         totals: All the variance of each resample, counting noise included.
+        weights: Each time point's share of each resample.
         block: The number of time points per block.
     """
 
     energies: list[Array]
     agreement: list[Array]
     totals: Array
+    weights: Array
     block: int
 
 
@@ -219,7 +226,7 @@ def bootstrap_fits(
         weights = block_weights(len(result.factors), length, draws, np.random.default_rng(seed))
         totals = weights @ energy_by_time(series, result.center)
         totals = np.maximum(totals, MIN_ENERGY_SHARE * totals[0])
-        return BootstrapFits(*refit(series, result, weights), totals, length)
+        return BootstrapFits(*refit(series, result, weights), totals, weights, length)
 
     settings = result.method, result.cycled, result.center, result.noise, repr(block), draws, seed
     return series.cached(("refits", *settings, *(q.tobytes() for q in result.directions)), compute)
@@ -364,41 +371,3 @@ def _refit_projection(core: Array, through: Sequence[int], weights: Array) -> li
 def _row_kron(a: Array, b: Array) -> Array:
     """Take the Kronecker product of each pair of matrices in two batches."""
     return np.einsum("bij,bkl->bikjl", a, b).reshape(len(a), a.shape[1] * b.shape[1], -1)
-
-
-# Quantiles. SciPy has them, but loading it takes longer than a fit.
-
-
-def normal_quantile(level: float) -> float:
-    """Return the z for which a standard normal lies within ±z with probability `level`."""
-    return -NormalDist().inv_cdf((1 - level) / 2)
-
-
-def student_quantile(level: float, freedom: float) -> float:
-    """Return the t for which Student's distribution lies within ±t with probability `level`.
-
-    Newton's method starts from the normal quantile, and rises to t without overshooting.
-    """
-    peak = exp(lgamma((freedom + 1) / 2) - lgamma(freedom / 2)) / sqrt(freedom * pi)
-    t, step = normal_quantile(level), 1.0
-    while t and step > 1e-12 * t:
-        near, far = t * t / (freedom + t * t), freedom / (freedom + t * t)
-        density = peak * exp((freedom + 1) / 2 * log(far))
-        # The probabilities inside and outside ±t are both incomplete beta functions. A far tail is
-        # computed directly, as subtracting from 1 would lose its digits.
-        if t < 3:
-            outside = 1 - 2 * t * density * _hypergeometric(0.5, freedom / 2, near)
-        else:
-            outside = 2 * t * density / freedom * _hypergeometric(freedom / 2, 0.5, far)
-        step = (outside - (1 - level)) / (2 * density)
-        t += step
-    return t
-
-
-def _hypergeometric(a: float, b: float, x: float) -> float:
-    """Sum the series of ₂F₁(a + b, 1; a + 1; x)."""
-    total, term, n = 1.0, 1.0, 0
-    while term > 1e-17 * total:
-        term *= x * (a + b + n) / (a + 1 + n)
-        total, n = total + term, n + 1
-    return total

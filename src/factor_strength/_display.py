@@ -1,4 +1,4 @@
-"""How a fit is laid out: its table as text or HTML, and its figure.
+"""How a fit or a comparison is laid out: its table as text or HTML, and its figure.
 
 matplotlib is imported only when a figure is asked for.
 """
@@ -40,7 +40,8 @@ def table_as_text(title: str, cells: list[list[str]], notes: list[str], named_mo
     """Align the table's columns, with names to the left and numbers to the right."""
     grid = [[*map(_shortened, row)] for row in cells]
     widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-    sides = ("<" if named_modes else ">") + ">>>><"
+    sides = [">"] * len(widths)
+    sides[0], sides[-1] = "<" if named_modes else ">", "<" if cells[0][-1] == "heaviest" else ">"
     rows = ["  ".join(map("{:{}{}}".format, row, sides, widths)) for row in grid]
     lines = [title, *rows, *notes]
     return "\n".join(textwrap.fill(line, TEXT_WIDTH, subsequent_indent="  ") for line in lines)
@@ -101,9 +102,34 @@ def factor_figure(
                     axes.set_axis_off()
             _draw_series(line, factors, tuple(min(factor, r - 1) for r in ranks), names.times)
         figure.suptitle(textwrap.fill(title, int(12 * figure.get_figwidth())), fontsize=10.5)
+    return _shown_once(figure)
+
+
+def _shown_once(figure: "Figure") -> "Figure":
+    import matplotlib.pyplot as plt
+
     if "inline" in plt.get_backend():
         plt.close(figure)  # Otherwise a notebook would show it twice.
     return figure
+
+
+def differences_figure(title: str, labels: list[str], bands: dict[str, Array]) -> "Figure":
+    """Draw differences with their intervals. Each band has rows of a value and its two ends."""
+    import matplotlib.pyplot as plt
+
+    figure = plt.figure(figsize=(6.4, 0.45 * len(labels) + 1.6), layout="constrained")
+    with plt.rc_context(STYLE):
+        axes, rows = figure.add_subplot(), np.arange(len(labels))
+        for place, (name, band) in enumerate(bands.items()):
+            colour, heights = (INK, "#999999")[place], rows + 0.2 * place
+            axes.hlines(heights, band[:, 1], band[:, 2], color=colour)
+            axes.plot(band[:, 0], heights, "o", color=colour, label=name)
+        axes.axvline(0, color=INK, linewidth=0.6)
+        axes.set_yticks(rows, labels)
+        axes.set(ylim=(len(labels) - 0.4, -0.6), xlabel="difference in strength, Y less X")
+        figure.legend(frameon=False, loc="outside lower center", ncols=2)
+        figure.suptitle(textwrap.fill(title, 80), fontsize=10.5)
+    return _shown_once(figure)
 
 
 def _factor_title(names: Names, modes: list[ModeLoadings], mode: int, factor: int) -> str:

@@ -44,7 +44,18 @@ class Prepared:
     def __init__(self, X: Any, names: Names | None = None) -> None:
         values, own_names = _checked_values(X)
         self._values, self._names, self._cache = values.copy(), names or own_names, Cache()
+        self._values.flags.writeable = False
         check_names(self._names, values.shape)
+
+    @property
+    def values(self) -> NDArray:
+        """The data as a read-only array, with time first."""
+        return self._values
+
+    @property
+    def names(self) -> Names:
+        """What the data call their modes, series and times."""
+        return self._names
 
     def _series(self, how: "Preparation") -> "PreparedSeries":
         return self._cache(how, lambda: _centre(self._values, self._names, how, MAX_COPIED))
@@ -80,6 +91,7 @@ class PreparedSeries:
     """The data as the estimators read them, split so that X_t = (centred[t] + mean) · scale.
 
     Attributes:
+        values: X as it was given.
         centred: The series less their means. It is an array for vectors and small data, and
             otherwise a `LazyCentred`.
         mean: Each series' mean, divided by its scale.
@@ -92,6 +104,7 @@ class PreparedSeries:
         cached: Results that were computed from these data.
     """
 
+    values: NDArray
     centred: SeriesLike
     mean: Array
     scale: Array
@@ -166,4 +179,6 @@ def _centre(values: NDArray, names: Names, how: Preparation, max_copied: int) ->
         scale *= how.sampled
         centred = LazyCentred(values, mean, scale)
     rows = centred[:] if values.ndim == 2 or prod(values.shape) <= max_copied else centred
-    return PreparedSeries(rows, mean / scale, scale, low < high, could_be_counts, names, how)
+    return PreparedSeries(
+        values, rows, mean / scale, scale, low < high, could_be_counts, names, how
+    )

@@ -188,8 +188,9 @@ def counting_variances(series: PreparedSeries, mode: int) -> Array:
     The mean of some of these rows is the counting noise of those time points alone.
     """
     others = tuple(axis + 1 for axis in range(series.mean.ndim) if axis != mode)
-    parts = (((b + series.mean) / series.scale).sum(axis=others) for b in blocks(series.centred))
-    return stacked(parts, len(series.centred))
+    weights = 1 / series.scale**2
+    parts = ((block * weights).sum(axis=others) for block in blocks(series.values))
+    return stacked(parts, len(series.values))
 
 
 def less_counting_noise(

@@ -16,6 +16,9 @@ SEED = 0
 CONFIDENCE_LEVEL = 0.95
 BOOTSTRAP_DRAWS = 200
 
+# Comparisons need directions that are steady from one sample to the next.
+COMPARE_METHOD = "subspace"
+
 # Forecasts. The commands' own number of steps, a week, is not the library's single step.
 FORECAST_LEVEL = 0.9
 FORECAST_PERIOD = 7

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from factor_strength import simulate
-from factor_strength._linalg import multiply_modes
+from factor_strength._linalg import kron, multiply_modes
 from factor_strength._simulate import autoregression
 
 
@@ -110,3 +110,36 @@ def base(shape, seed, noise=VECTOR_NOISES["Gaussian"], strengths=(1, 0.6)):
     truth, rng = simulate(shape, strengths, seed=seed), np.random.default_rng([seed, 2])
     factors = _ar(0.5, truth.factors.shape, rng)
     return replace(truth, data=_signal(truth, factors) + noise(shape, rng), factors=factors)
+
+
+def two_sides(sizes, lengths, seed, *, gain=0.0, together=0.0, degrees=0.0):
+    """Two series with the same loadings, of strengths 1 and 0.6, and the base design's factors.
+
+    The second side's strengths are higher by `gain`, and its factors have the correlation
+    `together` with the first's. Its first direction is turned out of their span by `degrees`.
+    """
+    rng, first = np.random.default_rng([seed, 3]), simulate((2, *sizes), seed=seed).loadings
+    second = [a * len(a) ** (gain / 2) for a in first]
+    for a in second:
+        away = np.linalg.qr(np.column_stack([a, rng.standard_normal(len(a))]))[0][:, -1]
+        angle = np.radians(degrees)
+        a[:, 0] = np.cos(angle) * a[:, 0] + np.sin(angle) * np.linalg.norm(a[:, 0]) * away
+    ours, other = (_ar(0.5, (max(lengths), *[2] * len(sizes)), rng) for _ in range(2))
+    theirs = together * ours + (1 - together**2) ** 0.5 * other
+    return [
+        multiply_modes(factors[:length], [a.T for a in loadings])
+        + rng.standard_normal((length, *sizes))
+        for factors, loadings, length in zip((ours, theirs), (first, second), lengths, strict=True)
+    ]
+
+
+def two_volumes(sizes, lengths, seed):
+    """Counts that differ only in volume: the second side has a tenth of the first's.
+
+    The series differ in size, so their counting noise is uneven.
+    """
+    rng, truth = np.random.default_rng([seed, 4]), simulate((2, *sizes), seed=seed)
+    usual = 40 * kron([rng.lognormal(0, 0.5, size) for size in sizes]).reshape(sizes)
+    factors = (_ar(0.5, (length, *[2] * len(sizes)), rng) for length in lengths)
+    rates = (usual * np.maximum(1 + 0.2 * _signal(truth, each), 0) for each in factors)
+    return [rng.poisson(rate * share) for rate, share in zip(rates, (1, 0.1), strict=True)]

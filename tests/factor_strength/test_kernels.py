@@ -8,7 +8,15 @@ import scipy.stats
 from numpy.testing import assert_allclose
 
 import factor_strength
-from factor_strength import _bootstrap, _linalg, _projection, _rank, _simulate, _time_series
+from factor_strength import (
+    _bootstrap,
+    _distributions,
+    _linalg,
+    _projection,
+    _rank,
+    _simulate,
+    _time_series,
+)
 from factor_strength._prepared import as_series
 from tests.factor_strength import literal
 
@@ -63,9 +71,9 @@ def test_single_precision_changes_no_choice_of_subsets(scale, noise):
 @pytest.mark.parametrize("level", [1e-3, 0.5, 0.9, 0.95, 0.99, 0.998, 0.9999, 1 - 1e-15])
 def test_quantiles_are_scipys(level):
     freedom, tail = np.geomspace(2, 5000, 40), (1 - level) / 2
-    ours = [_bootstrap.student_quantile(level, each) for each in freedom]
+    ours = [_distributions.student_quantile(level, each) for each in freedom]
     assert_allclose(ours, scipy.stats.t.isf(tail, freedom), rtol=1e-8)
-    assert _bootstrap.normal_quantile(level) == pytest.approx(scipy.stats.norm.isf(tail))
+    assert _distributions.normal_quantile(level) == pytest.approx(scipy.stats.norm.isf(tail))
 
 
 def test_a_few_subsets_and_extrapolation_reach_the_answer_of_the_plain_route(monkeypatch):
@@ -178,3 +186,10 @@ def test_a_swap_is_seen_and_settled_on_what_explains_most(max_iter):
     assert_allclose(
         np.abs(_projection.resolve_cycle(data, projection, (1, 1)).leading), np.eye(4)[[1, 1]]
     )
+
+
+@pytest.mark.parametrize("freedom", [1.5, 2, 7.3, 400])
+def test_student_s_tails(freedom):
+    values = [0, 0.4, 2.9, 3.1, 12]
+    ours = [_distributions.student_tails(t, freedom) for t in values]
+    assert_allclose(ours, 2 * scipy.stats.t.sf(values, freedom), rtol=1e-8)

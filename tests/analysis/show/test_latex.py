@@ -27,6 +27,7 @@ def results():
         analysis.table5(tensor, rank=2, sensitivity=True),
         analysis.fit(hourly, rank=1, verbose=True),
         analysis.fit(np.random.default_rng(0).normal(size=(50, 20)), rank=8),
+        analysis.compare(tensor, split="2019-03"),
         analysis.rolling(tensor, rank=3),
         analysis.hours(hourly, rank=1),
         analysis.forecast(tensor),
