@@ -18,7 +18,15 @@ import analysis
 from analysis import defaults
 from analysis.defaults import NO_NOISE
 from analysis.show.tables import BY_SUFFIX, FORMATS, TEXT
-from factor_strength.defaults import COMPARE_METHOD, MAX_ITER, METHOD, METHODS, NOISES, SEED
+from factor_strength.defaults import (
+    COMPARE_METHOD,
+    MAX_ITER,
+    METHOD,
+    METHODS,
+    NOISES,
+    ROTATIONS,
+    SEED,
+)
 from pipeline.runtime import (
     TENSOR_NAME,
     Flag,
@@ -85,7 +93,7 @@ def parser() -> Parser:
     _page_flag(flag, defaults.MAPS_FILE)
 
     about = "write a page of every hour, kind of day and year in the store"
-    flag = command(atlas, about, _tensor_flags, _open_flag)
+    flag = command(atlas, about, _tensor_flags, _shaping_flags, _open_flag)
     _rank_flag(flag, USUAL_RANK)
     _method_flag(flag, defaults.ATLAS_METHOD)
     about = "the counting noise to take out of the strengths (default: %(default)s)"
@@ -292,9 +300,18 @@ def _fit_flags(flag: Flag, method: str = METHOD, noise: str | None = None) -> No
     flag("--noise", about, choices=[*NOISES, NO_NOISE] if noise else NOISES, default=noise)
     about = "the counts are this random share of all, such as 0.001; results are those of all"
     flag("--sampled SHARE", about, type=_share)
+    _shaping_flags(flag)
+    about = "also measure the strengths of these observed factors; may be repeated"
+    flag("--observed calendar|trend|FILE", about, action="append")
     about = "the most rounds of projection or subspace (default: %(default)s)"
     flag("--max-iter N", about, type=_at_least(1), default=MAX_ITER)
     _seed_flag(flag)
+
+
+def _shaping_flags(flag: Flag) -> None:
+    flag("--rotate", "turn the factors, so that each lies on few series", choices=ROTATIONS)
+    about = "take these series out before fitting; may be repeated"
+    flag("--controls calendar|trend|FILE", about, action="append")
 
 
 def _rank_flag(flag: Flag, default: str) -> None:

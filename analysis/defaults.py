@@ -6,6 +6,9 @@ Those of a fit are in `factor_strength.defaults`. Neither module loads NumPy, so
 RANK = (3, 3)  # the paper's, for a tensor of trips
 AUTO_RANK = "auto"
 
+# The controls and observed factors that need no file.
+CALENDAR, TREND = "calendar", "trend"
+
 WINDOW_DAYS, MIN_WINDOW_DAYS = 40, 4
 FORECAST_DAYS = 7
 TOP_DAYS = 20

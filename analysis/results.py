@@ -18,13 +18,13 @@ from numpy.typing import NDArray
 from analysis.defaults import ARRAYS_SUFFIX, FIT_FILES, PAGE_SUFFIXES, PICTURE_SUFFIXES
 from analysis.show.atlas import atlas_report
 from analysis.show.forecast import forecast_arrays, forecast_report
-from analysis.show.strengths import loading_labels, part_table
+from analysis.show.strengths import loading_labels, part_table, significance_columns
 from analysis.show.tables import BY_SUFFIX, FORMATS, TEXT, Report, ReportTable
 from analysis.studies.atlas import HourlyFits
 from analysis.studies.forecast import DailyForecast
 from analysis.studies.study import Choices, Study
 from analysis.studies.table5 import other_methods
-from factor_strength import Doubt, Fit
+from factor_strength import Doubt, Fit, ObservedStrengths, Significance
 from pipeline import Tensor
 from pipeline.files import write
 from pipeline.places import ZoneFolder
@@ -156,6 +156,8 @@ class Strengths(Result):
         intervals: For each mode, an array of factors × 2 with the ends of the 95% intervals.
         doubts: Every `factor_strength.Doubt` about the fit, the gravest first.
         fit: The `factor_strength.Fit`, with its loadings, factors and labels.
+        significance: Its `factor_strength.Significance`: the loadings' errors, and the verdicts.
+        observed: The `factor_strength.ObservedStrengths` of any observed factors, or None.
 
     Example:
         >>> import analysis, factor_strength
@@ -167,7 +169,9 @@ class Strengths(Result):
     def __init__(
         self, report: Report, found: Study, labels: Mapping[str, list] | None = None
     ) -> None:
-        self._loading_labels = labels or {}
+        self._loading_labels = {**(labels or {}), **significance_columns(found)}
+        self.significance: Significance = found.significance
+        self.observed: ObservedStrengths | None = found.observed
         self.doubts: tuple[Doubt, ...] = tuple(found.doubts)
         self.fit: Fit = replace(found.fit, doubts=self.doubts)
         self.strengths: tuple[NDArray, ...] = found.fit.strengths
@@ -177,8 +181,9 @@ class Strengths(Result):
     def save_fit(self, folder: PathLike) -> list[Path]:
         """Write strengths.csv, loadings.csv and factors.csv, as the command's `--save` does.
 
-        Beside them it writes result.json, which records how to make the result again. For a tensor
-        of trips, loadings.csv also has the columns `mode_name` and `zone_id`.
+        Beside them it writes result.json, which records how to make the result again. Each loading
+        has its standard error, and whether it is significant. For a tensor of trips,
+        loadings.csv also has the columns `mode_name` and `zone_id`.
 
         Args:
             folder: Where to write them. It is made if it is missing.
@@ -327,7 +332,7 @@ class Explorer(HtmlPage):
         self, tensor: Tensor, found: Study, kept: ZoneFolder, asked: Choices | None = None
     ) -> None:
         super().__init__(tensor, kept)
-        self._found, self._asked = found, asked or Choices()
+        self._found, self._asked = found, asked or found.choices
 
     def save_with_figures(self, path: PathLike) -> list[Path]:
         """Write the page, and beside it the paper's Figures 1 and 2 for this tensor.

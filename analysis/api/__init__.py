@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, TypedDict
 
+from analysis.api.regressors import with_regressors
 from analysis.defaults import AUTO_RANK
 from analysis.results import PathLike
 from analysis.show.request import Request
@@ -33,6 +34,9 @@ class FitKeywords(TypedDict, total=False):
     standardize: bool
     noise: str | None
     sampled: float | None
+    rotate: str | None
+    controls: Any
+    observed: Any
 
 
 def open_tensor(tensor: Tensor | PathLike | None, data_dir: PathLike) -> Tensor:
@@ -75,7 +79,9 @@ def require_trips(tensor: Tensor, data_dir: PathLike, model: str, **changes: Any
 def fit_choices(rank: Rank, options: FitKeywords, tensor: Tensor | None = None) -> Choices:
     """Check a fit's keywords, and gather them.
 
-    With no rank, a tensor of trips gets the paper's, and other data have theirs estimated.
+    With no rank, a tensor of trips gets the paper's, and other data have theirs estimated. Without
+    a tensor, any controls and observed factors are left for the caller to pass to
+    `with_regressors`.
     """
     if unknown := sorted(options.keys() - FitKeywords.__optional_keys__):
         raise TypeError(
@@ -84,11 +90,12 @@ def fit_choices(rank: Rank, options: FitKeywords, tensor: Tensor | None = None) 
         )
     if rank is None and tensor is not None:
         rank = usual_rank(tensor)
-    if not isinstance(rank, str):
-        return Choices(rank, **options)
-    if rank != AUTO_RANK:
+    if isinstance(rank, str) and rank != AUTO_RANK:
         raise PipelineError(f'rank is {rank!r}; give a number, one per mode, or "{AUTO_RANK}".')
-    return Choices(None, **options)
+    choices = Choices(None if isinstance(rank, str) else rank, **options)
+    if tensor is None:
+        return choices
+    return with_regressors(choices, tensor.dates.tolist(), len(tensor.dates), tensor.dates, tensor)
 
 
 def zone_files(tensor: Tensor, data_dir: PathLike) -> ZoneFolder:

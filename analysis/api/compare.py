@@ -11,6 +11,7 @@ import numpy as np
 
 from analysis.api import Days, FitKeywords, Rank, fit_choices, open_tensor, zone_files
 from analysis.api.files import panel_names, take_hints
+from analysis.api.regressors import with_regressors
 from analysis.defaults import AUTO_NOISE, NO_NOISE
 from analysis.results import PathLike, Result, geography_of
 from analysis.show.compare import compare_report
@@ -103,7 +104,9 @@ def compare(
         rank = np.min([*map(usual_rank, tensors)], axis=0).tolist()
     noise = None if noise == NO_NOISE else noise
     choices = fit_choices(rank, FitKeywords(method=method, noise=noise, **options))  # type: ignore[typeddict-item]
-    result = comparing.compare(x, y, choices, paired)
+    # The two sides of a split share their regressors, so that a trend or a baseline is one.
+    own = [with_regressors(choices, w.names.times, len(w.values), w.dates, w.tensor) for w in whole]
+    result = comparing.compare(x, y, own[0], own[-1], paired)
     report = compare_report(result, request, verbose).with_keys(request.record(*tensors))
     return Result(report, lambda: _figure(result, data_dir))
 

@@ -7,10 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from numpy.typing import NDArray
-
 from analysis.defaults import READING_CHOICES, READING_OPTIONS
-from analysis.studies.remedies import Dates, OnDays, slices_of
+from analysis.studies.remedies import OnDays, Stretch
 from analysis.studies.trips import TENSOR_MODES, trip_names
 from factor_strength import Names
 from pipeline.places import DayChoice
@@ -36,16 +34,16 @@ def panel_on_days(path: Path, read: "Panel", hints: "Hints", chosen: DayChoice) 
     """Return a way to get a file's series on fewer days, as its command would."""
     from analysis.panels import dates_of, load
 
-    sliced = slices_of(read.values, dates_of(read.times or []))
+    whole = Stretch(read.values, read.times, dates_of(read.times or []))
 
-    def on_days(first: str | None, last: str | None) -> tuple[NDArray, Dates | None]:
+    def on_days(first: str | None, last: str | None) -> Stretch:
         if not hints.missing or not (first or last):
-            return sliced(first, last)
+            return whole.between(first, last)
         # Other days have other gaps, and so other series are dropped or filled.
         days = replace(chosen, first=first or chosen.first, last=last or chosen.last)
         with redirect_stderr(io.StringIO()):
             again = load(path, hints, days)
-        return again.values, dates_of(again.times or [])
+        return Stretch(again.values, again.times, dates_of(again.times or []))
 
     return on_days
 

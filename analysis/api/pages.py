@@ -1,7 +1,10 @@
 """The functions that make pages: `explore`, `maps` and `atlas`."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
+
+import numpy as np
 
 from analysis.api import (
     Days,
@@ -12,20 +15,25 @@ from analysis.api import (
     require_trips,
     zone_files,
 )
+from analysis.api.regressors import with_regressors
 from analysis.defaults import ATLAS_METHOD, ATLAS_NOISE, MAPS_FILE, NO_NOISE
 from analysis.results import Atlas, Explorer, PathLike
 from analysis.show.request import Request
 from analysis.show.wording import doubt_line
-from analysis.studies.atlas import fit_every_hour
-from analysis.studies.study import study
+from analysis.studies.atlas import dates_to_cut, fit_every_hour, require_hourly_inputs
+from analysis.studies.regressors import Regressors
+from analysis.studies.study import Choices, study
 from analysis.studies.trips import matrices, trip_names
+from factor_strength import Fit
+from factor_strength.defaults import METHOD
 from pipeline import Tensor
-from pipeline.places import Day, Excluded
-from pipeline.runtime import DATA_DIR, expanded, warn, with_progress
+from pipeline.places import Day, DayChoice, Excluded
+from pipeline.runtime import DATA_DIR, Option, UsageError, expanded, warn, with_progress
 
 
 def explore(
-    tensor: Tensor | PathLike | None = None,
+    tensor: Tensor | Fit | PathLike | None = None,
+    fit: Fit | None = None,
     *,
     rank: Rank = None,
     first: Day | None = None,
@@ -41,7 +49,10 @@ def explore(
     save it.
 
     Args:
-        tensor: A `pipeline.Tensor` or its file. By default, tensor.npz in `data_dir`.
+        tensor: A `pipeline.Tensor` or its file. By default, tensor.npz in `data_dir`. A `Fit` of a
+            tensor may stand in its place.
+        fit: A `factor_strength.Fit` of the tensor, to show in place of a new one. No option of a
+            fit can go with it.
         rank: The number of factors: one for both modes, one for each, or "auto" to estimate it.
             By default the paper's (3, 3), or less if the tensor has too few days or busy zones.
         first: The first month or day to use, such as "2019-03" or "2019-03-15".
@@ -54,6 +65,9 @@ def explore(
             `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
             `noise="poisson"` takes counting noise out of the strengths.
             `sampled=0.001` says that the counts are a random share of all, and scales them up.
+            `rotate="varimax"` turns the factors, so that each lies on few series.
+            `controls` are taken out first, and `observed` factors get strengths of their own.
+            Each is "calendar", "trend", a file, series in memory, or a list of these.
             `standardize=True` divides each series by its standard deviation.
             `center=False` uses uncentred moments.
             `max_iter` limits the rounds of "projection" and "subspace".
@@ -76,11 +90,34 @@ def explore(
         ...     analysis.explore(tensor, rank=1).save(f"{folder}/trips.html").name
         'trips.html'
     """
+    if isinstance(tensor, Fit):
+        tensor, fit = tensor.names.source, tensor
     tensor = open_tensor(tensor, data_dir)
     tensor = tensor.select(first=first, last=last, days=days, exclude=exclude)
-    choices = fit_choices(rank, options, tensor)
-    found = study(matrices(tensor), choices, trip_names(tensor))
-    return Explorer(tensor, found, zone_files(tensor, data_dir), choices)
+    if fit and (rank is not None or options):
+        raise UsageError(Option(next(iter(options), "rank")), " cannot change a fit that is given.")
+    if fit and fit.shape != (shape := tensor.counts.shape[:3]):
+        raise UsageError(
+            f"the fit has the shape {fit.shape}, and the tensor's days and zones have {shape}. "
+            "Give the tensor that was fitted, with any hours summed."
+        )
+    choices = _choices_of(fit) if fit else fit_choices(rank, options, tensor)
+    found = study(matrices(tensor), choices, trip_names(tensor), fit)
+    return Explorer(tensor, found, zone_files(tensor, data_dir))
+
+
+def _choices_of(fit: Fit) -> Choices:
+    """Return the options that give a fit, so that the page can repeat it by other methods."""
+    return Choices(
+        fit.rank,
+        fit.center,
+        method=fit.method or METHOD,
+        standardize=fit.scale is not None,
+        noise=fit.noise,
+        sampled=fit.sampled,
+        rotate=fit.rotate,
+        controls=None if fit.controls is None else Regressors([], fit.controls),
+    )
 
 
 def maps(
@@ -114,6 +151,9 @@ def maps(
             `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
             `noise="poisson"` takes counting noise out of the strengths.
             `sampled=0.001` says that the counts are a random share of all, and scales them up.
+            `rotate="varimax"` turns the factors, so that each lies on few series.
+            `controls` are taken out first, and `observed` factors get strengths of their own.
+            Each is "calendar", "trend", a file, series in memory, or a list of these.
             `standardize=True` divides each series by its standard deviation.
             `center=False` uses uncentred moments.
             `max_iter` limits the rounds of "projection" and "subspace".
@@ -160,6 +200,8 @@ def atlas(
     rank: Rank = None,
     method: str = ATLAS_METHOD,
     noise: str | None = ATLAS_NOISE,
+    rotate: str | None = None,
+    controls: Any = None,
     first: Day | None = None,
     last: Day | None = None,
     days: Days = None,
@@ -183,6 +225,8 @@ def atlas(
         method: How to find the directions: "projection" (the paper's), "subspace", "pca" or
             "lagged".
         noise: "poisson" takes counting noise out of the strengths, and None leaves it in.
+        rotate: "varimax" turns the factors, so that each lies on few zones.
+        controls: Series to take out first: "calendar", "trend", a file, or a list of these.
         first: The first month or day to use, such as "2019-03" or "2019-03-15".
         last: The last one, which is included.
         days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or "mon-thu".
@@ -206,7 +250,12 @@ def atlas(
     request = Request.of(atlas, locals())
     tensor = open_tensor(tensor, data_dir).select(first=first, last=last, exclude=exclude)
     require_trips(tensor, data_dir, "the atlas's test for too few trips")
-    choices = fit_choices(rank, {"method": method, "noise": noise}, tensor)
+    require_hourly_inputs(tensor)
+    choices = fit_choices(rank, {"method": method, "noise": noise, "rotate": rotate}, tensor)
+    dates = np.union1d(tensor.dates, dates_to_cut(tensor, DayChoice.parse(days)))
+    choices = with_regressors(
+        replace(choices, controls=controls), dates.tolist(), len(dates), dates, tensor
+    )
     found = fit_every_hour(tensor, expanded(data_dir), choices, with_progress, days)
     # The command spells "no noise" as a word.
     record = request.changed(noise=noise or NO_NOISE, out=None).record(tensor)

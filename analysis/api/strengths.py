@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 from analysis.api import Days, FitKeywords, Rank, fit_choices, open_tensor, with_commands
 from analysis.api.files import panel_names, panel_on_days, take_hints
+from analysis.api.regressors import with_regressors
 from analysis.defaults import READING_OPTIONS
 from analysis.results import PathLike, Result, Strengths, figures
 from analysis.show.request import Request
@@ -17,10 +18,11 @@ from analysis.show.strengths import (
 )
 from analysis.show.trends import trend_report
 from analysis.studies import trends
-from analysis.studies.remedies import slices_of
-from analysis.studies.study import study
+from analysis.studies.remedies import Stretch
+from analysis.studies.study import Study, prepared, study
 from analysis.studies.table5 import Sensitivity, Table5
 from analysis.studies.trips import matrices
+from factor_strength import Prepared
 from pipeline import Tensor
 from pipeline.places import Day, DayChoice, Excluded
 from pipeline.runtime import DATA_DIR, Option, UsageError, expanded, with_progress
@@ -61,6 +63,9 @@ def table5(
             `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
             `noise="poisson"` takes counting noise out of the strengths.
             `sampled=0.001` says that the counts are a random share of all, and scales them up.
+            `rotate="varimax"` turns the factors, so that each lies on few series.
+            `controls` are taken out first, and `observed` factors get strengths of their own.
+            Each is "calendar", "trend", a file, series in memory, or a list of these.
             `standardize=True` divides each series by its standard deviation.
             `center=False` uses uncentred moments.
             `max_iter` limits the rounds of "projection" and "subspace".
@@ -89,7 +94,8 @@ def table5(
     choices = fit_choices(rank, options, tensor)
     varied = Sensitivity.of(tensor, choices, with_progress) if sensitivity else None
     result = varied.base if varied else Table5.of(tensor, choices)
-    found = with_commands(result.study, request, slices_of(matrices(tensor), tensor.dates))
+    whole = Stretch(matrices(tensor), tensor.dates.tolist(), tensor.dates)
+    found = with_commands(result.study, request, whole.between)
     result = replace(result, study=found)
     if varied:
         report = sensitivity_report(replace(varied, base=result), verbose)
@@ -132,6 +138,9 @@ def fit(
             `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
             `noise="poisson"` takes counting noise out of the strengths.
             `sampled=0.001` says that the counts are a random share of all, and scales them up.
+            `rotate="varimax"` turns the factors, so that each lies on few series.
+            `controls` are taken out first, and `observed` factors get strengths of their own.
+            Each is "calendar", "trend", a file, series in memory, or a list of these.
             `standardize=True` divides each series by its standard deviation.
             `center=False` uses uncentred moments.
             `max_iter` limits the rounds of "projection" and "subspace".
@@ -168,15 +177,21 @@ def fit(
     """
     request = Request.of(fit, locals())
     # The readers load slowly, and only `fit` needs them.
-    from analysis.panels import Hints, load, on_days
+    from analysis.panels import Hints, dates_of, load, on_days
 
     hints = take_hints(options)
     choices = fit_choices(rank, FitKeywords(**options))  # type: ignore[typeddict-item]
     chosen = DayChoice.parse(**request.days)
+
+    def studied(held: Prepared, tensor: Tensor | None) -> Study:
+        times = held.names.times
+        dates = None if times is None else dates_of([*map(str, times)])
+        return study(held, with_regressors(choices, times, len(held.values), dates, tensor))
+
     if isinstance(data, str | os.PathLike):
         read = load(expanded(data), Hints(**hints), chosen)
         request = request.changed(**dict.fromkeys(READING_OPTIONS) | hints)
-        found = study(read.values, choices, panel_names(read))
+        found = studied(prepared(read.values, panel_names(read)), read.tensor)
         found = with_commands(
             found, request, panel_on_days(expanded(data), read, Hints(**hints), chosen)
         )
@@ -186,8 +201,8 @@ def fit(
         raise UsageError(Option(next(iter(hints))), " says how to read a file, and this is none.")
     else:
         data = on_days(data, chosen)
-        found, name, notes = study(data, choices), f"the {type(data).__name__}", ()
         tensor = data if isinstance(data, Tensor) else None
+        found, name, notes = studied(prepared(data), tensor), f"the {type(data).__name__}", ()
     report = fit_report(name, found, notes, tensor, verbose).with_keys(request.record(tensor))
     labels = loading_labels(found.fit, tensor, numbered=tensor is not data) if tensor else None
     return Strengths(report, found, labels)
@@ -231,6 +246,9 @@ def rolling(
             `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
             `noise="poisson"` takes counting noise out of the strengths.
             `sampled=0.001` says that the counts are a random share of all, and scales them up.
+            `rotate="varimax"` turns the factors, so that each lies on few series.
+            `controls` are taken out first, and `observed` factors get strengths of their own.
+            Each is "calendar", "trend", a file, series in memory, or a list of these.
             `standardize=True` divides each series by its standard deviation.
             `center=False` uses uncentred moments.
             `max_iter` limits the rounds of "projection" and "subspace".
@@ -292,6 +310,9 @@ def hours(
             `method` finds the directions: "projection" (the paper's), "subspace", "pca", "lagged".
             `noise="poisson"` takes counting noise out of the strengths.
             `sampled=0.001` says that the counts are a random share of all, and scales them up.
+            `rotate="varimax"` turns the factors, so that each lies on few series.
+            `controls` are taken out first, and `observed` factors get strengths of their own.
+            Each is "calendar", "trend", a file, series in memory, or a list of these.
             `standardize=True` divides each series by its standard deviation.
             `center=False` uses uncentred moments.
             `max_iter` limits the rounds of "projection" and "subspace".

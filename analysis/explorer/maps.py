@@ -47,6 +47,7 @@ DOUBT_TITLES = {
     "beyond-rank": "Some factors may be noise",
     "unstable": "Factors can change places",
     "weak": "Some factors are too weak to trust",
+    "omitted-factor": "The observed factors leave one out",
     "few-blocks": "The intervals are rough",
 }
 

@@ -15,8 +15,8 @@ The steps share `records` (what they hand one another), `cells` (text in bulk, h
 `times` and `vocabulary`.
 """
 
-from analysis.panels.read import load, on_days
+from analysis.panels.read import load, load_columns, on_days
 from analysis.panels.records import Hints, Panel
-from analysis.panels.times import are_chosen, dates_of
+from analysis.panels.times import are_chosen, dates_of, rows_at
 
-__all__ = ["Hints", "Panel", "are_chosen", "dates_of", "load", "on_days"]
+__all__ = ["Hints", "Panel", "are_chosen", "dates_of", "load", "load_columns", "on_days", "rows_at"]

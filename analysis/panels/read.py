@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import compress
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,47 @@ def load(path: Path, hints: Hints | None = None, days: DayChoice = EVERY_DAY) ->
         _report(panel, f"{path.name}: a tensor of {tensor.weight or 'trips'}", [])
         return _fold(panel, hints.shape)
 
+    panel, source, places, left_out, chosen_mode, time_doubt = _read(path, hints)
+    panel, codes = cleaning.mark_missing_codes(panel, hints.missing_value)
+    panel, totals = cleaning.drop_totals(panel, chosen_mode)
+    _report(panel, source, left_out + totals)
+    if time_doubt and not (hints.time or hints.shape or panel.times):
+        warn(time_doubt)
+    if days != EVERY_DAY:
+        kept = times.are_chosen(panel.times or [], days, path.name)
+        panel, places = panel.without_times(~kept), places and [*compress(places, kept)]
+        dates = panel.times or []
+        note = f"The chosen days leave {len(dates):,} of {len(kept):,} times"
+        panel = replace(panel, notes=(*panel.notes, Message(f"{note}, {dates[0]} to {dates[-1]}.")))
+    if hints.missing == IMPUTE:
+        gaps.refuse_empty_series(path.name, left_out)
+    # The shape may describe all the series in the file, or only those left once gaps are dropped.
+    if hints.shape and prod(hints.shape) == prod(panel.values.shape[1:]):
+        panel = _fold(panel, hints.shape)
+        return _squeeze(gaps.resolve_gaps(panel, hints.missing, codes, places))
+    return _fold(_squeeze(gaps.resolve_gaps(panel, hints.missing, codes, places)), hints.shape)
+
+
+def load_columns(path: Path) -> Panel:
+    """Read a file of controls or observed factors. One series is enough, and gaps stay as NaN."""
+    read = _read(path, Hints())
+    panel = cleaning.mark_missing_codes(read.panel, [])[0]
+    _report(panel, read.source, read.left_out)
+    return panel
+
+
+class _Read(NamedTuple):
+    """A file's series as they stand, and what the later steps need to know of their layout."""
+
+    panel: Panel
+    source: str  # the file and its layout, in words
+    places: Any  # where each time stands in the file
+    left_out: list[LeftOut]
+    chosen_mode: int | None  # the mode of the value columns that the user chose
+    time_doubt: Message | None
+
+
+def _read(path: Path, hints: Hints) -> _Read:
     encoding = files.check_encoding(hints.encoding)
     item, which = choose_item(read_items(path, path.name, encoding), hints, path.name)
     if isinstance(item, TableBlock):
@@ -61,25 +102,9 @@ def load(path: Path, hints: Hints | None = None, days: DayChoice = EVERY_DAY) ->
         # Value columns make the last mode. If the user chose them, none is taken for a total.
         chosen = plan.named and not plan.across and len(plan.values) > 1
         chosen_mode = panel.values.ndim - 2 if chosen else None
-
-    panel, codes = cleaning.mark_missing_codes(panel, hints.missing_value)
-    panel, totals = cleaning.drop_totals(panel, chosen_mode)
-    _report(panel, f"{path.name}{which}: {how}", left_out + totals)
-    if item.time_doubt and not (hints.time or hints.shape or panel.times):
-        warn(item.time_doubt)
-    if days != EVERY_DAY:
-        kept = times.are_chosen(panel.times or [], days, path.name)
-        panel, places = panel.without_times(~kept), places and [*compress(places, kept)]
-        dates = panel.times or []
-        note = f"The chosen days leave {len(dates):,} of {len(kept):,} times"
-        panel = replace(panel, notes=(*panel.notes, Message(f"{note}, {dates[0]} to {dates[-1]}.")))
-    if hints.missing == IMPUTE:
-        gaps.refuse_empty_series(path.name, left_out)
-    # The shape may describe all the series in the file, or only those left once gaps are dropped.
-    if hints.shape and prod(hints.shape) == prod(panel.values.shape[1:]):
-        panel = _fold(panel, hints.shape)
-        return _squeeze(gaps.resolve_gaps(panel, hints.missing, codes, places))
-    return _fold(_squeeze(gaps.resolve_gaps(panel, hints.missing, codes, places)), hints.shape)
+    return _Read(
+        panel, f"{path.name}{which}: {how}", places, left_out, chosen_mode, item.time_doubt
+    )
 
 
 def on_days(data: Any, days: DayChoice) -> Any:

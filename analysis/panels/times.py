@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from analysis.panels.records import Floats, Mask
 from pipeline.files import day_part, parse_both_orders, seconds_in
 from pipeline.places import DAY_KINDS, WEEKENDS, Calendar, DayChoice, Holidays
-from pipeline.runtime import EmptySelectionError, Option, UsageError, joined, warn
+from pipeline.runtime import EmptySelectionError, Option, PipelineError, UsageError, joined, warn
 
 SortKey = tuple[float, ...]
 EARLIEST_YEAR, LATEST_YEAR = 1500, 2200
@@ -204,6 +204,44 @@ def dates_of(labels: Sequence[str]) -> NDArray[np.datetime64] | None:
     ):
         return readings[0]
     return None
+
+
+def rows_at(wanted: Sequence[str], labels: Sequence[str], source: str) -> list[int]:
+    """Find the row of each wanted time among another file's labels, however each is spelled.
+
+    Times are matched as they are written, or else as dates, or else as months. So the first and
+    the last day of a month are one time, if both files have at most one time a month.
+    """
+    absent, example = list(wanted), labels[0]
+    for ours, theirs in zip(_spellings(wanted), _spellings(labels), strict=True):
+        rows = {key: row for row, key in enumerate(theirs)}
+        if ours and len(set(ours)) == len(ours) and rows and len(rows) == len(theirs):
+            lacking = [time for time, key in zip(wanted, ours, strict=True) if key not in rows]
+            if not lacking:
+                return [rows[key] for key in ours]
+            absent = min(absent, lacking, key=len)
+    if len(set(labels)) < len(labels):
+        raise PipelineError(f"{source} has the same time twice. Give each time one row.")
+    raise PipelineError(
+        f"{source} has no row for {len(absent):,} of the data's {len(wanted):,} times, such as "
+        f"{absent[0]}; its own run from {example} to {labels[-1]}. Add those rows, or leave those "
+        "times out of the data."
+    )
+
+
+def _spellings(labels: Sequence[str]) -> list[Sequence[object]]:
+    """Return keys for the times: as written, to the second, and by month. Some may be empty."""
+    if (dates := dates_of(labels)) is not None:
+        moments = list(zip(dates.tolist(), map(seconds_in, labels), strict=True))
+        return [labels, moments, [(day.year, day.month) for day, _ in moments]]
+    months = [*map(_year_and_month, labels)]
+    return [labels, [], months if all(months) else []]
+
+
+def _year_and_month(label: str) -> SortKey | None:
+    if match := re.fullmatch(r"(\d{4})[-/.:Mm]?(0[1-9]|1[0-2])", label):
+        return int(match[1]), int(match[2])
+    return _sort_key(label) if re.search("|".join(_MONTHS), label.lower()) else None
 
 
 def _possible_dates(labels: Sequence[str]) -> list[NDArray[np.datetime64]]:

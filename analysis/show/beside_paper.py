@@ -28,7 +28,7 @@ def remarks(result: Table5, request: Request, verbose: bool) -> list[str | Remar
         advice = f"{note(result)} If these are a random sample, give its share, such as {share:g}."
         return [Remark(advice, [*filter(None, [command])])]
     if not result.comparable:
-        return [f"The paper's figures are for plain strengths at rank {RANK}, and are not shown."]
+        return [f"The paper's figures are of a plain fit at rank {RANK}, and so are not shown."]
     return [f"{_closeness(result)} {note(result)}", *_other_readings(result, request)]
 
 

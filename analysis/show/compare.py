@@ -9,11 +9,14 @@ from analysis.defaults import NO_NOISE, TEST_LEVEL
 from analysis.show.request import Request
 from analysis.show.tables import Cell, Formatted, Remark, Report, ReportTable, rounded
 from analysis.show.wording import (
+    ROTATED,
     doubt_json,
     doubt_line,
     footnote,
     how_fitted,
     listed,
+    observed_json,
+    observed_notes,
     options_json,
     rank_text,
     zone_json,
@@ -166,8 +169,8 @@ def _pairing(result: Compared) -> list[str]:
 def _doubts(result: Compared, request: Request) -> list[tuple[str, Doubt, Message | None]]:
     """Return each side's doubts, with the command that follows one's advice."""
     doubts = []
-    for side, fit in zip(SIDES, result.found.fits, strict=True):
-        for doubt in fit.doubts:
+    for side, fit, observed in zip(SIDES, result.found.fits, result.observed, strict=True):
+        for doubt in (*fit.doubts, *(observed.doubts if observed else ())):
             changes = keywords_of(doubt, fit)
             if changes.get("noise", True) is None:  # This command has a word for no noise.
                 changes["noise"] = NO_NOISE
@@ -200,7 +203,13 @@ def _table(result: Compared, request: Request, verbose: bool) -> ReportTable:
         compare_title(result),
         columns,
         rows,
-        [" ".join(verdict(result)), *_pairing(result), key, *_spaces(result) * verbose],
+        [
+            " ".join(verdict(result)),
+            *_pairing(result),
+            key,
+            *_extras(result),
+            *_spaces(result) * verbose,
+        ],
         any(side.names.synthetic for side in result.sides),
         [
             Remark(f"in {side}, " + doubt_line(doubt), [command] if command else [])
@@ -210,6 +219,12 @@ def _table(result: Compared, request: Request, verbose: bool) -> ReportTable:
         label="compare",
         footnote=footnote(key, sorted({doubt.kind for _, doubt, _ in doubts if doubt.grave})),
     )
+
+
+def _extras(result: Compared) -> list[str]:
+    sides = zip(SIDES, result.observed, strict=True)
+    observed = [note for side, found in sides for note in observed_notes(found, f" in {side}")]
+    return [ROTATED] * bool(result.found.fits[0].rotate) + observed
 
 
 def _p_text(p_value: float) -> Formatted:
@@ -251,8 +266,13 @@ def _document(result: Compared, request: Request) -> dict[str, Any]:
         "adjusted_p_values": per_mode(adjusted),
         "adjusted_space_p_values": per_mode(result.space_p_values.tolist()),
         "sides": [
-            {"data": side.name, "shape": fit.shape, "strengths": per_mode(fit.strengths)}
-            for side, fit in zip(result.sides, found.fits, strict=True)
+            {
+                "data": side.name,
+                "shape": fit.shape,
+                "strengths": per_mode(fit.strengths),
+                "observed": observed_json(observed),
+            }
+            for side, fit, observed in zip(result.sides, found.fits, result.observed, strict=True)
         ],
         "moved_zones": [
             zone_json(tensor, zone) | {"shares": shares[:, zone].tolist()}

@@ -27,7 +27,9 @@ from pipeline.runtime import (
 
 DAY_OPTIONS = "first", "last", "days", "exclude"
 # Each value of these is a flag of its own, as a value may hold commas or name a file.
-REPEATED = "exclude", "missing_value"
+REPEATED = "exclude", "missing_value", "controls", "observed"
+# These may be series in memory, which are not spelled out.
+SERIES = "controls", "observed"
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Request:
                 defaults[name], given[name] = parameter.default, arguments[name]
             else:
                 data.append(arguments[name])
-        options = defaults | {name: _plain(value) for name, value in given.items()}
+        options = defaults | {name: _plain_option(name, value) for name, value in given.items()}
         options.pop("verbose", None)  # It changes what is shown, and not the result.
         return cls(function.__name__, tuple(data), options, defaults)
 
@@ -69,16 +71,18 @@ class Request:
         return {name: self.options[name] for name in DAY_OPTIONS}
 
     def changed(self, **changes: Any) -> "Request":
-        """Return the request with other options. Days to exclude are added to its own."""
-        if "exclude" in changes:
-            changes["exclude"] = (*_several(self.options["exclude"]), changes["exclude"])
-        return replace(self, options=self.options | {k: _plain(v) for k, v in changes.items()})
+        """Return the request with other options. Controls and days to exclude join its own."""
+        for name in changes.keys() & {"exclude", "controls"}:
+            changes[name] = (*_several(self.options[name]), changes[name])
+        return replace(
+            self, options=self.options | {k: _plain_option(k, v) for k, v in changes.items()}
+        )
 
     def command(self) -> Message | None:
         """Spell the request as a command and as a call. Data in memory cannot be spelled."""
         given = {k: v for k, v in self.options.items() if not _is_default(v, self.defaults.get(k))}
         if not all(_is_file(data) or data is None for data in self.data) or any(
-            _in_memory(value) for value in given.values()
+            _in_memory(each) for value in given.values() for each in _several(value)
         ):
             return None
         files = [typed_path(expanded(data)) for data in self.data if data is not None]
@@ -104,7 +108,9 @@ class Request:
         return {
             "version": _version(),
             "seed": self.options.get("seed"),
-            "options": {k: None if _in_memory(v) else v for k, v in self.options.items()},
+            "options": {
+                k: None if any(map(_in_memory, _several(v))) else v for k, v in self.options.items()
+            },
             "command": self.command(),
             "inputs": [*map(_identity, inputs)],
             "trip_files": [
@@ -115,17 +121,26 @@ class Request:
         }
 
 
+def _plain_option(name: str, value: Any) -> Any:
+    if name not in SERIES or value is None:
+        return _plain(value)
+    sources = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(each, int | float | list | tuple) for each in sources):
+        return (np.asarray(value),)
+    return tuple(str(each) if _is_file(each) else each for each in sources) or None
+
+
 def _plain(value: Any) -> Any:
-    """Turn an option's value into numbers, text and tuples of them. Tables are left as they are."""
-    if value is None or isinstance(value, bool | int | float | str) or _in_memory(value):
-        return value.item() if isinstance(value, np.number) else value
+    """Turn an option's value into numbers, text and tuples of them."""
     if isinstance(value, np.number | np.bool_):
         return value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
     return (tuple(map(_plain, value)) or None) if isinstance(value, Iterable) else str(value)
 
 
 def _in_memory(value: Any) -> bool:
-    return len(getattr(value, "shape", ())) > 1
+    return hasattr(value, "shape")
 
 
 def _several(value: Any) -> tuple:
@@ -133,7 +148,7 @@ def _several(value: Any) -> tuple:
 
 
 def _is_default(value: Any, default: Any) -> bool:
-    return not _in_memory(value) and value in (default, None)
+    return not any(map(_in_memory, _several(value))) and value in (default, None)
 
 
 def _is_file(data: Any) -> bool:

@@ -17,14 +17,17 @@ from analysis.show.wording import (
     INTERVALS,
     LOCALITY,
     MEANING,
+    bracketed,
     describe,
     doubt_remarks,
     footnote,
     how_fitted,
     listed,
     notes_counted,
+    observed_notes,
     outcome,
     rank_text,
+    rotation_notes,
     study_json,
     tensor_json,
     zone_json,
@@ -36,6 +39,7 @@ from analysis.studies.table5 import Sensitivity, Table5, Variant
 from analysis.studies.trips import TENSOR_MODES, zone_noun
 from factor_strength import Fit, RankEstimate
 from pipeline import Tensor
+from pipeline.runtime import Message, Option
 
 HEAVIEST = 3  # the zones that the full table names for each factor
 MUCH_STRONGER = 0.25  # A gap of this size is a threefold energy, among 69 zones.
@@ -46,6 +50,11 @@ SECOND_OPINION = (
 )
 NO_STRENGTH = "A factor marked none cannot be told from counting noise."
 FIGURES = ["strength", "lower", "upper", "locality", "scale-free"]
+ADDED = ["count strength", "spread", "effective series"]  # In CSV, these follow all the others.
+COUNT_STRENGTH = (
+    "A factor with count strength γ has significant loadings on d^γ series. Its spread is local or "
+    "widespread if the tests can tell, and otherwise unclear."
+)
 
 
 @dataclass(frozen=True)
@@ -73,7 +82,7 @@ def table5_report(result: Table5, request: Request, verbose: bool) -> Report:
         describe(tensor),
         list(MODES.values()),
         (noun, f"{noun}s"),
-        lambda mode, j: zone_label(tensor, found.heaviest(mode, j)[0]),
+        lambda mode, j: tensor.zone_names[found.heaviest(mode, j)[0]],
         list(paper.TABLE_5.values()) if result.comparable else [],
     )
     remarks = beside_paper.remarks(result, request, verbose)
@@ -83,7 +92,7 @@ def table5_report(result: Table5, request: Request, verbose: bool) -> Report:
     return Report(
         shown if verbose else _short_table(found, subject, after=remarks),
         _table5_json(result),
-        full.with_last("scale-free", "subspace").with_last("effective series"),
+        _with_observed(full.with_last("scale-free", "subspace").with_last(*ADDED), found),
         _paper_table(found, subject),
     )
 
@@ -131,14 +140,16 @@ def fit_report(
         document |= tensor_json(tensor)
         document |= {"mode_names": subject.modes, "zone_ids": tensor.zone_ids.tolist()}
     table = (_fit_table if verbose else _short_table)(found, subject, shown_notes)
-    return Report(table, document, csv.with_last("effective series"), _paper_table(found, subject))
+    return Report(
+        table, document, _with_observed(csv.with_last(*ADDED), found), _paper_table(found, subject)
+    )
 
 
 def part_table(fit: Fit, part: str, labels: Mapping[str, list]) -> ReportTable:
     """Return a fit's "loadings" or "factors" as a table. `labels` are columns for the loadings."""
     frame = fit.to_frame(part).drop(columns="data", errors="ignore")
     if part == "loadings":
-        frame = frame.assign(**labels)
+        frame = frame.assign(**{name: np.array(cells, object) for name, cells in labels.items()})
     return ReportTable(
         part, list(frame), frame.astype(object).values.tolist(), [], fit.names.synthetic
     )
@@ -154,6 +165,20 @@ def loading_labels(fit: Fit, tensor: Tensor, numbered: bool = False) -> dict[str
         **({"mode": [mode + 1 for mode, _ in rows]} if numbered else {}),
         "mode_name": [TENSOR_MODES[mode] for mode, _ in rows],
         "zone_id": [_zone_id(tensor, *row) for row in rows],
+    }
+
+
+def significance_columns(found: Study) -> dict[str, list]:
+    """Return the columns that give each row of loadings its errors, and which are significant."""
+    tests = found.significance
+    parts = {
+        "error": tests.standard_errors,
+        "significant": [s.astype(int) for s in tests.significant],
+    }
+    return {
+        f"{name}_{j + 1}": [row[j] if j < len(row) else None for a in arrays for row in a.tolist()]
+        for name, arrays in parts.items()
+        for j in range(max(found.fit.rank))
     }
 
 
@@ -185,17 +210,18 @@ def _short_table(
         row: list[Cell] = [subject.modes[mode], j + 1, strength, _interval(found, mode, j)]
         row += [rounded(subject.published[mode][j])] if subject.published else []
         # The direction of a factor with no strength is that of the noise.
-        where = [round(fit.effective_series[mode][j]), subject.heaviest(mode, j)]
-        rows.append(row + ([None, ""] if np.isnan(strength) else where))
+        where: list[Cell] = [found.significance.verdicts[mode][j]]
+        where += [round(fit.effective_series[mode][j]), subject.heaviest(mode, j)]
+        rows.append(row + (["", None, ""] if np.isnan(strength) else where))
     has_none = bool(np.isnan(np.hstack(fit.strengths)).any())
     one, several = subject.series
     columns = ["mode", "factor", "strength", "95% interval", *["paper"] * bool(subject.published)]
     notes = notes_counted([doubt.kind for doubt in found.doubts if not doubt.grave])
     return ReportTable(
         _title(found, subject),
-        [*columns, f"effective {several}", f"heaviest {one}"],
+        [*columns, "spread", f"effective {several}", f"heaviest {one}"],
         rows,
-        [*before, _verdict(found), *[NO_STRENGTH] * has_none, *after, notes],
+        [*before, _verdict(found), *[NO_STRENGTH] * has_none, *_extras(found), *after, notes],
         fit.names.synthetic,
         doubt_remarks(found, verbose=False),
         keys=2,
@@ -208,22 +234,51 @@ def _verdict(found: Study) -> str:
     if not any(estimate.rank):
         return "No factor stands out from noise."
     leads = [a[0] - np.max(a[1:]) for a in fit.strengths if len(a) > 1]
-    first = ""
+    first: str = ""
     if leads and np.min(leads) >= MUCH_STRONGER:
-        first = "The first factor is much stronger than the rest. "
+        first = (
+            "The first factor is much stronger than the rest" + _spread_of_the_rest(found) + ". "
+        )
     rank = f"the estimated rank is {rank_text(estimate.rank)}"
     if estimate.disputed:
         rank += (
             f", but Bai and Ng's criteria give {listed([*map(str, estimate.criteria['bai_ng'])])}"
         )
-    return f"{first}The fit explains {fit.explained_variance:.0%} of the variance; {rank}."
+    return first + f"The fit explains {fit.explained_variance:.0%} of the variance; {rank}."
+
+
+def _spread_of_the_rest(found: Study) -> str:
+    """Say whether the factors after the first are local, if the answer is the same for all."""
+    verdict, *others = {each for verdicts in found.significance.verdicts for each in verdicts[1:]}
+    clauses = {"local": ", which are local", "widespread": ", which are widespread, not local"}
+    unclear = Message("; whether those are local is unclear")
+    if found.fit.method != "subspace" and len(found.fit.rank) > 1:
+        unclear += Message(" (try ", Option("method", "subspace"), ")")
+    return "" if others else clauses.get(verdict, unclear)
+
+
+def _extras(found: Study) -> list[str]:
+    return [*rotation_notes(found.fit), *observed_notes(found.observed)]
+
+
+def _with_observed(table: ReportTable, found: Study) -> ReportTable:
+    """Add to a table for programs a row for each observed factor, whose mode is "observed"."""
+    if not (observed := found.observed):
+        return table
+    figures = np.column_stack([observed.strengths, observed.intervals]).tolist()
+    rows = [
+        ["observed", label, *band] for label, band in zip(observed.labels, figures, strict=True)
+    ]
+    padded = [row + [None] * (len(table.columns) - len(row)) for row in rows]
+    return replace(table, rows=[*table.rows, *padded])
 
 
 def _paper_table(found: Study, subject: Subject) -> ReportTable:
     """Lay the strengths out as the paper's Table 5 does: a row per mode, and factors across."""
     fit, short = found.fit, _short_table(found, subject)
     grave = [doubt.kind for doubt in found.doubts if doubt.grave]
-    short = replace(short, footnote=footnote("In brackets, 95% block-bootstrap intervals.", grave))
+    about = "In brackets, 95% intervals." + " Rotated factors are correlated." * bool(fit.rotate)
+    short = replace(short, footnote=footnote(about, grave))
     if (most := max(fit.rank)) > MOST_ACROSS:
         return short
     rows: list[list[Cell]] = []
@@ -234,6 +289,12 @@ def _paper_table(found: Study, subject: Subject) -> ReportTable:
         rows.append(["", *(_interval(found, mode, j) for j in factors), *blank])
         if subject.published:
             rows.append(["Chen and Lam", *(rounded(subject.published[mode][j]) for j in factors)])
+    if observed := found.observed:
+        for name, strength, ends in zip(
+            observed.labels, observed.strengths, observed.intervals, strict=True
+        ):
+            cell = Formatted(bracketed(strength, *ends))
+            rows.append([f"Observed: {name}", cell, *[None] * (most - 1)])
     heads = [Math(rf"\hat\alpha_{{k,{j + 1}}}") for j in range(most)]
     return replace(short, columns=[Math(r"\mbox{Mode } k"), *heads], rows=rows)
 
@@ -246,6 +307,12 @@ def _figures(found: Study, mode: int, factor: int) -> list[float]:
     return [*found.figures(mode, factor), found.scale_free(mode, factor)]
 
 
+def _added(found: Study, mode: int, factor: int) -> list[Cell]:
+    """Return the cells of the columns in ADDED."""
+    tests, effective = found.significance, float(found.fit.effective_series[mode][factor])
+    return [float(tests.count_strengths[mode][factor]), tests.verdicts[mode][factor], effective]
+
+
 def _fit_table(found: Study, subject: Subject, notes: Sequence[str]) -> ReportTable:
     fit = found.fit
     rows: list[list[Cell]] = [
@@ -253,7 +320,7 @@ def _fit_table(found: Study, subject: Subject, notes: Sequence[str]) -> ReportTa
             subject.modes[mode],
             j + 1,
             *_figures(found, mode, j),
-            float(fit.effective_series[mode][j]),
+            *_added(found, mode, j),
             subject.heaviest(mode, j),
         ]
         for mode, j in found.factors()
@@ -261,9 +328,18 @@ def _fit_table(found: Study, subject: Subject, notes: Sequence[str]) -> ReportTa
     rank = str(found.rank_estimate).splitlines()
     return ReportTable(
         _title(found, subject),
-        ["mode", "factor", *FIGURES, "effective series", "heaviest series"],
+        ["mode", "factor", *FIGURES, *ADDED, "heaviest series"],
         rows,
-        [*notes, outcome(fit), *rank, MEANING, INTERVALS, LOCALITY],
+        [
+            *notes,
+            outcome(fit),
+            *_extras(found),
+            *rank,
+            MEANING,
+            INTERVALS,
+            LOCALITY,
+            COUNT_STRENGTH,
+        ],
         fit.names.synthetic,
         doubt_remarks(found, verbose=True),
         keys=2,
@@ -279,17 +355,19 @@ def _table5_table(result: Table5, remarks: Sequence[str | Remark]) -> ReportTabl
         figures = _figures(found, mode, j)
         figures += [float(second.strengths[mode][j])] if second else []
         figures += [paper.TABLE_5[key][j], float(result.gaps[mode][j])] if result.comparable else []
-        rows.append([label, j + 1, *figures, float(fit.effective_series[mode][j]), zones])
+        rows.append([label, j + 1, *figures, *_added(found, mode, j), zones])
     columns = ["mode", "factor", *FIGURES, *["subspace"] * bool(second)]
-    columns += ["paper", "difference"] * result.comparable + ["effective series", "heaviest zones"]
+    columns += ["paper", "difference"] * result.comparable + [*ADDED, "heaviest zones"]
     notes = [
         *remarks,
         f"Rank {fit.rank}, {how_fitted(fit)}. {outcome(fit)}",
         *([SECOND_OPINION.format(second.explained_variance)] if second else []),
+        *_extras(found),
         *_rank_notes(found.rank_estimate),
         MEANING,
         INTERVALS,
         LOCALITY,
+        COUNT_STRENGTH,
     ]
     title, doubts = f"Factor strengths of {describe(result.tensor)}", doubt_remarks(found, True)
     return ReportTable(title, columns, rows, notes, result.tensor.synthetic, doubts, keys=2)

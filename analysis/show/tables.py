@@ -24,7 +24,7 @@ DOUBTS = "Reasons for doubt:"
 
 WIDTH, GAP = 100, 2  # of a table as text, and between its columns
 # A last column of text is wrapped if it has this much room, and otherwise starts a new block.
-LEAST_ROOM = 45
+LEAST_ROOM = 22
 
 Grid = Sequence[Sequence[str]]
 

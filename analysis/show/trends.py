@@ -9,6 +9,7 @@ from analysis.show.request import Request
 from analysis.show.tables import Amount, Cell, Formatted, Remark, Report, ReportTable, rounded
 from analysis.show.wording import (
     INTERVALS,
+    ROTATED,
     bracketed,
     describe,
     doubt_json,
@@ -63,9 +64,21 @@ def _notes(trend: Trend) -> list[str]:
     return [
         STANDARDISED_NOTE if standardised else VOLUME_NOTE.format(part=part, what=what),
         TRACKS_NOTE.format(part=part),
+        *_extras(trend),
         INTERVALS,
         *trend.left_out,
     ]
+
+
+def _extras(trend: Trend) -> list[str]:
+    """Say what a rotation means, and over what range each observed factor's strength runs."""
+    notes = [ROTATED] * bool(trend.points[0].study.fit.rotate)
+    strengths: dict[str, list[float]] = {}
+    for found in filter(None, (point.study.observed for point in trend.points)):
+        for label, strength in zip(found.labels, found.strengths, strict=True):
+            strengths.setdefault(label, []).append(strength)
+    ranges = (f"{label}: {min(own):.2f} to {max(own):.2f}" for label, own in strengths.items())
+    return notes + [f"Observed strengths: {'; '.join(ranges)}."] * bool(strengths)
 
 
 def _doubts_by_kind(trend: Trend, request: Request) -> list[tuple[Doubt, Message | None]]:
@@ -140,6 +153,7 @@ def _short_table(trend: Trend, request: Request) -> ReportTable:
         rows,
         [
             _verdict(trend),
+            *_extras(trend),
             f"{key} Heaviest {zone_noun(trend.tensor)}s: {zones}.",
             *[f"{len(positions)} of {count} {part}s are shown."] * (len(positions) < count),
             *trend.left_out[:1],
@@ -254,6 +268,7 @@ def _document(trend: Trend, request: Request) -> dict[str, Any]:
             key: found[key]
             for key in ("converged", "strengths", "scale_free_strengths", "intervals", "doubts")
         }
+        kept |= {key: found[key] for key in ("verdicts", "observed")}
         return {**point.labels, "trips_a_day": point.trips_a_day, **kept, **adjusted} | _tracking(
             trend, position
         )

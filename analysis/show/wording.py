@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from analysis.show.tables import Amount, Remark
 from analysis.studies.study import Study
 from analysis.studies.trips import WEEKDAYS, place, zone_noun
-from factor_strength import Doubt, Fit
+from factor_strength import Doubt, Fit, ObservedStrengths
 from pipeline import Tensor
 from pipeline.runtime import Message, Option, plural
 
@@ -25,6 +26,7 @@ LOCALITY = (
     "A direction q lies on 1 / Σ q⁴ effective series. Locality puts that on a scale from 0, for a "
     "factor spread evenly over all series, to 1, for one in a single series."
 )
+ROTATED = "Rotated factors are correlated, and their strengths are another quantity."
 # The figure is from benchmarks/calibration.py.
 INTERVALS = (
     "Intervals are 95% block-bootstrap intervals, and assume a stationary series. "
@@ -38,7 +40,38 @@ def how_fitted(fit: Fit) -> str:
     extras = ["standardised"] * (fit.scale is not None) + ["less counting noise"] * bool(fit.noise)
     if fit.sampled:
         extras.insert(0, f"scaled up from a sample of {fit.sampled:g}")
-    return ", ".join([centring, *extras, f"by {fit.method}"])
+    extras += ["less controls"] * (fit.controls is not None)
+    method = f"by {fit.method}" if fit.method else "on given directions"
+    return ", ".join([centring, *extras, method, *["rotated by varimax"] * bool(fit.rotate)])
+
+
+def rotation_notes(fit: Fit) -> list[str]:
+    """Say that rotated strengths are another quantity, and how far the factors correlate."""
+    pairs = np.hstack([each[np.triu_indices(len(each), 1)] for each in fit.correlations])
+    if not (fit.rotate and len(pairs)):
+        return []
+    return [
+        f"Rotated factors are correlated, here by up to {np.abs(pairs).max():.2f} in size. Their "
+        "strengths are another quantity than unrotated ones."
+    ]
+
+
+def observed_notes(found: ObservedStrengths | None, where: str = "") -> list[str]:
+    """List the strengths of the observed factors, which count the series that each moves."""
+    if not found:
+        return []
+    bands = zip(found.labels, found.strengths, found.intervals, strict=True)
+    return [
+        f"Observed factors{where} move n^α of the n = {found.series:,} series that vary:",
+        *(f"  {label}: α = {bracketed(strength, *ends)}" for label, strength, ends in bands),
+    ]
+
+
+def observed_json(found: ObservedStrengths | None) -> dict[str, Any] | None:
+    if not found:
+        return None
+    figures = {"strengths": found.strengths.tolist(), "intervals": found.intervals.tolist()}
+    return {"labels": found.labels, **figures, "counts": found.counts, "series": found.series}
 
 
 def outcome(fit: Fit) -> str:
@@ -177,6 +210,7 @@ def options_json(fit: Fit) -> dict[str, Any]:
         "standardize": standardize,
         "noise": fit.noise,
         "sampled": fit.sampled,
+        "rotate": fit.rotate,
     }
 
 
@@ -197,6 +231,11 @@ def study_json(found: Study, names: Sequence[str] | None = None) -> dict[str, An
         "intervals": per_mode(found.intervals),
         "locality": per_mode(found.fit.locality),
         "effective_series": per_mode(found.fit.effective_series),
+        "count_strengths": per_mode(found.significance.count_strengths),
+        "verdicts": per_mode([np.array(each) for each in found.significance.verdicts]),
+        "correlations": per_mode(found.fit.correlations),
+        "controls": found.choices.controls.columns if found.choices.controls else [],
+        "observed": observed_json(found.observed),
         "explained_variance": found.fit.explained_variance,
         "interval_note": INTERVALS,
         "estimated_rank": asdict(found.rank_estimate),

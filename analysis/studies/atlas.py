@@ -18,7 +18,8 @@ from analysis.studies.study import (
     no_progress,
     with_common_rank,
 )
-from analysis.studies.trips import matrices, place
+from analysis.studies.trips import matrices, place, trip_names
+from factor_strength import Names
 from pipeline import EmptySelectionError, PipelineError, Tensor
 from pipeline.places import DayChoice, recorded_calendar, recorded_days
 from pipeline.runtime import Option, some
@@ -93,10 +94,9 @@ def fit_every_hour(
     The tensor's excluded days stay out, and `days` takes the place of its own kind of day.
     One year and kind of day is cut at a time, so memory does not grow with the years.
     """
-    _require_hours(tensor)
-    choices = with_common_rank(matrices(tensor), choices)
+    choices = with_common_rank(matrices(tensor), choices, trip_names(tensor))
     chosen = DayChoice.parse(days)
-    dates = _dates_to_cut(tensor, chosen)
+    dates = dates_to_cut(tensor, chosen)
     years = dates.astype("M8[Y]")
     wanted = [(dates[years == year], kind) for kind in DAY_KINDS for year in np.unique(years)]
     found = (
@@ -110,7 +110,7 @@ def fit_every_hour(
     return HourlyFits(tensor, choices, first.shares.shape, _with_steady_signs(rows), chosen)
 
 
-def _require_hours(tensor: Tensor) -> None:
+def require_hourly_inputs(tensor: Tensor) -> None:
     if not (tensor.meta.get("options") and (inputs := tensor.meta.get("inputs"))):
         raise PipelineError(
             "this tensor does not record its inputs, so its other hours cannot be cut. "
@@ -123,7 +123,7 @@ def _require_hours(tensor: Tensor) -> None:
         )
 
 
-def _dates_to_cut(tensor: Tensor, days: DayChoice) -> NDArray[np.datetime64]:
+def dates_to_cut(tensor: Tensor, days: DayChoice) -> NDArray[np.datetime64]:
     """List the days of these kinds that are in the tensor's range, and that it does not exclude."""
     options = tensor.meta["options"]
     first, last = options["from"], options["to"]
@@ -162,14 +162,15 @@ def _fit_row(
             )
         except EmptySelectionError:
             continue
+        names = Names(times=cut.dates.tolist())
         by_hour = zip(cut.hours, np.moveaxis(cut.counts, -1, 0), strict=True)
-        cells[start : start + step] = map_in_threads(partial(_fit_cell, choices), by_hour)
+        cells[start : start + step] = map_in_threads(partial(_fit_cell, choices, names), by_hour)
         row = AtlasRow(first.year, days, cut.dates, cut.meta["days_left_out"], cells)
         del cut, by_hour  # free the memory before the next hours are cut
     return row
 
 
-def _fit_cell(choices: Choices, part: tuple[int, NDArray]) -> AtlasCell:
+def _fit_cell(choices: Choices, names: Names, part: tuple[int, NDArray]) -> AtlasCell:
     """Fit one hour, given as its number and its counts. A failure is recorded, not raised."""
     hour, counts = part[0], np.ascontiguousarray(part[1])
     pairs = counts.sum(axis=0, dtype=np.int64)
@@ -178,7 +179,7 @@ def _fit_cell(choices: Choices, part: tuple[int, NDArray]) -> AtlasCell:
     if not cell.trips:
         return cell
     try:
-        fit = fitted(counts, choices)
+        fit = fitted(counts, choices, names)
     except PipelineError as error:
         return replace(cell, fault=error.message)
     noise = tuple(_noise_shares(counts, pairs, fit.directions))

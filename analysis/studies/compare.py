@@ -17,10 +17,11 @@ from analysis.studies.study import (
     doubt_warnings_off,
     estimated_rank,
     fitted,
+    observed_strengths,
     prepared,
 )
 from analysis.studies.trips import magnitudes
-from factor_strength import Comparison, Names, Prepared
+from factor_strength import Comparison, Names, ObservedStrengths, Prepared
 from pipeline import PipelineError, Tensor
 from pipeline.runtime import Option
 
@@ -84,6 +85,7 @@ class Compared:
     sides: tuple[Sample, Sample]
     found: Comparison
     shared: int
+    observed: Sequence[ObservedStrengths | None]
 
     @property
     def at_equal_volume(self) -> bool:
@@ -147,8 +149,11 @@ def holm(p_values: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.minimum(adjusted, 1)
 
 
-def compare(x: Sample, y: Sample, choices: Choices, paired: bool) -> Compared:
-    """Compare two sides. Sides with the same times are paired, and others if `paired` says so."""
+def compare(x: Sample, y: Sample, choices: Choices, of_y: Choices, paired: bool) -> Compared:
+    """Compare two sides. Sides with the same times are paired, and others if `paired` says so.
+
+    `of_y` differs from `choices` only in having the second side's controls and observed factors.
+    """
     shared = set(x.times) & set(y.times)
     if paired and x.times and y.times:
         if not shared:
@@ -160,23 +165,25 @@ def compare(x: Sample, y: Sample, choices: Choices, paired: bool) -> Compared:
             raise PipelineError("the two sides have their times in different orders. Sort them.")
     paired = paired or (bool(shared) and x.times == y.times)
     data = [prepared(side.values, side.names) for side in (x, y)]
-    if choices.rank is None and x.values.ndim == y.values.ndim:
-        ranks = np.min([estimated_rank(each, choices).rank for each in data], axis=0)
-        choices = replace(choices, rank=np.maximum(ranks, 1).tolist())
-    if choices.noise == AUTO_NOISE:
-        counts = all(map(_are_counts, (x, y), data, [choices] * 2))
-        choices = replace(choices, noise="poisson" if counts else None)
-    options = Option("noise", choices.noise), Option("sampled", choices.sampled)
-    keywords: dict[str, Any] = vars(choices) | {"rank": choices.rank or 1, "paired": paired}
+    sides = list(zip(data, (choices, of_y), strict=True))
+    rank, noise = choices.rank, choices.noise
+    if rank is None:  # Sides with different numbers of modes are refused below.
+        estimates = zip(*(estimated_rank(*side).rank for side in sides), strict=False)
+        rank = [max(min(both), 1) for both in estimates] if x.values.ndim == y.values.ndim else 1
+    if noise == AUTO_NOISE:
+        counts = (_are_counts(held, replace(own, rank=rank)) for held, own in sides)
+        noise = "poisson" if all(counts) else None
+    controls = tuple(own.keywords(held.names)["controls"] for held, own in sides)
+    keywords = choices.keywords(x.names)
+    keywords |= {"rank": rank, "noise": noise, "controls": controls}
+    options = Option("noise", noise), Option("sampled", choices.sampled)
     with as_pipeline_error("compare these data", *options), doubt_warnings_off():
-        found = factor_strength.compare(data[0], data[1], **keywords)
-    return Compared((x, y), found, len(shared))
+        found = factor_strength.compare(data[0], data[1], paired=paired, **keywords)
+    return Compared((x, y), found, len(shared), [observed_strengths(*side) for side in sides])
 
 
-def _are_counts(side: Sample, data: Prepared, choices: Choices) -> bool:
+def _are_counts(data: Prepared, choices: Choices) -> bool:
     """Tell whether a side has counting noise, as trips do, and ratings do not."""
-    if side.tensor:
-        return not side.tensor.weight
     try:
         doubts = fitted(data, replace(choices, noise="poisson")).doubts
     except PipelineError:

@@ -1,20 +1,37 @@
 """What to change in a fit to follow a doubt's advice."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.defaults import TREND
 from analysis.studies.study import Choices, Study, fitted
-from factor_strength import Doubt, Fit
+from factor_strength import Doubt, Fit, Names
 from pipeline import PipelineError
 
 Dates = NDArray[np.datetime64]
-# Gives the data from a first day to a last, either of which may be None. It also gives their
-# dates, unless days cannot be chosen by them.
-OnDays = Callable[[str | None, str | None], tuple[NDArray, Dates | None]]
+
+
+class Stretch(NamedTuple):
+    """Some days' data, with their times' labels, and their dates if days can be chosen by those."""
+
+    values: NDArray
+    times: Sequence[Any] | None
+    dates: Dates | None
+
+    def between(self, first: str | None, last: str | None) -> "Stretch":
+        if self.dates is None or self.times is None:
+            return self
+        start = int(self.dates.searchsorted(np.datetime64(first))) if first else None
+        stop = int(self.dates.searchsorted(np.datetime64(last), "right")) if last else None
+        return Stretch(self.values[start:stop], self.times[start:stop], self.dates[start:stop])
+
+
+# Gives the data from a first day to a last, either of which may be None.
+OnDays = Callable[[str | None, str | None], Stretch]
 
 # A stretch of fewer time points than this is not worth offering in place of a longer one.
 SHORTEST_STRETCH = 12
@@ -34,7 +51,10 @@ def remedy(doubt: Doubt, found: Study, on_days: OnDays) -> dict[str, Any]:
     if doubt.kind in lower:
         rank = tuple(np.maximum(lower[doubt.kind], 1).tolist())
         return {} if rank == fit.rank else {"rank": rank}
-    dates = on_days(None, None)[1]
+    if doubt.kind == "persistence":
+        has_trend = found.choices.controls and TREND in found.choices.controls.columns
+        return {} if has_trend else {"controls": TREND}
+    dates = on_days(None, None).dates
     if dates is None or (np.diff(dates).astype(int) < 0).any():
         return {}
     if doubt.kind == "break":
@@ -56,8 +76,9 @@ def keywords_of(doubt: Doubt, fit: Fit) -> dict[str, Any]:
 def _steady_stretch(choices: Choices, on_days: OnDays, doubt: Doubt) -> dict[str, Any]:
     """Find days without a break, by keeping the longer side of each break until none is left."""
     ends: dict[str, Any] = {}
-    dates = on_days(None, None)[1]
-    with suppress(PipelineError):
+    dates = on_days(None, None).dates
+    # Dropping the gaps of other days can leave a time for which the controls have no row.
+    with suppress(PipelineError, KeyError):
         while dates is not None:
             # Days are chosen whole, so a break within a day takes that day out.
             day = dates[doubt.times[0]]
@@ -68,21 +89,9 @@ def _steady_stretch(choices: Choices, on_days: OnDays, doubt: Doubt) -> dict[str
             ends |= (
                 {"first": str(after[0])} if len(after) > len(before) else {"last": str(before[-1])}
             )
-            values, dates = on_days(ends.get("first"), ends.get("last"))
-            if not (breaks := [d for d in fitted(values, choices).doubts if d.kind == "break"]):
+            values, times, dates = on_days(ends.get("first"), ends.get("last"))
+            doubts = fitted(values, choices, Names(times=times)).doubts
+            if not (breaks := [each for each in doubts if each.kind == "break"]):
                 return ends
             (doubt,) = breaks
     return {}
-
-
-def slices_of(values: NDArray, dates: Dates | None) -> OnDays:
-    """Return the `OnDays` of data that are in memory."""
-
-    def on_days(first: str | None, last: str | None) -> tuple[NDArray, Dates | None]:
-        if dates is None:
-            return values, None
-        start = dates.searchsorted(np.datetime64(first)) if first else None
-        stop = dates.searchsorted(np.datetime64(last), "right") if last else None
-        return values[start:stop], dates[start:stop]
-
-    return on_days

@@ -5,13 +5,24 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 import factor_strength
-from factor_strength import Doubt, Fit, Names, Prepared, RankEstimate, defaults
+from analysis.studies.regressors import Regressors
+from factor_strength import (
+    Doubt,
+    Fit,
+    Names,
+    ObservedStrengths,
+    Prepared,
+    RankEstimate,
+    Significance,
+    defaults,
+)
 from pipeline import PipelineError
 from pipeline.runtime import Message, Option, cores, process_pool, result_of
 
@@ -21,6 +32,8 @@ MODES = {"pickup": "pickup", "dropoff": "drop-off"}
 # A long study passes its steps, their number and their noun through such a function, and iterates
 # over what it returns. That lets a caller show progress.
 ProgressHook = Callable[[Iterable[Any], int, str], Iterable[Any]]
+
+NO_NAMES = Names()
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -33,7 +46,7 @@ ITEMS_PER_PROCESS = 15
 
 @dataclass(frozen=True)
 class Choices:
-    """The options of one fit, as `factor_strength.fit` takes them."""
+    """The options of one fit, as `factor_strength.fit` takes them, and any observed factors."""
 
     rank: Sequence[int] | int | None = None
     center: bool = defaults.CENTER
@@ -43,6 +56,15 @@ class Choices:
     standardize: bool = defaults.STANDARDIZE
     noise: str | None = None
     sampled: float | None = None
+    rotate: str | None = None
+    controls: Regressors | None = None
+    observed: Regressors | None = None
+
+    def keywords(self, names: Names) -> dict[str, Any]:
+        """Return the keywords of `factor_strength.fit`, for data that have these names."""
+        keywords = vars(self) | {"controls": self.controls and self.controls.at(names.times)}
+        del keywords["observed"]
+        return keywords
 
 
 @dataclass(frozen=True)
@@ -54,6 +76,8 @@ class Study:
     rank_estimate: RankEstimate
     doubts: list[Doubt]
     choices: Choices
+    significance: Significance
+    observed: ObservedStrengths | None
     # By the kind of a doubt, a command that follows its advice.
     commands: Mapping[str, Message] = field(default_factory=dict)
 
@@ -88,35 +112,61 @@ def prepared(data: Any, names: Names | None = None) -> Prepared:
         return data if isinstance(data, Prepared) else Prepared(data, names)
 
 
-def fitted(data: NDArray | Prepared, choices: Choices) -> Fit:
-    """Fit the data. Doubts stay in the result and are not raised as warnings."""
+def fitted(data: NDArray | Prepared, choices: Choices, names: Names = NO_NAMES) -> Fit:
+    """Fit the data. Doubts stay in the result and are not raised as warnings.
+
+    `names` are those of an array, whose times say which rows of any controls to use.
+    """
     options = Option("noise", choices.noise), Option("sampled", choices.sampled)
+    keywords = choices.keywords(data.names if isinstance(data, Prepared) else names)
     with as_pipeline_error("fit these data", *options), doubt_warnings_off():
-        return factor_strength.fit(data, **vars(choices))
+        return factor_strength.fit(data, **keywords)
 
 
-def estimated_rank(data: NDArray | Prepared, choices: Choices) -> RankEstimate:
+def estimated_rank(data: Prepared, choices: Choices) -> RankEstimate:
+    keywords = choices.keywords(data.names)
     with as_pipeline_error("estimate the rank"):
-        return factor_strength.estimate_rank(data, choices.seed, standardize=choices.standardize)
+        return factor_strength.estimate_rank(
+            data, choices.seed, standardize=choices.standardize, controls=keywords["controls"]
+        )
 
 
-def study(data: Any, choices: Choices, names: Names | None = None) -> Study:
-    """Fit the data, and add the intervals, the estimated rank and every doubt."""
+def study(data: Any, choices: Choices, names: Names | None = None, fit: Fit | None = None) -> Study:
+    """Fit the data unless their `fit` is given, and add all that the reports say of it."""
     data = prepared(data, names)
-    fit = fitted(data, choices)
+    fit = fit or fitted(data, choices)
     estimate = fit.rank_estimate or estimated_rank(data, choices)
-    # Passing the estimate makes the doubts quote the rank that the table shows.
-    doubts = factor_strength.diagnose(data, replace(fit, rank_estimate=estimate))
-    with doubt_warnings_off():
+    with as_pipeline_error("use this fit"), doubt_warnings_off():
+        # Passing the estimate makes the doubts quote the rank that the table shows.
+        doubts = [*factor_strength.diagnose(data, replace(fit, rank_estimate=estimate))]
         intervals = factor_strength.confidence_intervals(data, fit, seed=choices.seed)
-    return Study(fit, intervals, estimate, list(doubts), choices)
+        significance = factor_strength.loading_significance(data, fit, seed=choices.seed)
+    if observed := observed_strengths(data, choices):
+        doubts = sorted([*doubts, *observed.doubts], key=lambda doubt: not doubt.grave)
+    return Study(fit, intervals, estimate, doubts, choices, significance, observed)
 
 
-def with_common_rank(data: NDArray, choices: Choices) -> Choices:
+def observed_strengths(data: Prepared, choices: Choices) -> ObservedStrengths | None:
+    """Measure the observed factors that vary over the data's times, if there are any."""
+    if not choices.observed:
+        return None
+    factors, controls = (
+        choices.observed.at(data.names.times),
+        choices.keywords(data.names)["controls"],
+    )
+    # A window may lack a kind of day. If none varies, the estimator says so.
+    kept = varying if (varying := np.ptp(factors, axis=0) > 0).any() else ~varying
+    with as_pipeline_error("measure the observed factors"), doubt_warnings_off():
+        found = factor_strength.observed_strengths(data, factors[:, kept], controls=controls)
+    return replace(found, labels=tuple(compress(choices.observed.columns, kept)))
+
+
+def with_common_rank(data: NDArray, choices: Choices, names: Names) -> Choices:
     """Estimate a missing rank from the whole data, so that fits of its parts can be compared."""
     if choices.rank is not None:
         return choices
-    return replace(choices, rank=[max(rank, 1) for rank in estimated_rank(data, choices).rank])
+    estimate = estimated_rank(prepared(data, names), choices)
+    return replace(choices, rank=[max(rank, 1) for rank in estimate.rank])
 
 
 def doubt_warnings_off() -> AbstractContextManager[object]:

@@ -26,7 +26,7 @@ from analysis.studies.study import (
     study,
 )
 from analysis.studies.trips import magnitudes, matrices, quantity, trip_names, zone_noun
-from factor_strength import Fit, Prepared
+from factor_strength import Fit, Names, Prepared
 from factor_strength.defaults import METHODS
 from pipeline import PipelineError, Tensor
 from pipeline.runtime import cores, some
@@ -80,7 +80,8 @@ class Table5:
         """
         fit = self.study.fit
         same_rank = len(set(fit.rank)) == 1 and fit.rank <= RANK
-        return self.has_the_paper_s_cut and not self.lacks_trips and same_rank and fit.scale is None
+        is_plain = fit.scale is None and fit.controls is None and not fit.rotate
+        return self.has_the_paper_s_cut and not self.lacks_trips and same_rank and is_plain
 
     @property
     def gaps(self) -> list[NDArray[np.float64]]:
@@ -128,7 +129,11 @@ class Sensitivity:
             base = replace(base, rank=fitted(data, choices).rank)
         jobs: list[Callable[[], Any]] = [
             partial(Table5.of, tensor, choices, data),
-            lambda: _fit_variant(f"without near-empty {noun}s", _among_zones(counts, busy), base),
+            lambda: _fit_variant(
+                f"without near-empty {noun}s",
+                prepared(_among_zones(counts, busy), Names(times=tensor.dates.tolist())),
+                base,
+            ),
             *(
                 partial(_fit_variant, choice, data, options)
                 for choice, options in _other_choices(base, not tensor.weight).items()
@@ -174,7 +179,7 @@ def _among_zones(counts: NDArray, zones: NDArray[np.bool_]) -> NDArray:
     return cells.reshape(len(counts), zones.sum(), zones.sum())
 
 
-def _fit_variant(choice: str, data: NDArray | Prepared, options: Choices) -> Variant | str:
+def _fit_variant(choice: str, data: Prepared, options: Choices) -> Variant | str:
     """Fit one variant. Returns its strengths, or the reason that it was left out."""
     try:
         strengths = [s.tolist() for s in fitted(data, options).strengths]

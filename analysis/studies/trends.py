@@ -123,7 +123,7 @@ def by_hour(tensor: Tensor, choices: Choices, progress: ProgressHook = no_progre
 def _trend(
     tensor: Tensor, part: str, parts: list[Subsample], choices: Choices, progress: ProgressHook
 ) -> Trend:
-    choices = with_common_rank(matrices(tensor), choices)
+    choices = with_common_rank(matrices(tensor), choices, trip_names(tensor))
     hours = len(parts) if part == "hour" else 1
     usual = float(magnitudes(tensor.counts).sum()) / len(tensor.dates) / hours
     fit_part = partial(_fit_point, part, choices, usual)

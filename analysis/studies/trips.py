@@ -31,7 +31,9 @@ def trip_names(tensor: Tensor) -> Names:
     """Return the labels that a fit of the tensor uses in its results and doubts."""
     zones = dict.fromkeys(range(len(MODES)), tensor.zone_names)
     counted = None if tensor.weight else "trips"
-    return Names(list(MODES.values()), zones, tensor.dates.tolist(), counted, tensor.synthetic)
+    return Names(
+        list(MODES.values()), zones, tensor.dates.tolist(), counted, tensor.synthetic, tensor
+    )
 
 
 def magnitudes(counts: NDArray) -> NDArray:

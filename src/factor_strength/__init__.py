@@ -2,9 +2,10 @@
 
 Time is always the first axis. Every other axis is a *mode*, and results hold one entry per mode.
 
-Start with `fit`. `confidence_intervals` and `diagnose` say how far to trust its result,
-`compare` sets two series side by side, and `forecast`, `unusualness` and `impute` put the factors
-to use.
+Start with `fit`. `confidence_intervals` and `diagnose` say how far to trust its result, and
+`loading_significance` whether a factor is local. `compare` sets two series side by side, and
+`observed_strengths` measures factors that are known. `forecast`, `unusualness` and `impute` put
+the factors to use.
 """
 
 from importlib import import_module
@@ -20,8 +21,10 @@ __all__ = [
     "Forecast",
     "Gain",
     "Names",
+    "ObservedStrengths",
     "Prepared",
     "RankEstimate",
+    "Significance",
     "Simulation",
     "Unusualness",
     "backtest",
@@ -32,6 +35,8 @@ __all__ = [
     "fit",
     "forecast",
     "impute",
+    "loading_significance",
+    "observed_strengths",
     "simulate",
     "unusualness",
 ]
@@ -45,9 +50,11 @@ if TYPE_CHECKING:
     from factor_strength._forecast import Backtest, BacktestStep, Forecast, Gain, backtest, forecast
     from factor_strength._impute import impute
     from factor_strength._labels import Names
+    from factor_strength._observed import ObservedStrengths, observed_strengths
     from factor_strength._prepared import Prepared
     from factor_strength._rank import estimate_rank
     from factor_strength._results import Doubt, FactorStrengthWarning, Fit, RankEstimate
+    from factor_strength._significance import Significance, loading_significance
     from factor_strength._simulate import Simulation, simulate
 else:
     # Each name is imported on first use, so that `factor_strength.defaults` loads no NumPy.
@@ -60,9 +67,11 @@ else:
         "_forecast": ["Backtest", "BacktestStep", "Forecast", "Gain", "backtest", "forecast"],
         "_impute": ["impute"],
         "_labels": ["Names"],
+        "_observed": ["ObservedStrengths", "observed_strengths"],
         "_prepared": ["Prepared"],
         "_rank": ["estimate_rank"],
         "_results": ["Doubt", "FactorStrengthWarning", "Fit", "RankEstimate"],
+        "_significance": ["Significance", "loading_significance"],
         "_simulate": ["Simulation", "simulate"],
     }
 

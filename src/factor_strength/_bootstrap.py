@@ -27,6 +27,7 @@ from factor_strength._linalg import (
 from factor_strength._methods import method_eigenpairs
 from factor_strength._prepared import PreparedSeries, data_for_directions
 from factor_strength._results import FactorStrengthWarning, Fit
+from factor_strength._rotation import varimax_near
 from factor_strength._strengths import (
     as_strengths,
     counting_variances,
@@ -175,7 +176,7 @@ def noise_in_energy(
     """
     total = total_energy(series, result.center)
     # Any counting noise has been taken out of the energies already.
-    counted = float((series.mean / series.scale).sum()) if result.noise else 0
+    counted = float(series.counting_variance.sum()) if result.noise else 0
     parts = []
     for e, size in zip(energy, result.shape[1:], strict=True):
         per_direction = max(total - counted - e.sum(), 0) / max(size - len(e), 1)
@@ -204,6 +205,7 @@ class BootstrapFits(NamedTuple):
     Attributes:
         energies: For each mode, the diagonal of Ŝ_k, as resamples × factors.
         agreement: For each mode, the squared cosine of each direction with the sample's own.
+        refits: For each mode, the resamples' directions before any varimax.
         totals: All the variance of each resample, counting noise included.
         weights: Each time point's share of each resample.
         block: The number of time points per block.
@@ -211,6 +213,7 @@ class BootstrapFits(NamedTuple):
 
     energies: list[Array]
     agreement: list[Array]
+    refits: list["Refits"]
     totals: Array
     weights: Array
     block: int
@@ -254,17 +257,29 @@ def block_weights(length: int, block: int, draws: int, rng: np.random.Generator)
     return np.bincount(cells.ravel(), minlength=cells.size).reshape(cells.shape) / length
 
 
-def refit(series: PreparedSeries, result: Fit, weights: Array) -> tuple[list[Array], list[Array]]:
-    """Fit under each row of weights. Returns the energies and agreement of `BootstrapFits`."""
+class Refits(NamedTuple):
+    """One mode's directions in every resample, as the method finds them: basis · rotations[b]."""
+
+    basis: Array
+    rotations: Array
+
+
+def refit(
+    series: PreparedSeries, result: Fit, weights: Array
+) -> tuple[list[Array], list[Array], list[Refits]]:
+    """Fit under each row of weights. Returns the first three fields of `BootstrapFits`."""
     # A projection that cycles has no one answer to find again, so its directions are held fixed.
     if result.directions_supplied or result.cycled:
         bases = list(result.directions)
         rotations = [np.tile(np.eye(rank), (len(weights), 1, 1)) for rank in result.rank]
     else:
         bases, rotations = _refit_directions(series, result, weights)
-    energies, agreement = [], []
+    energies, agreement, refits = [], [], []
     for mode, (basis, rank) in enumerate(zip(bases, result.rank, strict=True)):
         rotation = rotations[mode][:, :, :rank]
+        refits.append(Refits(basis, rotation))
+        if result.rotate:
+            rotation = rotation @ varimax_near(basis @ rotation, result.directions[mode])
         moments = _weighted_moments(
             project_mode(series, basis, mode, result.center), weights, result.center
         )
@@ -275,7 +290,14 @@ def refit(series: PreparedSeries, result: Fit, weights: Array) -> tuple[list[Arr
             energy -= np.einsum("bi,bij->bj", noise, (basis @ rotation) ** 2)
         energies.append(np.maximum(energy, floor))
         agreement.append(np.einsum("bij,ij->bj", rotation, rotation[0]) ** 2)
-    return energies, agreement
+    return energies, agreement, refits
+
+
+def unrotated(result: Fit) -> Sequence[Array]:
+    """Return the directions as the fit's method found them."""
+    if result.rotations is None:
+        return result.directions
+    return [q @ turn.T for q, turn in zip(result.directions, result.rotations, strict=True)]
 
 
 def _refit_directions(
@@ -287,7 +309,7 @@ def _refit_directions(
     data = data_for_directions(series, center)
     bases = [
         method_eigenpairs(
-            data, result.method, result.directions, mode, rank + SPARE_DIRECTIONS
+            data, result.method, unrotated(result), mode, rank + SPARE_DIRECTIONS
         ).vectors
         for mode, rank in enumerate(result.rank)
     ]

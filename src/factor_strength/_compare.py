@@ -22,7 +22,7 @@ from factor_strength._labels import label_text, mode_name, rank_text
 from factor_strength._linalg import Array, one_thread, ratio
 from factor_strength._prepared import Prepared, PreparedSeries
 from factor_strength._results import FactorStrengthWarning, Fit
-from factor_strength._spans import resampled_directions, space_p_value
+from factor_strength._spans import pca_directions, space_p_value
 from factor_strength._strengths import as_strengths, fitted_data, squared_norms
 from factor_strength.defaults import BOOTSTRAP_DRAWS, COMPARE_METHOD, CONFIDENCE_LEVEL, SEED
 
@@ -121,6 +121,7 @@ def compare(
     method: str = COMPARE_METHOD,
     noise: str | None = None,
     seed: int = SEED,
+    controls: tuple[Any, Any] = (None, None),
     **options: Any,
 ) -> Comparison:
     """Test whether two series differ in the strengths of their factors, or in their loadings.
@@ -143,6 +144,7 @@ def compare(
         method: How to find the directions, as for `fit`. The default is the steadiest.
         noise: "poisson" takes counting noise out of the strengths and the spaces.
         seed: The seed of the resamples.
+        controls: The series to take out of X and those to take out of Y, as for `fit`.
         **options: Other keywords of `fit`, for both sides.
 
     Returns:
@@ -164,9 +166,14 @@ def compare(
     """
     if rank is None:
         raise ValueError("rank is None; give one for both sides, such as `estimate_rank`'s lower.")
+    if not isinstance(controls, tuple | list) or len(controls) != 2:
+        raise ValueError("controls must be a pair: those of X, and those of Y.")
     data = [side if isinstance(side, Prepared) else Prepared(side) for side in (X, Y)]
     with warnings.catch_warnings(action="ignore", category=FactorStrengthWarning):
-        fits = [fit(side, rank, seed=seed, method=method, noise=noise, **options) for side in data]
+        options |= {"seed": seed, "method": method, "noise": noise}
+        fits = [
+            fit(side, rank, controls=z, **options) for side, z in zip(data, controls, strict=True)
+        ]
     _check_shapes(fits[0].shape, fits[1].shape, paired)
     block = max(as_block_length(None, each) for each in fits) if paired else None
     x, y = (_Side.of(*each, block, seed) for each in zip(data, fits, strict=True))
@@ -301,7 +308,7 @@ def _spaces(x: _Side, y: _Side, mode: int, paired: bool) -> tuple[Any, ...]:
         return np.tile(np.arange(rank), (2, 1)).T, np.full(rank, np.nan), None, None
     overlap = x.fit.directions[mode].T @ y.fit.directions[mode][order]
     pairs = _pairs(overlap, x.fit.strengths[mode], y.fit.strengths[mode])
-    a, b = (resampled_directions(s.series, s.fit, mode, s.resamples.weights) for s in (x, y))
+    a, b = (pca_directions(s.series, s.fit, mode, s.resamples.weights) for s in (x, y))
     p_value = space_p_value([a, b[:, order]], [x.inflation, y.inflation], paired)
     cosines = np.minimum(np.linalg.svd(overlap, compute_uv=False), 1)
     return pairs, np.minimum(np.abs(overlap[*pairs.T]), 1), cosines, p_value

@@ -220,7 +220,7 @@ def _counts(evidence: Evidence) -> Iterator[Doubt]:
 def _like_poisson(evidence: Evidence) -> bool:
     """Tell whether the variance beyond the factors is large enough to be counting noise."""
     series, directions = evidence.series, evidence.fit.directions
-    variance = series.mean / series.scale
+    variance = series.counting_variance
     outside = variance.sum() - multiply_modes(variance[None], [q**2 for q in directions]).sum()
     residual = series.variance - evidence.explained_energy
     length = len(series.centred)
@@ -279,7 +279,8 @@ def _beyond_rank(evidence: Evidence) -> Iterator[Doubt]:
         yield evidence.doubt(
             "beyond-rank",
             factors,
-            f"The estimated rank is {rank_text(estimate.rank)}, which leaves out",
+            f"The estimated rank is {rank_text(estimate.rank)}, which leaves out"
+            + ", before rotation," * bool(fit.rotate),
             ". Those may be noise; compare a fit at that rank, where the other strengths move too.",
         )
 

@@ -23,7 +23,8 @@ from factor_strength._prepared import Preparation, PreparedSeries, as_series, da
 from factor_strength._projection import find_projection, resolve_cycle
 from factor_strength._rank import has_factor, rank_of
 from factor_strength._results import FactorStrengthWarning, Fit
-from factor_strength._strengths import DirectionEstimate, measure
+from factor_strength._rotation import varimax
+from factor_strength._strengths import DirectionEstimate, measure, projected_moments
 from factor_strength._validation import (
     as_choice,
     as_count,
@@ -32,7 +33,7 @@ from factor_strength._validation import (
     as_rank,
     as_share,
 )
-from factor_strength.defaults import CENTER, MAX_ITER, METHOD, METHODS, SEED, STANDARDIZE
+from factor_strength.defaults import CENTER, MAX_ITER, METHOD, METHODS, ROTATIONS, SEED, STANDARDIZE
 
 
 @one_thread()
@@ -48,6 +49,8 @@ def fit(
     standardize: bool = STANDARDIZE,
     noise: str | None = None,
     sampled: float | None = None,
+    controls: Any = None,
+    rotate: str | None = None,
 ) -> Fit:
     """Estimate the strength of each factor in X_t = A₁ F_t A₂ᵀ + E_t, or its like of any order.
 
@@ -78,6 +81,11 @@ def fit(
         sampled: The counts are this random share of all events, such as 0.001. Counting noise is
             taken out, and strengths and loadings are those of all events. A factor that the sample
             is too thin for has a strength of NaN.
+        controls: T × k series, such as a trend or dummies of the calendar. Each series of X is
+            regressed on them and a constant, and what is left is fitted. If X and they both have
+            labels of time, they are matched by those.
+        rotate: "varimax" turns each mode's directions within their span, so that each lies on few
+            series. Rotated factors are correlated, and their strengths are another quantity.
 
     Returns:
         A `Fit`, whose `strengths`, `loadings` and `directions` have one array per mode. Printing it
@@ -97,7 +105,7 @@ def fit(
         True
     """
     sampled = as_share(sampled, bool(standardize))
-    series = as_series(X, Preparation(bool(standardize), sampled))
+    series = as_series(X, Preparation(bool(standardize), sampled, controls))
     shape = series.centred.shape
     any_factor = has_factor(series)
     # For noise, `estimate_rank` answers with zeros. Those are accepted like any other estimate.
@@ -112,6 +120,8 @@ def fit(
         found = _supplied_directions(as_directions(directions, shape[1:]), ranks, method)
     else:
         found = _estimate_directions(series, ranks, method, bool(center), seed, max_iter)
+    if as_choice("rotate", rotate, (None, *ROTATIONS)):
+        found = _rotated(series, found, bool(center))
     result, energy = measure(series, found, bool(center), noise)
     doubts = in_order_of_gravity(quick_doubts(Evidence(series, result, energy, any_factor)))
     for doubt in doubts:
@@ -163,6 +173,15 @@ def _estimate_directions(
             axes, rounds, converged = series.cached(key, lambda: subspace(data, first, max_iter))
     directions = [_top_directions(axes[mode], rank, mode) for mode, rank in enumerate(ranks)]
     return DirectionEstimate(directions, method, estimate, rounds, converged, cycled)
+
+
+def _rotated(series: PreparedSeries, found: DirectionEstimate, center: bool) -> DirectionEstimate:
+    """Turn the directions by varimax, and put them in order of their energy."""
+    turned = [q @ varimax(q) for q in found.directions]
+    energy = projected_moments(series, turned, center).energy
+    turned = [fix_signs(q[:, np.argsort(-e)]) for q, e in zip(turned, energy, strict=True)]
+    rotations = tuple(q.T @ new for q, new in zip(found.directions, turned, strict=True))
+    return found._replace(directions=turned, rotations=rotations)
 
 
 def _top_directions(axes: Eigenpairs, rank: int, mode: int) -> Array:

@@ -35,6 +35,8 @@ class Names:
         counted: What the data count, if they are counts, such as "trips". None says that they are
             not counts even if they are whole numbers, so that counting noise does not apply.
         synthetic: Whether the data are made up. A result then says so wherever it is shown.
+        source: The tensor of trips that the names came from, if any, which `analysis.explore` maps.
+            It is left out of a pickle.
 
     Example:
         >>> from factor_strength import Names, Prepared, fit, simulate
@@ -48,6 +50,10 @@ class Names:
     times: Sequence[object] | None = None
     counted: str | None = "counts"
     synthetic: bool = False
+    source: Any = field(default=None, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"source": None}
 
 
 # Names in messages and tables
@@ -159,7 +165,9 @@ def _from_trips(tensor: Any) -> tuple[NDArray, Names]:
     series = dict(enumerate([tensor.zone_names, tensor.zone_names, *hours]))
     modes = ["pickup", "drop-off", "hour"][: len(series)]
     counted = None if getattr(tensor, "weight", None) else "trips"
-    return tensor.counts, Names(modes, series, tensor.dates.tolist(), counted, tensor.synthetic)
+    return tensor.counts, Names(
+        modes, series, tensor.dates.tolist(), counted, tensor.synthetic, tensor
+    )
 
 
 def _from_xarray(array: Any) -> tuple[NDArray, Names]:

@@ -60,6 +60,15 @@ def stacked(parts: Iterable[Array], length: int) -> Array:
     return whole
 
 
+def weighted_sums(weights: Array, series: SeriesLike) -> Array:
+    """Sum the series over time, once for each row of weights."""
+    sums, start = np.zeros((len(weights), *series.shape[1:])), 0
+    for block in blocks(series):
+        sums += np.tensordot(weights[:, start : start + len(block)], block, 1)
+        start += len(block)
+    return sums
+
+
 def other_modes(per_mode: Sequence[Array], mode: int) -> list[Array]:
     """Return the items of every mode but one."""
     return [item for k, item in enumerate(per_mode) if k != mode]

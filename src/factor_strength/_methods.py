@@ -22,6 +22,7 @@ from factor_strength._linalg import (
     unfolded,
 )
 from factor_strength._prepared import PreparedSeries
+from factor_strength._rotation import nearest_orthogonal
 
 # `subspace` stops when the sine of the angle between two rounds' spans is below this.
 # A strength then moves by about as little.
@@ -103,17 +104,11 @@ def subspace(
             new = found[mode].vectors
             moved = max(moved, float(np.linalg.norm(new - old @ (old.T @ new))))
             # Rounds can be mixed only if each basis is rotated to match the one before.
-            spans[mode] = new @ _nearest_orthonormal(new.T @ old)
+            spans[mode] = new @ nearest_orthogonal(new.T @ old)
         if moved < tolerance:
             return found, rounds, True
-        spans = [*map(_nearest_orthonormal, mixer.next_start(start, spans, moved))] or spans
+        spans = [*map(nearest_orthogonal, mixer.next_start(start, spans, moved))] or spans
     return found, max_iter, False
-
-
-def _nearest_orthonormal(matrix: Array) -> Array:
-    """The nearest matrix that is."""
-    left, _, right = np.linalg.svd(matrix, full_matrices=False)
-    return np.asarray(left @ right, np.float64)
 
 
 def method_eigenpairs(

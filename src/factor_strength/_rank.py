@@ -50,7 +50,9 @@ COMMON_COMPONENTS, SLOW_NOISE = 3, 0.2
 
 
 @one_thread()
-def estimate_rank(X: Any, seed: int = SEED, *, standardize: bool = STANDARDIZE) -> RankEstimate:
+def estimate_rank(
+    X: Any, seed: int = SEED, *, standardize: bool = STANDARDIZE, controls: Any = None
+) -> RankEstimate:
     """Estimate the number of factors in each mode, as `fit` does when it is given no rank.
 
     Matrices and tensors use Chen and Lam's bootstrapped correlation thresholding. It counts the
@@ -63,6 +65,7 @@ def estimate_rank(X: Any, seed: int = SEED, *, standardize: bool = STANDARDIZE) 
         X: The data, in any form that `fit` takes.
         seed: The seed of pre-averaging and of the bootstrap.
         standardize: Divide each series by its standard deviation first.
+        controls: Series to take out first, as for `fit`.
 
     Returns:
         A `RankEstimate`. Its rank is 0 in every mode if the series cannot be told from independent
@@ -77,7 +80,8 @@ def estimate_rank(X: Any, seed: int = SEED, *, standardize: bool = STANDARDIZE) 
         >>> factor_strength.estimate_rank(truth.data).rank
         (2, 2)
     """
-    return rank_of(as_series(X, Preparation(bool(standardize))), as_count("seed", seed, 0))
+    series = as_series(X, Preparation(bool(standardize), controls=controls))
+    return rank_of(series, as_count("seed", seed, 0))
 
 
 def rank_of(
@@ -242,9 +246,9 @@ def _beats_shifted_copies(series: PreparedSeries) -> bool:
     def beats(parts: Iterable[Array], count: int, copies: int, margin: float) -> bool:
         rows = (_unit_columns(_innovations(part) if slow else part).T for part in parts)
         cells = stacked((part.astype(np.float32, order="C") for part in rows), count)
-        observed = _top_eigenvalue(cells)
+        observed = top_eigenvalue(cells)
         return all(
-            observed > margin * _top_eigenvalue(c) for c in _shifted_copies(cells, copies, rng)
+            observed > margin * top_eigenvalue(c) for c in _shifted_copies(cells, copies, rng)
         )
 
     if beats([sample], sample.shape[1], SAMPLE_COPIES, SAMPLE_MARGIN):
@@ -288,7 +292,7 @@ def _shifted_copies(cells: NDArray, copies: int, rng: np.random.Generator) -> It
         yield cells
 
 
-def _top_eigenvalue(cells: NDArray) -> float:
+def top_eigenvalue(cells: NDArray) -> float:
     """Return the top eigenvalue of the cells' Gram matrix, by Lanczos' method if it is large."""
     wide = cells if len(cells) <= cells.shape[1] else cells.T
     size = len(wide)

@@ -8,7 +8,7 @@ import numpy as np
 
 from factor_strength._display import ModeLoadings, factor_figure, table_as_html, table_as_text
 from factor_strength._labels import Names, label_text, listed, mode_name, rank_text
-from factor_strength._linalg import Array, multiply_modes
+from factor_strength._linalg import Array, multiply_modes, ratio, unfolded
 from factor_strength._validation import as_choice
 from factor_strength.defaults import METHOD
 
@@ -153,6 +153,9 @@ class Fit:
         doubts: The doubts that `fit` warned of. `diagnose` gives these and the slower ones.
         names: What the data called their modes, series and times.
         sampled: The share of all events that the counts were said to be, or None.
+        controls: The T × k series that were taken out first, or None.
+        rotations: For each mode, the orthogonal matrix that turned the method's directions into
+            `directions`, or None if they were not rotated.
 
     Example:
         >>> from factor_strength import fit, simulate
@@ -182,6 +185,8 @@ class Fit:
     doubts: tuple[Doubt, ...] = ()
     names: Names = field(default_factory=Names)
     sampled: float | None = None
+    controls: Array | None = None
+    rotations: tuple[Array, ...] | None = None
 
     def __post_init__(self) -> None:
         for array in (*self.strengths, *self.loadings, *self.directions, self.factors, self.mean):
@@ -216,6 +221,20 @@ class Fit:
         return tuple(a - shift / np.log(d) for a, d in zip(self.strengths, sizes, strict=True))
 
     @property
+    def rotate(self) -> str | None:
+        """How the directions were rotated: "varimax", or None."""
+        return None if self.rotations is None else "varimax"
+
+    @property
+    def correlations(self) -> tuple[Array, ...]:
+        """For each mode, the correlations between its factors, over time and the other modes."""
+        roots = [np.diag(np.linalg.norm(loading, axis=0)) for loading in self.loadings]
+        core = multiply_modes(self.factors - self.factors.mean(axis=0), roots)
+        fibres = (unfolded(core, mode) for mode in range(len(roots)))
+        units = (ratio(rows, np.linalg.norm(rows, axis=0)) for rows in fibres)
+        return tuple(unit.T @ unit for unit in units)
+
+    @property
     def effective_series(self) -> tuple[Array, ...]:
         """How many series each factor's direction q lies on, from 1 to d: 1 / Σ q⁴."""
         return tuple(1 / (q**4).sum(axis=0) for q in self.directions)
@@ -232,7 +251,7 @@ class Fit:
         )
 
     def signal(self) -> Array:
-        """Compute the fitted values, mean + Â₁ F̂_t Â₂ᵀ.
+        """Compute the fitted values, mean + Â₁ F̂_t Â₂ᵀ. They leave out any controls' part.
 
         Returns:
             A new array, in the shape and units of X.
@@ -327,7 +346,9 @@ def _title(fit: Fit) -> str:
         *["standardised"] * (fit.scale is not None),
         *([f"scaled up from a sample of {fit.sampled:g}"] if fit.sampled else []),
         *["less counting noise"] * bool(fit.noise),
+        *["less controls"] * (fit.controls is not None),
         f"by {fit.method}" if fit.method else "on given directions",
+        *["rotated by varimax"] * bool(fit.rotate),
     ]
     return (
         f"Factor strengths of a {'SYNTHETIC ' * fit.names.synthetic}"
@@ -354,6 +375,8 @@ def _notes(fit: Fit) -> list[str]:
     if fit.iterations and not fit.cycled:
         outcome = "converged" if fit.converged else "had NOT converged"
         notes.append(f"The directions {outcome} after {fit.iterations} round(s).")
+    if fit.rotate:
+        notes.append("Rotated factors are correlated, and their strengths are another quantity.")
     notes += [*str(fit.rank_estimate or "").splitlines(), MEANING]
     notes += [f"{'Doubt' if doubt.grave else 'Note'}, {doubt}" for doubt in fit.doubts]
     return [*notes, "diagnose(X, result) makes the slower checks too."]

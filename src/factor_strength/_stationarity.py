@@ -46,7 +46,7 @@ def check_persistence(evidence: Evidence) -> Iterator[Doubt]:
             factors,
             "Intervals may be too narrow for",
             f": change is so slow that {len(steady)} time points count as about {independent}. "
-            "Use a longer series, or fit its differences.",
+            "Use a longer series, take out a trend, or fit its differences.",
             grave=True,
         )
 

@@ -39,6 +39,7 @@ class DirectionEstimate(NamedTuple):
     rounds: int = 0
     converged: bool = True
     cycled: bool = False
+    rotations: tuple[Array, ...] | None = None
 
 
 class ProjectedMoments(NamedTuple):
@@ -97,13 +98,16 @@ def measure(
         residual_rms=(residual / series.mean.size) ** 0.5,
         names=series.names,
         sampled=series.how.sampled,
+        controls=series.how.controls,
+        rotations=found.rotations,
     )
     return result, energy
 
 
 def fitted_data(X: Any, result: Fit) -> tuple[PreparedSeries, list[Array]]:
     """Return X as it was fitted and the diagonal of each Ŝ_k, or refuse X if it is other data."""
-    series = as_series(X, Preparation(result.scale is not None, result.sampled))
+    how = Preparation(result.scale is not None, result.sampled, result.controls)
+    series = as_series(X, how)
     if series.centred.shape == result.shape:
         energy, sizes = (
             projected_moments(series, result.directions, result.center)[0],
@@ -178,8 +182,7 @@ def energy_by_time(series: PreparedSeries, center: bool) -> Array:
 
 def counting_noise(series: PreparedSeries, directions: Array, mode: int) -> Array:
     """Return what Poisson noise adds to Ŝ_k: the diagonal of Qᵀ diag(mat_k(mean) · 1) Q."""
-    variance = series.mean / series.scale
-    return unfolded(variance[None], mode).sum(axis=0) @ directions**2
+    return unfolded(series.counting_variance[None], mode).sum(axis=0) @ directions**2
 
 
 def counting_variances(series: PreparedSeries, mode: int) -> Array:
@@ -188,7 +191,7 @@ def counting_variances(series: PreparedSeries, mode: int) -> Array:
     The mean of some of these rows is the counting noise of those time points alone.
     """
     others = tuple(axis + 1 for axis in range(series.mean.ndim) if axis != mode)
-    weights = 1 / series.scale**2
+    weights = ratio(series.counting_variance, series.mean * series.scale)
     parts = ((block * weights).sum(axis=others) for block in blocks(series.values))
     return stacked(parts, len(series.values))
 
@@ -207,7 +210,7 @@ def less_counting_noise(
     if not series.how.sampled:
         return left
     variance = projected_moments(series, directions, center=True).core.var(axis=0)[None]
-    noise = multiply_modes((series.mean / series.scale)[None], [q**2 for q in directions])
+    noise = multiply_modes(series.counting_variance[None], [q**2 for q in directions])
     shown = (variance - noise > LEAST_SIGNAL * noise).astype(float)
     return [e * unfolded(shown, mode).any(axis=0) for mode, e in enumerate(left)]
 

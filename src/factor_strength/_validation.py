@@ -12,7 +12,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from factor_strength._labels import Names, listed, series_name, split_labels, time_name, with_masks
+from factor_strength._labels import (
+    Names,
+    label_text,
+    listed,
+    series_name,
+    split_labels,
+    time_name,
+    with_masks,
+)
 from factor_strength._linalg import Array
 from factor_strength.defaults import NOISES
 
@@ -239,6 +247,42 @@ def as_share(sampled: Any, standardize: bool) -> float | None:
             "are mostly counting noise. Leave one of the two out."
         )
     return float(sampled)
+
+
+def as_regressors(what: str, given: Any, length: int, names: Names) -> tuple[Array, list[str]]:
+    """Return a T × k array with a row for each of X's times, and its columns' names.
+
+    If X and the regressors both have labels of time, the rows are matched by those.
+    """
+    if hasattr(given, "to_frame") and np.ndim(given) == 1:
+        given = given.to_frame()
+    values, own = split_labels(given)
+    try:
+        matrix: Array = np.ma.filled(np.ma.asarray(values, float), np.nan)
+    except (TypeError, ValueError):
+        matrix = np.empty(())
+    if matrix.ndim not in (1, 2) or not matrix.size:
+        raise ValueError(f"{what} must be numbers, with a row per time and a column per series.")
+    matrix = matrix.reshape(len(matrix), -1)
+    if names.times is not None and own.times is not None:
+        rows = {label_text(time): row for row, time in enumerate(own.times)}
+        if len(rows) < len(matrix):
+            raise ValueError(f"{what} have the same time twice. Give each time one row.")
+        if absent := [time for time in map(label_text, names.times) if time not in rows]:
+            raise ValueError(
+                f"{what} have no row for {len(absent)} of X's times, such as {absent[0]}; their "
+                f"own are like {next(iter(rows))}. Add those rows, or leave those times out of X."
+            )
+        matrix = matrix[[rows[label_text(time)] for time in names.times]]
+    if len(matrix) != length:
+        raise ValueError(
+            f"{what} have {len(matrix)} rows, but X has {length} times. Give one each."
+        )
+    if not np.isfinite(matrix).all():
+        when = time_name(names, int(np.argmin(np.isfinite(matrix).all(axis=1))))
+        raise ValueError(f"{what} have a gap at {when}. Fill it, or leave that time out of X.")
+    labels = own.series.get(0, range(1, matrix.shape[1] + 1))
+    return np.ascontiguousarray(matrix), [*map(label_text, labels)]
 
 
 def as_rank(rank: Any, shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -7,6 +7,7 @@ import numpy as np
 from factor_strength import simulate
 from factor_strength._linalg import kron, multiply_modes
 from factor_strength._simulate import autoregression
+from factor_strength._strengths import balanced_traces
 
 
 def _signal(truth, factors):
@@ -143,3 +144,48 @@ def two_volumes(sizes, lengths, seed):
     factors = (_ar(0.5, (length, *[2] * len(sizes)), rng) for length in lengths)
     rates = (usual * np.maximum(1 + 0.2 * _signal(truth, each), 0) for each in factors)
     return [rng.poisson(rate * share) for rate, share in zip(rates, (1, 0.1), strict=True)]
+
+
+def weak_factor(shape, is_local, seed, uneven=0.0, noise_power=0.5, signs=False):
+    """A factor that moves all series, and one of strength 0.6 that is local or faint everywhere.
+
+    Returns the data and each mode's loadings. With `uneven`, each series has the size
+    exp(uneven · z). Its loadings grow with that, and its noise with its `noise_power`.
+    """
+    rng, (length, *sizes) = np.random.default_rng([seed, 5]), shape
+    loadings, scales = [], [rng.lognormal(0, uneven, size) for size in sizes]
+    for size, scale in zip(sizes, scales, strict=True):
+        scale /= np.sqrt(np.mean(scale**2))
+        if is_local:
+            weak = (np.arange(size) < round(size**0.6)) * rng.uniform(0.5, 1.5, size)
+        else:
+            weak = rng.uniform(-(3**0.5), 3**0.5, size) * size**-0.2
+        both = np.column_stack([rng.uniform(0.5, 1.5, size), weak]) * scale[:, None]
+        loadings.append(both * (rng.choice([-1, 1], both.shape) if signs else 1))
+    noise = rng.standard_normal(shape) * kron(scales).reshape(sizes) ** noise_power
+    factors = _ar(0.5, (length, *[2] * len(sizes)), rng)
+    return multiply_modes(factors, [a.T for a in loadings]) + noise, loadings
+
+
+def loadings_as_estimated(loadings, estimates):
+    """The true loadings made orthogonal, with the estimator's split of scale and its signs."""
+    traces = np.array([np.vdot(a, a) for a in loadings])
+    balanced = balanced_traces(traces.prod(), [2] * len(traces), [*map(len, loadings)])
+    for a, estimate, scale in zip(loadings, estimates, np.sqrt(balanced / traces), strict=True):
+        left, values, _ = np.linalg.svd(a * scale, full_matrices=False)
+        yield left * values * np.sign((left * estimate).sum(axis=0))
+
+
+def observed_factor(size, strength, seed, noise_ar=0.0, omitted=False):
+    """200 times of an AR(1) factor with loadings near 0.87 on some series.
+
+    Returns the data, the factor, and its strength once the number of those series is rounded down.
+    """
+    rng, moved = np.random.default_rng([seed, 6]), int(size**strength)
+    loadings = rng.uniform(0.67, 1.07, (2, size)) * [
+        np.arange(size) < moved,
+        np.full(size, omitted),
+    ]
+    factors = _ar(0.5, (200, 2), rng)
+    data = factors @ loadings + _ar(noise_ar, (200, size), rng)
+    return data, factors[:, 0], np.log(moved) / np.log(size)

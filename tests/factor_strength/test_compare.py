@@ -67,7 +67,7 @@ def test_the_test_is_welch_s_on_the_intervals_resamples():
 def test_resampled_directions_move_as_those_of_a_full_refit_do(shape):
     data = two_sides(shape[1:], (150, 150), 0)[0]
     weights = _bootstrap.block_weights(150, 10, 20, np.random.default_rng(0))
-    ours = _spans.resampled_directions(as_series(data), fit(data, 2), 0, weights)
+    ours = _spans.pca_directions(as_series(data), fit(data, 2), 0, weights)
     fibres = (data - data.mean(axis=0)).reshape(150, shape[1], -1)
     full = np.linalg.eigh(np.einsum("bt,tif,tjf->bij", weights, fibres, fibres))[1][..., -2:]
     ours, full = ours @ ours.mT, full @ full.mT

@@ -1,7 +1,8 @@
 import numpy as np
 
-from analysis.show.figures import loading_figure, trend_figure
+from analysis.show.figures import trend_figure
 from analysis.show.geography import Geography
+from analysis.show.loading_maps import loading_figure
 from analysis.studies.study import Choices, study
 from analysis.studies.trends import rolling
 from pipeline import load_tensor
