@@ -353,6 +353,7 @@ def _plot_flag(
 def _page_flag(flag: Flag, default: str) -> None:
     about = f"default: {default} in the data folder"
     flag("--out FILE.html", about, type=_file_ending(defaults.PAGE_SUFFIXES))
+    flag("--tiles URL", "your own street map, as https://HOST/{z}/{x}/{y}.png (default: Esri's)")
 
 
 def _open_flag(flag: Flag) -> None:

@@ -43,5 +43,5 @@ READING_CHOICES = {
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 PAGE_SUFFIXES = (".html", ".htm")
 ARRAYS_SUFFIX = ".npz"
-FIT_FILES = ("strengths.csv", "loadings.csv", "factors.csv", "result.json")
+FIT_FILES = ("strengths.csv", "loadings.csv", "factors.csv", "errors.csv", "result.json")
 MAPS_FILE, ATLAS_FILE, BACKTEST_FILE = "maps.html", "atlas.html", "backtest.png"

@@ -22,8 +22,9 @@ from analysis.show.strengths import loading_labels, part_table, significance_col
 from analysis.show.tables import BY_SUFFIX, FORMATS, TEXT, Report, ReportTable
 from analysis.studies.atlas import HourlyFits
 from analysis.studies.forecast import DailyForecast
-from analysis.studies.study import Choices, Study
-from analysis.studies.table5 import other_methods
+from analysis.studies.study import Study, prepared
+from analysis.studies.table5 import other_directions
+from analysis.studies.trips import matrices, trip_names
 from factor_strength import Doubt, Fit, ObservedStrengths, Significance
 from pipeline import Tensor
 from pipeline.files import write
@@ -169,7 +170,8 @@ class Strengths(Result):
     def __init__(
         self, report: Report, found: Study, labels: Mapping[str, list] | None = None
     ) -> None:
-        self._loading_labels = {**(labels or {}), **significance_columns(found)}
+        self._loading_labels = labels or {}
+        self._errors = {**self._loading_labels, **significance_columns(found)}
         self.significance: Significance = found.significance
         self.observed: ObservedStrengths | None = found.observed
         self.doubts: tuple[Doubt, ...] = tuple(found.doubts)
@@ -181,9 +183,9 @@ class Strengths(Result):
     def save_fit(self, folder: PathLike) -> list[Path]:
         """Write strengths.csv, loadings.csv and factors.csv, as the command's `--save` does.
 
-        Beside them it writes result.json, which records how to make the result again. Each loading
-        has its standard error, and whether it is significant. For a tensor of trips,
-        loadings.csv also has the columns `mode_name` and `zone_id`.
+        Beside them it writes result.json, which records how to make the result again, and
+        errors.csv, which adds to the loadings their standard errors and which are significant.
+        For a tensor of trips, the loadings also have the columns `mode_name` and `zone_id`.
 
         Args:
             folder: Where to write them. It is made if it is missing.
@@ -191,8 +193,9 @@ class Strengths(Result):
         Returns:
             The paths of the three tables, in that order.
         """
-        strengths, *others, record = (expanded(folder) / name for name in FIT_FILES)
+        strengths, *others, errors, record = (expanded(folder) / name for name in FIT_FILES)
         self.save(record)
+        write(errors, part_table(self.fit, "loadings", self._errors).csv())
         for path in others:
             write(path, part_table(self.fit, path.stem, self._loading_labels).csv())
         return [self.save(strengths), *others]
@@ -285,8 +288,8 @@ class Simulated(Result):
 class HtmlPage:
     """An interactive page in one HTML file that needs no network. A notebook shows it inline."""
 
-    def __init__(self, tensor: Tensor, kept: ZoneFolder) -> None:
-        self._tensor, self._kept = tensor, kept
+    def __init__(self, tensor: Tensor, kept: ZoneFolder, tiles: str | None = None) -> None:
+        self._tensor, self._kept, self._tiles = tensor, kept, tiles
 
     def save(self, path: PathLike) -> Path:
         """Write the page, as the command does.
@@ -318,7 +321,7 @@ class HtmlPage:
 
     @cached_property
     def _geography(self) -> "Geography":
-        return geography_of(self._tensor, self._kept)
+        return replace(geography_of(self._tensor, self._kept), tiles=self._tiles)
 
 
 class Explorer(HtmlPage):
@@ -329,15 +332,15 @@ class Explorer(HtmlPage):
     """
 
     def __init__(
-        self, tensor: Tensor, found: Study, kept: ZoneFolder, asked: Choices | None = None
+        self, tensor: Tensor, found: Study, kept: ZoneFolder, tiles: str | None = None
     ) -> None:
-        super().__init__(tensor, kept)
-        self._found, self._asked = found, asked or found.choices
+        super().__init__(tensor, kept, tiles)
+        self._found = found
 
     def save_with_figures(self, path: PathLike) -> list[Path]:
         """Write the page, and beside it the paper's Figures 1 and 2 for this tensor.
 
-        Nothing is written until all of them have been drawn.
+        The page is written first, as the figures take longer.
 
         Args:
             path: An .html or .htm file. For maps.html, the figures are maps-figure1 and
@@ -349,12 +352,11 @@ class Explorer(HtmlPage):
         Raises:
             PipelineError: If the suffix is another.
         """
+        page = self.save(path)
         from analysis.show.loading_maps import loading_figure_files
 
-        page = expanded(path)
         drawn = loading_figure_files(self._tensor, self._found, self._geography)
         beside = {page.with_name(page.stem + ending): file for ending, file in drawn.items()}
-        self.save(page)
         for figure, content in beside.items():
             write(figure, content)
         return [page, *beside]
@@ -366,8 +368,9 @@ class Explorer(HtmlPage):
 
     @cached_property
     def _studies(self) -> list[Study]:
-        """The fit that was asked for, and those by other methods that the page can switch to."""
-        return [self._found, *other_methods(self._tensor, self._found, self._asked)]
+        """The fit that was asked for, and those with other directions that the page can show."""
+        data = prepared(matrices(self._tensor), trip_names(self._tensor))
+        return [self._found, *other_directions(data, self._found)]
 
 
 class Atlas(HtmlPage, Result):
@@ -378,9 +381,13 @@ class Atlas(HtmlPage, Result):
     """
 
     def __init__(
-        self, found: HourlyFits, kept: ZoneFolder, record: dict[str, Any] | None = None
+        self,
+        found: HourlyFits,
+        kept: ZoneFolder,
+        record: dict[str, Any] | None = None,
+        tiles: str | None = None,
     ) -> None:
-        HtmlPage.__init__(self, found.tensor, kept)
+        HtmlPage.__init__(self, found.tensor, kept, tiles)
         Result.__init__(self, atlas_report(found).with_keys(record or {}))
         self._found = found
 

@@ -73,7 +73,9 @@ def compare(
         exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
         verbose: Show every column, note and doubt. The frame and the JSON always have them all.
         data_dir: The data folder, in which the zones' shapes are sought first.
-        **options: Other options of `analysis.fit`: how to fit, and how to read files.
+        **options: Other options, as for `analysis.fit`. `sampled`, `rotate`, `controls`,
+            `observed`, `standardize`, `center`, `max_iter` and `seed` say how to fit. The others
+            say how to read files.
 
     Returns:
         A `Result`, whose frame has a row for each pair of factors. Its figure shows the

@@ -1,5 +1,6 @@
 """The functions that make pages: `explore`, `maps` and `atlas`."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -40,6 +41,7 @@ def explore(
     last: Day | None = None,
     days: Days = None,
     exclude: Excluded = None,
+    tiles: str | None = None,
     data_dir: PathLike = DATA_DIR,
     **options: Unpack[FitKeywords],
 ) -> Explorer:
@@ -59,6 +61,8 @@ def explore(
         last: The last one, which is included.
         days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or "mon-thu".
         exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
+        tiles: The address of a street map's tiles, as "https://HOST/{z}/{x}/{y}.png", in place of
+            Esri's. The page fetches none until its reader asks for streets.
         data_dir: The data folder, in which the zones' shapes are sought first. Without shapes the
             maps are a schematic, and say so.
         **options: How to fit, as for `factor_strength.fit`.
@@ -90,6 +94,7 @@ def explore(
         ...     analysis.explore(tensor, rank=1).save(f"{folder}/trips.html").name
         'trips.html'
     """
+    tiles = _checked_tiles(tiles)
     if isinstance(tensor, Fit):
         tensor, fit = tensor.names.source, tensor
     tensor = open_tensor(tensor, data_dir)
@@ -103,7 +108,7 @@ def explore(
         )
     choices = _choices_of(fit) if fit else fit_choices(rank, options, tensor)
     found = study(matrices(tensor), choices, trip_names(tensor), fit)
-    return Explorer(tensor, found, zone_files(tensor, data_dir))
+    return Explorer(tensor, found, zone_files(tensor, data_dir), tiles)
 
 
 def _choices_of(fit: Fit) -> Choices:
@@ -129,6 +134,7 @@ def maps(
     last: Day | None = None,
     days: Days = None,
     exclude: Excluded = None,
+    tiles: str | None = None,
     data_dir: PathLike = DATA_DIR,
     **options: Unpack[FitKeywords],
 ) -> list[Path]:
@@ -145,6 +151,8 @@ def maps(
         last: The last one, which is included.
         days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or "mon-thu".
         exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
+        tiles: The address of a street map's tiles, as "https://HOST/{z}/{x}/{y}.png", in place of
+            Esri's. The page fetches none until its reader asks for streets.
         data_dir: The data folder, in which the zones' shapes are sought first. Without shapes the
             maps are a schematic, and say so.
         **options: How to fit, as for `factor_strength.fit`.
@@ -184,6 +192,7 @@ def maps(
         last=last,
         days=days,
         exclude=exclude,
+        tiles=tiles,
         data_dir=data_dir,
         **options,
     )
@@ -206,6 +215,7 @@ def atlas(
     last: Day | None = None,
     days: Days = None,
     exclude: Excluded = None,
+    tiles: str | None = None,
     data_dir: PathLike = DATA_DIR,
 ) -> Atlas:
     """Fit every hour of business days and of the other days, year by year.
@@ -231,6 +241,8 @@ def atlas(
         last: The last one, which is included.
         days: "business", "non-business", "holidays", or weekdays such as "fri,sat" or "mon-thu".
         exclude: Days to leave out, as "2019-12-31,2019-07-01..2019-07-07", a list, or a file.
+        tiles: The address of a street map's tiles, as "https://HOST/{z}/{x}/{y}.png", in place of
+            Esri's. The page fetches none until its reader asks for streets.
         data_dir: The data folder, in which the store and the zones' shapes are sought first.
 
     Returns:
@@ -249,6 +261,7 @@ def atlas(
     """
     request = Request.of(atlas, locals())
     tensor = open_tensor(tensor, data_dir).select(first=first, last=last, exclude=exclude)
+    tiles = _checked_tiles(tiles)
     require_trips(tensor, data_dir, "the atlas's test for too few trips")
     require_hourly_inputs(tensor)
     choices = fit_choices(rank, {"method": method, "noise": noise, "rotate": rotate}, tensor)
@@ -258,8 +271,22 @@ def atlas(
     )
     found = fit_every_hour(tensor, expanded(data_dir), choices, with_progress, days)
     # The command spells "no noise" as a word.
-    record = request.changed(noise=noise or NO_NOISE, out=None).record(tensor)
-    result = Atlas(found, zone_files(tensor, data_dir), record)
+    record = request.changed(noise=noise or NO_NOISE, out=None, tiles=None).record(tensor)
+    result = Atlas(found, zone_files(tensor, data_dir), record, tiles)
     if out:
         result.save(out)
     return result
+
+
+def _checked_tiles(tiles: str | None) -> str | None:
+    """Refuse an address that is not a template of tiles which Leaflet can fill in."""
+    if tiles is None:
+        return None
+    fields = set(re.findall(r"\{([^{}]*)\}", tiles))
+    is_web = re.match(r"https?://[^/\s]+/", tiles)
+    if is_web and fields - {"s", "r"} in ({"z", "x", "y"}, {"z", "x", "-y"}):
+        return tiles
+    raise UsageError(
+        Option("tiles"), " needs a web address with {z}, {x} and {y}, and no other field but {s} "
+        "and {r}, as in ", Option("tiles", "https://tiles.example.org/{z}/{x}/{y}.png"), ".",
+    )  # fmt: skip

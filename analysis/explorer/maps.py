@@ -3,19 +3,30 @@
 In those data, a zone or a day is given by its position in the tensor.
 """
 
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.explorer.downloads import csv_files, directions_key
 from analysis.explorer.packing import number, packed, step_for
 from analysis.explorer.page import render
 from analysis.show.geography import Geography
 from analysis.show.stories import Narrator
-from analysis.show.tables import Cell, ReportTable
-from analysis.show.wording import INTERVALS, LOCALITY, MEANING, describe, doubt_message, how_fitted
+from analysis.show.wording import (
+    INTERVALS,
+    MEANING,
+    describe,
+    doubt_message,
+    how_fitted,
+    observed_notes,
+    rotation_notes,
+    zone_label,
+)
 from analysis.studies.stories import stories
 from analysis.studies.study import MODES, Study
 from analysis.studies.trips import (
@@ -25,11 +36,10 @@ from analysis.studies.trips import (
     magnitudes,
     matrices,
     quantity,
-    rest_days,
     weekends,
     zone_noun,
 )
-from analysis.studies.unusual import DAY_FLOWS, PEERS, compare_with_peers, unusual
+from analysis.studies.unusual import DAY_FLOWS, PEERS, Unusual, changed_flows, peers_of, unusual
 from pipeline import PipelineError, Tensor
 
 # A kind of doubt that has no title here is headed by its own name.
@@ -64,12 +74,15 @@ def maps_page(tensor: Tensor, studies: Sequence[Study], geography: Geography, fl
     counts, holidays = matrices(tensor), holiday_names(tensor, tensor.dates)
     kinds, dates = day_kinds(tensor.dates, holidays), tensor.dates.tolist()
     weekend = tuple(np.flatnonzero(weekends(tensor, tensor.dates).any(axis=0)).tolist())
-    told = [stories(found.fit, counts, tensor.dates, kinds) for found in studies]
-    names, weight = tensor.zone_names, tensor.weight and quantity(tensor)
-    fits = [
-        _fit_data(tensor, found, Narrator(story, names, dates, holidays, weekend, weight))
-        for found, story in zip(studies, told, strict=True)
+    names, weight = _distinct_names(tensor), tensor.weight and quantity(tensor)
+    narrators = [
+        Narrator(
+            stories(found.fit, counts, tensor.dates, kinds), names, dates, holidays, weekend, weight
+        )
+        for found in studies
     ]
+    titles = {kind: title.format(noun=zone_noun(tensor)) for kind, title in DOUBT_TITLES.items()}
+    fits = [_fit_data(tensor, *each, titles) for each in zip(studies, narrators, strict=True)]
     data = {"fits": fits, **_zones_data(counts), **_days_data(tensor, counts, kinds, holidays)}
     return render(
         "maps",
@@ -78,11 +91,24 @@ def maps_page(tensor: Tensor, studies: Sequence[Study], geography: Geography, fl
         geography,
         data,
         description=describe(tensor),
-        studies=list(zip(map(_with_flags, studies) if flags else studies, told, strict=True)),
-        doubt_titles={k: title.format(noun=zone_noun(tensor)) for k, title in DOUBT_TITLES.items()},
+        studies=[
+            (directions_key(found.fit), _with_flags(found) if flags else found, narrator.told)
+            for found, narrator in zip(studies, narrators, strict=True)
+        ],
+        doubt_titles=titles,
         how_fitted=how_fitted,
-        notes=[MEANING, LOCALITY, INTERVALS],
+        rotation_notes=rotation_notes,
+        notes=[MEANING, INTERVALS, *observed_notes(studies[0].observed)],
     )
+
+
+def _distinct_names(tensor: Tensor) -> list[str]:
+    """Return the zones' names, with the id of any that shares its name."""
+    uses = Counter(tensor.zone_names)
+    return [
+        zone_label(tensor, i) if uses[name] > 1 else name
+        for i, name in enumerate(tensor.zone_names)
+    ]
 
 
 def _with_flags(found: Study) -> Study:
@@ -91,15 +117,22 @@ def _with_flags(found: Study) -> Study:
     return replace(found, doubts=doubts)
 
 
-def _fit_data(tensor: Tensor, found: Study, narrator: Narrator) -> dict[str, Any]:
+def _fit_data(
+    tensor: Tensor, found: Study, narrator: Narrator, titles: dict[str, str]
+) -> dict[str, Any]:
     """Return one fit's loadings, series and sentences, and the CSV files to download."""
-    fit = found.fit
+    fit, tests = found.fit, found.significance
 
     def side(mode: int, factor: int) -> dict[str, Any]:
-        strength, _, _, locality = found.figures(mode, factor)
+        is_tested = np.isfinite(tests.standard_errors[mode][:, factor]).all()
         return {
-            "figures": [*map(number, (strength, found.scale_free(mode, factor), locality))],
+            "figures": [
+                *map(number, (found.band(mode, factor)[0], found.scale_free(mode, factor)))
+            ],
             "loadings": fit.loadings[mode][:, factor].tolist(),
+            "faint": packed(~tests.significant[mode][:, factor] & is_tested),
+            "verdict": tests.verdicts[mode][factor],
+            "district": narrator.district(mode, factor) if fit.rotate else "",
             "sentence": narrator.factor(mode, factor),
         }
 
@@ -115,22 +148,20 @@ def _fit_data(tensor: Tensor, found: Study, narrator: Narrator) -> dict[str, Any
         }
 
     return {
-        "method": fit.method,
+        "method": directions_key(fit),
+        "grave": [titles.get(doubt.kind, doubt.kind) for doubt in found.doubts if doubt.grave],
         **{key: [side(k, j) for j in range(fit.rank[k])] for k, key in enumerate(MODES)},
         "pairs": [[pair(a, b) for b in range(fit.rank[1])] for a in range(fit.rank[0])],
-        "csv": {
-            "loadings": _loadings_table(tensor, found).csv(),
-            "strengths": _strengths_table(tensor, found, narrator).csv(),
-        },
+        "csv": csv_files(tensor, found, narrator.told),
     }
 
 
 def _zones_data(counts: NDArray) -> dict[str, Any]:
-    """Return each zone's daily trips and busiest partners, as whole matrices are too large."""
+    """Return each zone's daily trips and busiest routes, as whole matrices are too large."""
 
     def busiest(trips: NDArray, sizes: NDArray) -> list[list[float]]:
         order = np.argsort(-sizes, kind="stable")[:MAIN_FLOWS].tolist()
-        return [[zone, trips[zone].item()] for zone in order if sizes[zone]]
+        return [[zone, trips[zone].item() / len(counts)] for zone in order if sizes[zone]]
 
     pairs, sizes = counts.sum(axis=0), magnitudes(counts).sum(axis=0)
     daily = {key: counts.sum(axis=2 - mode).T for mode, key in enumerate(MODES)}
@@ -147,13 +178,14 @@ def _days_data(
     tensor: Tensor, counts: NDArray, kinds: NDArray, holidays: Sequence[str | None]
 ) -> dict[str, Any]:
     """Return the days' labels, each day's comparison with its peers, and the unusual days."""
-    compared = compare_with_peers(counts, tensor.dates, kinds, rest_days(tensor, tensor.dates))
+    found = _unusual(tensor)
+    days_peers = found.peers if found else peers_of(tensor)
     # A peer is stored as its offset from the day, which packs smaller. Unused places stay 0.
-    peers = np.zeros((len(compared), PEERS))
-    flows = np.zeros((len(compared), DAY_FLOWS, 3))
-    for day, usual in enumerate(compared):
-        peers[day, : len(usual.peers)] = np.subtract(usual.peers, day)
-        flows[day, : len(usual.flows)] = np.reshape(usual.flows, (-1, 3))
+    peers = np.zeros((len(counts), PEERS))
+    flows = np.zeros((len(counts), DAY_FLOWS, 3))
+    for day, own in enumerate(days_peers):
+        peers[day, : len(own)], changes = own - day, changed_flows(counts, day, own)
+        flows[day, : len(changes)] = np.reshape(changes, (-1, 3))
     # The changes are packed beside zones' positions, so they are scaled to be of like precision.
     unit = step_for(flows[..., 2]) if tensor.weight else 1
     flows[..., 2] /= unit
@@ -165,18 +197,19 @@ def _days_data(
         "peers": packed(peers),
         "dayFlows": packed(flows, step=0.5),
         "dayFlowUnit": unit,
-        "unusual": _unusual_data(tensor),
+        "unusual": _unusual_data(tensor, found) if found else [],
     }
 
 
-def _unusual_data(tensor: Tensor) -> list[dict[str, Any]]:
+def _unusual(tensor: Tensor) -> Unusual | None:
+    """Score the days, unless they are sums of a weight, or too few to say what is usual."""
+    with suppress(PipelineError):
+        return None if tensor.weight else unusual(tensor, UNUSUAL_MARKED)
+    return None
+
+
+def _unusual_data(tensor: Tensor, found: Unusual) -> list[dict[str, Any]]:
     """Return the episodes that stand out clearly, to mark on the chart."""
-    if tensor.weight:  # The scores assume counts.
-        return []
-    try:
-        found = unusual(tensor, UNUSUAL_MARKED)
-    except PipelineError:  # too few days to say what is usual
-        return []
     day_of = {date: day for day, date in enumerate(tensor.dates.astype(str).tolist())}
     return [
         {
@@ -184,35 +217,9 @@ def _unusual_data(tensor: Tensor) -> list[dict[str, Any]]:
             "day": day_of[episode.date],
             "first": day_of[episode.first],
             "last": day_of[episode.last],
-            "zones": episode.zones,
+            "zones": episode.daily_zones,
         }
         for kind, ranking in (("volume", found.volume), ("pattern", found.pattern))
         for episode in ranking.episodes
         if episode.clear
     ]
-
-
-def _loadings_table(tensor: Tensor, found: Study) -> ReportTable:
-    values = np.hstack(found.fit.loadings).tolist()
-    zones = zip(tensor.zone_ids.tolist(), tensor.zone_names, values, strict=True)
-    rows: list[list[Cell]] = [[zone, name, *loadings] for zone, name, loadings in zones]
-    columns = [f"{list(MODES)[mode]}_{factor + 1}" for mode, factor in found.factors()]
-    return ReportTable("Loadings", ["zone_id", "zone", *columns], rows, synthetic=tensor.synthetic)
-
-
-def _strengths_table(tensor: Tensor, found: Study, narrator: Narrator) -> ReportTable:
-    rows: list[list[Cell]] = [
-        [
-            found.fit.method,
-            list(MODES)[mode],
-            factor + 1,
-            *found.figures(mode, factor),
-            found.scale_free(mode, factor),
-            narrator.told.sides[mode][factor].share,
-        ]
-        for mode, factor in found.factors()
-    ]
-    columns = ["method", "mode", "factor", "strength", "lower", "upper", "locality", "scale_free"]
-    return ReportTable(
-        "Strengths", [*columns, "explained_variance"], rows, synthetic=tensor.synthetic
-    )

@@ -80,6 +80,7 @@ def render(
         noun=zone_noun(tensor),
         synthetic=tensor.synthetic,
         geography=geography,
+        cautions=[*map(_caution, tensor.meta.get("notes", []))],
         undrawn=[zone for zone in tensor.zone_ids.tolist() if not geography.centre(zone)],
         data=_shared_data(tensor, geography) | data,
         **values,
@@ -105,6 +106,12 @@ def _import_map(folder: str, **generated: str) -> dict[str, dict[str, str]]:
 def _module_url(name: str, source: str) -> str:
     # The last line makes the browser's debugger and stack traces show the name, and not the URL.
     return "data:text/javascript," + quote(f"{source}\n//# sourceURL={name}", safe=URL_SAFE)
+
+
+def _caution(note: str) -> tuple[str, str]:
+    """Return a warning of the build as a short title, and in full."""
+    text = note[:1].upper() + note[1:]
+    return re.split(r" \(|\. |: ", text, maxsplit=1)[0].rstrip("."), text
 
 
 def _subject(place: Place) -> str:
@@ -146,6 +153,7 @@ def _shared_data(tensor: Tensor, geography: Geography) -> dict[str, Any]:
         "schematic": geography.schematic,
         "weight": tensor.weight and quantity(tensor),
         "zoneNoun": zone_noun(tensor),
+        "tiles": geography.tiles,
     }
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import geopandas
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from pipeline.places import LON_LAT, Place, ZoneFolder, ZoneId, id_key
 
@@ -16,6 +17,7 @@ from pipeline.places import LON_LAT, Place, ZoneFolder, ZoneId, id_key
 # borough fills the frame. The backdrop is this many times coarser.
 DETAIL, BACKDROP = 1 / 7700, 6
 MAX_CELL_RADIUS, LONE_RADIUS = 3200, 300  # feet
+FAR = 50_000  # feet
 TILE = 0.01  # degrees
 
 
@@ -32,13 +34,15 @@ class ZoneStyle(Enum):
 class Geography:
     """The shapes of a map, as GeoSeries in longitude and latitude.
 
-    `zones` holds the tensor's zones by id, and `backdrop` the rest of the city.
+    `zones` holds the tensor's zones by id, and `backdrop` the rest of the city. `tiles` is the
+    address of the user's own street map.
     """
 
     zones: Any
     backdrop: Any
     drawn: ZoneStyle
     place: Place
+    tiles: str | None = None
 
     @classmethod
     def of(
@@ -121,21 +125,39 @@ def _voronoi_cells(centres: Any) -> Any:
     """Draw each zone as the land nearest its centre, out to about as far as its neighbours are."""
     # Before 2.2, Shapely fails on the read-only view that pandas 3 gives.
     points = centres.to_numpy().copy()
-    cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(points)))
-    own = cells[shapely.contains(cells[:, None], points).argmax(axis=0)]
     second_nearest = np.sort(shapely.distance(points[:, None], points), axis=1)[:, 2]
     discs = shapely.buffer(points, np.minimum(0.72 * second_nearest, MAX_CELL_RADIUS))
-    land = shapely.intersection(own, discs)
+    land = shapely.intersection(_nearest_land(points), discs)
     return geopandas.GeoSeries(land, index=centres.index, crs=centres.crs)
 
 
+def _nearest_land(points: NDArray) -> NDArray:
+    """Return each point's Voronoi cell. The outer ones reach far beyond the points."""
+    around = shapely.multipoints(points)
+    cells = shapely.get_parts(
+        shapely.voronoi_polygons(around, extend_to=around.buffer(FAR).envelope)
+    )
+    inside, cell = shapely.STRtree(cells).query(points, "intersects")
+    return np.asarray(cells[cell[np.unique(inside, return_index=True)[1]]])
+
+
 def _discs(centres: Any) -> Any:
-    """Draw each zone as a disc, all of a size at which most stay clear of their neighbours."""
+    """Draw each zone as a disc, all of a size at which most stay clear of their neighbours.
+
+    Discs that overlap are cut where they meet, so that none hides another.
+    """
     points = centres.to_numpy().copy()
     _, apart = shapely.STRtree(points).query_nearest(points, exclusive=True, return_distance=True)
     # A station that was renumbered lies twice in nearly one spot.
     apart = apart[apart > LONE_RADIUS / 3]
-    return centres.buffer(0.48 * np.quantile(apart, 0.2) if len(apart) else LONE_RADIUS, 6)
+    discs = centres.buffer(0.48 * np.quantile(apart, 0.2) if len(apart) else LONE_RADIUS, 6)
+    if len(points) < 2:
+        return discs
+    # Each point is moved by a foot in its own direction, which parts those that coincide.
+    turns = np.exp(1j * np.arange(len(points)))
+    nudged = shapely.points(shapely.get_coordinates(points) + np.c_[turns.real, turns.imag])
+    cut = shapely.intersection(discs.to_numpy().copy(), _nearest_land(nudged))
+    return geopandas.GeoSeries(cut, index=centres.index, crs=centres.crs)
 
 
 def _tiles(ids: list[ZoneId]) -> Any:

@@ -70,11 +70,12 @@ def colour_scale(values: NDArray) -> ScalarMappable:
 def loading_figure_files(tensor: Tensor, found: Study, geography: Geography) -> dict[str, bytes]:
     """Return the paper's Figures 1 and 2 as PNG and PDF, by the endings of their files' names."""
     figures = [loading_figure(tensor, found, geography, mode) for mode in range(len(MODES))]
-    return {
-        f"-figure{number}{suffix}": rendered(figure, suffix)
-        for number, figure in enumerate(figures, start=1)
-        for suffix in (".png", ".pdf")
-    }
+    files = {}
+    for number, figure in enumerate(figures, start=1):
+        for suffix in (".png", ".pdf"):
+            files[f"-figure{number}{suffix}"] = rendered(figure, suffix)
+            figure.set_layout_engine(None)  # Laying a figure out is half the time of drawing it.
+    return files
 
 
 def loading_figure(tensor: Tensor, found: Study, geography: Geography, mode: int) -> Figure:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from analysis.show.wording import listed
-from analysis.studies.stories import VOLUME, Contrast, Rhythm, Side, Stories
+from analysis.studies.stories import FEWEST_TRIPS, VOLUME, Contrast, Pair, Rhythm, Side, Stories
 from analysis.studies.study import MODES
 from analysis.studies.trips import HOLIDAY, KINDS, SATURDAY, SUNDAY
 
@@ -35,7 +35,7 @@ def where_it_loads(side: Side, mode: int, names: Sequence[str], weight: str | No
     up, down = (listed([names[zone] for zone in zones]) for zones in (side.up, side.down))
     if up and down:
         return f"Sets {_noun(mode, weight)} in {up} (red) against {down} (blue)."
-    return f"Moves {_noun(mode, weight)} mostly one way, led by {up or down}."
+    return f"Weighs {_noun(mode, weight)} mostly one way, most of all in {up or down}."
 
 
 def _noun(mode: int, weight: str | None) -> str:
@@ -61,7 +61,9 @@ class Narrator:
         if side.empty:
             return where
         pickup, dropoff = (side.partner, factor) if mode else (factor, side.partner)
-        rhythm = self.told.pairs[pickup][dropoff].rhythm
+        if not (pair := self.told.pairs[pickup][dropoff]).is_sound:
+            return f"{where} It explains {percent(side.share)} of the variance."
+        rhythm = pair.rhythm
         when = self._when(rhythm, high=True) or self._level(rhythm) or self._peak(rhythm)
         partner = f"{list(MODES.values())[1 - mode]}\N{NO-BREAK SPACE}{side.partner + 1}"
         return (
@@ -73,26 +75,46 @@ class Narrator:
         """Sum up a pair of a pickup factor and a drop-off factor in one line."""
         start, end = self.told.sides[0][pickup], self.told.sides[1][dropoff]
         pair = self.told.pairs[pickup][dropoff]
-        if not pair.flows:
-            return NO_MOVE if self.weight else "Too few trips to tell this pair from counting noise"
+        if fault := self._fault(pair):
+            return fault
+        days = _days_text(pair.rhythm.kinds.high, self.weekend)
+        when = days or _months_text(pair.rhythm.months.high)
+        if self.told.rotated:
+            here, there = self.district(0, pickup), self.district(1, dropoff)
+            route = f"Within {here}" if here == there else f"From {here} to {there}"
+            return route + f", high {when}" * bool(when)
         if self.told.is_volume(pickup, dropoff):
             varies = f"{self.weight} varies" if self.weight else "trips vary"
             return f"Plain volume explains {percent(pair.share)} of how {varies} from day to day"
-        here, there = (self.names[(side.up or side.down)[0]] for side in (start, end))
-        days = _days_text(pair.rhythm.kinds.high, self.weekend)
-        when = days or _months_text(pair.rhythm.months.high)
         if bool(start.down) != bool(end.down):
-            mode, side, zone = (0, start, here) if start.down else (1, end, there)
+            mode, side = (0, start) if start.down else (1, end)
             noun, s = _noun(mode, self.weight), "s" * bool(self.weight)
-            if pair.tilts[mode]:
-                return _capitalised(f"{when}, {noun} tilt{s} toward {zone}")
-            if side.up:
-                return _capitalised(
-                    f"{noun} swing{s} between {zone} and {self.names[side.down[0]]}"
-                )
-        route = f"within {here}" if here == there else f"from {here} to {there}"
-        leader = f"{self.weight or 'trips'} {route}"
-        return f"A pattern {f'that is high {when}, ' if when else ''}led by {leader}"
+            up, down = (self.names[zones[0]] if zones else "" for zones in (side.up, side.down))
+            if up and pair.tilts[mode]:
+                return _capitalised(f"{when}, {noun} tilt{s} toward {up}")
+            if up and pair.swings[mode]:
+                return _capitalised(f"{noun} swing{s} between {up} and {down}")
+        leader = pair.flows[0]
+        here, there = self.names[leader.pickup], self.names[leader.dropoff]
+        route = f"within {here}" if leader.pickup == leader.dropoff else f"from {here} to {there}"
+        way = "more" if leader.trips > 0 else "less" if self.weight else "fewer"
+        pattern = f"A pattern {f'that is high {when}, ' if when else ''}"
+        return f"{pattern}led by {way} {self.weight or 'trips'} {route}"
+
+    def district(self, mode: int, factor: int) -> str:
+        """Name a rotated factor for its heaviest zone."""
+        side = self.told.sides[mode][factor]
+        return "" if side.empty else f"the {self.names[(side.up or side.down)[0]]} district"
+
+    def _fault(self, pair: Pair) -> str:
+        """Say why a pair cannot be described, if it cannot."""
+        if pair.trips < FEWEST_TRIPS:
+            return f"Too few trips: this pair rests on about {max(round(pair.trips), 1)}"
+        if self.told.chance:
+            return f"These {'sums' if self.weight else 'trips'} cannot be told from noise"
+        if self.weight and not pair.flows:
+            return NO_MOVE
+        return "" if pair.flows and pair.is_sound else "This pair is mostly counting noise"
 
     def pair(self, pickup: int, dropoff: int) -> str:
         """Describe a pair: how much it explains, and when it is high and low."""
@@ -107,6 +129,8 @@ class Narrator:
         if abs(pair.with_total) >= VOLUME:
             way = "with" if pair.with_total > 0 else "against"
             share += f", and moves {way} the day’s total of {self.weight or 'trips'}"
+        if not pair.is_sound:
+            return f"{subject} {share}. Any pattern in it may be chance."
         high, low = self._when(rhythm, high=True), self._when(rhythm, high=False)
         both = f"{high}, and {low.removeprefix('is ')}" if high and low else high or low
         findings = filter(None, [both, self._level(rhythm)])

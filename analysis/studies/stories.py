@@ -16,12 +16,14 @@ ZONES_NAMED = 3  # if the loadings have one sign; with both signs, one fewer of 
 ONE_WAY = 0.1  # a sign that holds at most this share of the squared loadings is ignored
 VOLUME = 0.9  # a pair follows the day's total if their correlation is at least this
 PAIR_FLOWS = 8  # the routes to draw for each pair
+FEWEST_TRIPS = 30  # a pair on fewer trips than this gets no description
+MOST_NOISE = 0.5  # and nor does one with a larger share of counting noise
 
 # A rhythm is claimed only if it passes these tests.
 FEWEST_IN_GROUP = 3  # the days that a kind of day or a month needs
 CHANCE = 0.001  # the largest p-value of the test that the groups differ
 GROUPS_SHARE = 0.1  # the least share of the variance that lies between the groups
-CLEAR_GAP = 0.3  # the least gap between a group's mean and the whole's, in z_scores deviations
+CLEAR_GAP = 0.3  # the least gap between a group's mean and the whole's, in standard deviations
 REPEATS = 0.5  # the least correlation between the months' means in odd and in even years
 LEVEL_SHARE = 0.4  # the least share of the variance that a step or a drift explains
 FEWEST_FOR_LEVEL = 20  # the days that a step or a drift needs
@@ -80,9 +82,18 @@ class Pair:
     share: float  # of the variance
     with_total: float  # its correlation with the day's trips
     rhythm: Rhythm
-    flows: tuple[Flow, ...]  # the largest changes when it is a z_scores deviation higher
+    # The routes whose counted trips change most for each standard deviation that it is higher.
+    flows: tuple[Flow, ...]
     # By mode: whether the leading zone does have a larger share of the trips when the pair is high.
     tilts: tuple[bool, ...]
+    # By mode: whether the heaviest zones of the two signs do gain and lose share as the pair rises.
+    swings: tuple[bool, ...]
+    trips: float  # the trips on its routes, each route weighted by its squared loading
+    noise: float  # the share of its variance that counting noise would give
+
+    @property
+    def is_sound(self) -> bool:
+        return self.trips >= FEWEST_TRIPS and self.noise <= MOST_NOISE
 
 
 @dataclass(frozen=True)
@@ -92,6 +103,7 @@ class Stories:
     sides: tuple[tuple[Side, ...], ...]  # by mode and factor
     pairs: tuple[tuple[Pair, ...], ...]  # by pickup factor and drop-off factor
     chance: bool  # whether the counts cannot be told from noise
+    rotated: bool
 
     def is_volume(self, pickup: int, dropoff: int) -> bool:
         """Say whether a pair only follows the day's total, moving all its zones one way."""
@@ -100,19 +112,32 @@ class Stories:
 
 
 def stories(fit: Fit, counts: NDArray, dates: NDArray[np.datetime64], kinds: NDArray) -> Stories:
-    """Describe a fit's factors, given the counts that were fitted and each day's date and kind."""
+    """Describe a fit's factors, given the counts that were fitted and each day's date and kind.
+
+    Pairs are correlated, so what a pair adds to a route, with the others held still, can have the
+    opposite sign to what the route does. All that is said of trips is therefore taken from them.
+    """
     shares, by_zone = pair_shares(fit), (counts.sum(axis=2), counts.sum(axis=1))
     totals, months = by_zone[0].sum(axis=1), dates.astype("M8[M]").astype(np.int64) % 12
+    scores = np.apply_along_axis(z_scores, 0, fit.factors)
+    # These are the slopes of each route's trips on each pair, as pairs × pickups × drop-offs.
+    slopes = np.tensordot(scores, counts, (0, 0)) / len(counts)
+    trips, noise = _trips_and_noise(fit, counts)
 
     def tilts(mode: int, factor: int, high: NDArray) -> bool:
-        trips = by_zone[mode][:, fit.loadings[mode][:, factor].argmax()]
-        usual = trips.sum() / (totals.sum() or 1)
-        return bool(trips[high].sum() / (totals[high].sum() or 1) > usual)
+        own = by_zone[mode][:, fit.loadings[mode][:, factor].argmax()]
+        usual = own.sum() / (totals.sum() or 1)
+        return bool(own[high].sum() / (totals[high].sum() or 1) > usual)
+
+    def swings(mode: int, factor: int, z: NDArray) -> bool:
+        loading, busy = fit.loadings[mode][:, factor], totals > 0
+        own = by_zone[mode][busy][:, [loading.argmax(), loading.argmin()]] / totals[busy, None]
+        gains, loses = (z[busy] - z[busy].mean()) @ own if busy.any() else (0, 0)
+        return bool(gains > 0 > loses)
 
     def pair(pickup: int, dropoff: int) -> Pair:
-        series = fit.factors[:, pickup, dropoff]
-        moved = series.std() * np.outer(fit.loadings[0][:, pickup], fit.loadings[1][:, dropoff])
-        when = rhythm(series, dates, kinds)
+        z = scores[:, pickup, dropoff]
+        when = rhythm(z, dates, kinds)
         high = (
             np.isin(kinds, when.kinds.high)
             if when.kinds.high
@@ -120,15 +145,29 @@ def stories(fit: Fit, counts: NDArray, dates: NDArray[np.datetime64], kinds: NDA
         )
         return Pair(
             float(shares[pickup, dropoff]),
-            float((z_scores(series) * z_scores(totals)).mean()),
+            float((z * z_scores(totals)).mean()),
             when,
-            largest_flows(moved if fit.scale is None else moved * fit.scale, PAIR_FLOWS),
+            largest_flows(slopes[pickup, dropoff], PAIR_FLOWS),
             (tilts(0, pickup, high), tilts(1, dropoff, high)),
+            (swings(0, pickup, z), swings(1, dropoff, z)),
+            float(trips[pickup, dropoff]),
+            float(noise[pickup, dropoff]),
         )
 
     pairs = (tuple(pair(a, b) for b in range(fit.rank[1])) for a in range(fit.rank[0]))
     chance = any(doubt.kind == "no-factor" for doubt in fit.doubts)
-    return Stories(sides(fit.loadings, shares), tuple(pairs), chance)
+    return Stories(sides(fit.loadings, shares), tuple(pairs), chance, bool(fit.rotate))
+
+
+def _trips_and_noise(fit: Fit, counts: NDArray) -> tuple[NDArray, NDArray]:
+    """Return each pair's `trips` and `noise`. Sums of a weight have no limit by either."""
+    if fit.names.counted is None:
+        return np.full(fit.rank, np.inf), np.zeros(fit.rank)
+    (a, b), totals = (q**2 for q in fit.directions), counts.sum(axis=0)
+    scale = (fit.sampled or 1) if fit.scale is None else fit.scale
+    noise = a.T @ (totals / len(counts) / scale**2) @ b
+    variance = fit.factors.var(axis=0) * np.outer(*((each**2).sum(axis=0) for each in fit.loadings))
+    return a.T @ totals @ b, noise / np.maximum(variance, noise + np.finfo(float).tiny)
 
 
 def pair_shares(fit: Fit) -> NDArray[np.float64]:

@@ -31,7 +31,8 @@ from factor_strength.defaults import METHODS
 from pipeline import PipelineError, Tensor
 from pipeline.runtime import cores, some
 
-COMPARED = ("projection", "subspace")  # the explorer can switch between these methods
+# The explorer can switch between these methods and rotations.
+COMPARED = (("projection", None), ("subspace", None), ("subspace", "varimax"))
 OTHER_SEEDS = 3  # how many more seeds the sensitivity table tries
 # A zone is near-empty if it has under this share of the mean zone's trips.
 NEAR_EMPTY_SHARE = 0.01
@@ -161,13 +162,15 @@ class Sensitivity:
         return min(ranked)[1] if ranked and self.base.comparable else None
 
 
-def other_methods(tensor: Tensor, found: Study, choices: Choices) -> Iterator[Study]:
-    """Repeat a study at the same rank by each other method of COMPARED that can fit it."""
-    for method in COMPARED:
-        if method != found.fit.method:
+def other_directions(data: Prepared, found: Study) -> Iterator[Study]:
+    """Repeat a study at the same rank with each other kind of directions that can be fitted."""
+    fit = found.fit
+    for method, rotate in COMPARED:
+        if (method, rotate) != (fit.method, fit.rotate) and not (rotate and max(fit.rank) == 1):
             with suppress(PipelineError):
-                again = replace(choices, method=method, rank=found.fit.rank)
-                yield study(matrices(tensor), again, trip_names(tensor))
+                yield study(
+                    data, replace(found.choices, method=method, rotate=rotate, rank=fit.rank)
+                )
 
 
 def _among_zones(counts: NDArray, zones: NDArray[np.bool_]) -> NDArray:

@@ -1,16 +1,17 @@
 """Days that differ from the usual: those that stand out, and each day beside similar days."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 import factor_strength
 from analysis.defaults import TOP_DAYS
-from analysis.studies.stories import FEWEST_IN_GROUP, Flow, largest_flows
+from analysis.studies.stories import Flow, largest_flows
 from analysis.studies.study import as_pipeline_error
-from analysis.studies.trips import HOLIDAY, SUNDAY, WEEK, day_kinds, holiday_names, matrices
+from analysis.studies.trips import WEEK, holiday_names, magnitudes, matrices
 from pipeline import PipelineError, Tensor
 
 FEWEST_DAYS = 8
@@ -18,8 +19,8 @@ CLEAR = 4  # a day stands out clearly if it is this many usual spreads from the 
 ZONES_NAMED = 3
 MINOR = 0.25  # a zone is named only if its part is over this share of the first zone's
 
-PEERS = 8  # the explorer compares a day with this many similar days
-DAY_FLOWS = 6  # and draws this many of its routes
+PEERS = 4  # a day is compared with at most this many others
+DAY_FLOWS = 6  # the explorer draws this many of its routes
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Episode:
     expected: float
     zones: tuple[int, ...]  # positions in the tensor, the most responsible first
     holidays: tuple[str, ...]
+    daily_zones: tuple[tuple[int, ...], ...]  # as `zones`, for each of its days alone
 
 
 class Ranking(NamedTuple):
@@ -52,13 +54,7 @@ class Unusual:
     tensor: Tensor
     volume: Ranking
     pattern: Ranking
-
-
-class DayComparison(NamedTuple):
-    """One day beside its peers, the nearest other days that are like it."""
-
-    peers: list[int]  # positions of days
-    flows: tuple[Flow, ...]  # the routes that are furthest from the peers' median
+    peers: Sequence[NDArray[np.intp]]  # for each day of the whole tensor, those that set its usual
 
 
 def unusual(tensor: Tensor, top: int = TOP_DAYS, chosen: Tensor | None = None) -> Unusual:
@@ -92,6 +88,7 @@ def unusual(tensor: Tensor, top: int = TOP_DAYS, chosen: Tensor | None = None) -
                 float(found.expected[peak]),
                 _responsible_zones(by_zone[run].sum(axis=0)),
                 tuple(dict.fromkeys(filter(None, (holidays[t] for t in run)))),
+                tuple(_responsible_zones(by_zone[t]) for t in run),
             )
 
         order = [t for t in np.argsort(-scores, kind="stable").tolist() if scores[t] > 0]
@@ -109,6 +106,7 @@ def unusual(tensor: Tensor, top: int = TOP_DAYS, chosen: Tensor | None = None) -
         # An event that changes the pattern seldom does.
         ranking(np.abs(found.volume), found.volume, moved, apart=WEEK),
         ranking(found.pattern, _spreads_above(found.pattern), changed, apart=1),
+        found.peers,
     )
 
 
@@ -139,29 +137,20 @@ def _runs(order: list[int], spreads: NDArray, close: NDArray) -> list[tuple[int,
     return [(peak, range(*np.searchsorted(runs, [run, run + 1]))) for run, peak in peaks.items()]
 
 
-def compare_with_peers(
-    counts: NDArray,
-    dates: NDArray[np.datetime64],
-    kinds: NDArray[np.intp],
-    rest: ArrayLike = SUNDAY,
-) -> list[DayComparison]:
-    """Compare each day with the median of the nearest other days of its weekday.
+def peers_of(tensor: Tensor) -> Sequence[NDArray[np.intp]]:
+    """Return the days that set each day's usual, for a tensor that `unusual` cannot score.
 
-    A holiday whose weekday the tensor lacks is compared with the weekday `rest`, which may be given
-    for each day.
+    They are chosen by the same rule. Among too few days for that, they are the nearest others.
     """
-    weekdays, clock = day_kinds(dates, [None] * len(dates)), dates.astype(np.int64)
-    rest = np.broadcast_to(rest, len(dates))
+    pickups, clock = magnitudes(matrices(tensor)).sum(axis=2), tensor.dates.astype(np.int64)
+    if np.count_nonzero(pickups.any(axis=1)) >= FEWEST_DAYS:
+        return factor_strength.unusualness(pickups, WEEK, clock).peers
+    return [np.argsort(np.abs(clock - day), kind="stable")[1 : PEERS + 1] for day in clock]
 
-    def compared(day: int) -> DayComparison:
-        others = np.argsort(np.abs(clock - clock[day]), kind="stable")
-        others = others[others != day]
-        wanted = [int(weekdays[day]), *[int(rest[day])] * int(kinds[day] == HOLIDAY)]
-        kind = next((k for k in wanted if (kinds[others] == k).sum() >= FEWEST_IN_GROUP), None)
-        peers = (others if kind is None else others[kinds[others] == kind])[:PEERS]
-        # Sorting so few is several times faster than numpy.median.
-        ordered = np.sort(counts[peers], axis=0)
-        usual = (ordered[len(peers) // 2] + ordered[(len(peers) - 1) // 2]) / 2
-        return DayComparison(peers.tolist(), largest_flows(counts[day] - usual, DAY_FLOWS))
 
-    return [compared(day) for day in range(len(dates))]
+def changed_flows(counts: NDArray, day: int, peers: NDArray[np.intp]) -> tuple[Flow, ...]:
+    """Return the routes whose trips on a day were furthest from their median over its peers."""
+    # Sorting so few is several times faster than numpy.median.
+    ordered = np.sort(counts[peers], axis=0)
+    usual = (ordered[len(peers) // 2] + ordered[(len(peers) - 1) // 2]) / 2
+    return largest_flows(counts[day] - usual, DAY_FLOWS)

@@ -46,6 +46,7 @@ class Unusualness:
         volume_parts: For each mode, T × d_k: each series' total less its expected one.
         pattern_parts: For each mode, T × d_k: each series' part in the unexplained change. At each
             time they add up to 1 over all modes together.
+        peers: For each time, the positions of the times that it was compared with.
 
     Example:
         >>> X = np.random.default_rng(0).poisson(50, (60, 12))
@@ -60,6 +61,7 @@ class Unusualness:
     expected: Array
     volume_parts: tuple[Array, ...]
     pattern_parts: tuple[Array, ...]
+    peers: tuple[Positions, ...] = ()
 
 
 @one_thread()
@@ -121,6 +123,7 @@ def unusualness(X: ArrayLike, period: int = 1, times: ArrayLike | None = None) -
         expected=expected,
         volume_parts=tuple(margin - _peer_medians(margin, peers) for margin in margins),
         pattern_parts=tuple((one + other) / 2 for one, other in zip(*shares, strict=True)),
+        peers=tuple(peers),
     )
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import analysis
 from analysis.studies import paper
-from pipeline import Tensor, cut_again, load_tensor
+from pipeline import Tensor, build_tensor, cut_again, load_tensor
 from pipeline.places.nyc import tlc
 
 
@@ -29,3 +29,10 @@ def winter(nights_dir):
 @pytest.fixture(scope="session")
 def winter_atlas(winter):
     return analysis.atlas(winter)
+
+
+@pytest.fixture(scope="session")
+def daily(shared, tmp_path_factory):
+    """Ten years of real yellow trips within Manhattan, by day."""
+    source = shared / "counts/yellow_daily_2012_2021.parquet"
+    return build_tensor(source, data_dir=tmp_path_factory.mktemp("daily"), days="all", hours="0-24")

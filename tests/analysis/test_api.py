@@ -170,7 +170,7 @@ def test_help_is_enough_to_use_a_public_name(name):
         assert [a for a in arguments if f"{a}: " not in method.__doc__] == []
         if "options" in arguments:
             keywords = [*FitKeywords.__annotations__, *(vars(Hints()) if name == "fit" else [])]
-            assert [k for k in keywords if not re.search(f"`{k}[`=]", method.__doc__)] == []
+            assert [k for k in keywords if not re.search(f"`{k}[`=]| {k}: ", method.__doc__)] == []
 
 
 def test_a_flag_s_default_is_its_keyword_s():

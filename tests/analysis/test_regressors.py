@@ -97,7 +97,7 @@ def test_other_strengths_never_stand_beside_the_paper_s(paper_shaped):
 def test_save_has_the_errors(command, nights_dir):
     flags = "--data-dir", nights_dir, "--rank", "2,1", "--method", "pca"
     command("analysis", "table5", *flags, "--save", "s")
-    saved = pd.read_csv("s/loadings.csv")
+    saved = pd.read_csv("s/errors.csv")
     found = analysis.table5(data_dir=nights_dir, rank=(2, 1), method="pca").significance
     assert_allclose(saved[["error_1", "error_2"]][:69], found.standard_errors[0])
     assert saved["significant_1"][69:].tolist() == found.significant[1][:, 0].tolist()

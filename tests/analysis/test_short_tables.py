@@ -41,7 +41,7 @@ def test_the_default_table_of_the_nights_is_short_and_true(nights_dir):
     assert len(shown.split()) <= 200
     effective = 1 / (result.fit.directions[0] ** 4).sum(axis=0)
     assert found["effective_series"]["pickup"] == pytest.approx(effective)
-    row = f"pickup 1 1.267 (1.09, 1.35) {effective[0]:.0f} East Village (79)"
+    row = f"pickup 1 1.267 (1.09, 1.35) widespread {effective[0]:.0f} East Village"
     assert row in " ".join(shown.split())
     assert "first factor is much stronger" in shown
     assert all(strengths[0] - max(strengths[1:]) > 0.25 for strengths in result.strengths)

@@ -37,12 +37,12 @@ def grouped(tensor):
 
 
 def test_a_description_names_every_choice():
-    tensor = grouped(weighted("fare", where="tip >\n 0", exclude=["2019-03-01..2019-03-02"]))
+    tensor = grouped(weighted("fare", where="tip >\n 0", exclude=["2019-02-01..2019-02-02"]))
     tensor = replace(with_options(tensor, days="fri,sat,holidays"), counts=np.full((60, 5, 5), 1.5))
     assert describe(tensor) == (
         "fare (2,250.00 in all) summed over SYNTHETIC trips among 5 groups of zones where tip > 0, "
         "on 60 Fridays, Saturdays and holidays from 2019-01-01 to 2019-03-01, "
-        "except 2019-03-01 to 2019-03-02"
+        "except 2019-02-01 to 2019-02-02"
     )
 
 

@@ -5,6 +5,8 @@ import re
 import pytest
 from playwright.sync_api import sync_playwright
 
+import analysis
+from pipeline import load_tensor
 from tests.browser import HOW, find_chromium
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
@@ -61,3 +63,18 @@ def visit(tabs):
         tab.problems.clear()
         tab.requests.clear()
     assert left == []
+
+
+@pytest.fixture(scope="package")
+def nights(nights_dir):
+    return load_tensor(nights_dir / "tensor.npz")
+
+
+@pytest.fixture(scope="package")
+def explorer(nights):
+    return analysis.explore(nights)
+
+
+@pytest.fixture(scope="package")
+def nights_page(explorer, tmp_path_factory):
+    return explorer.save(tmp_path_factory.mktemp("page") / "page.html")

@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-import analysis
 import factor_strength
 from analysis.studies.unusual import unusual
-from pipeline import load_tensor
 
 from .reading import (
     darkest,
@@ -31,21 +29,6 @@ from .reading import (
 
 pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
 MODES = ("pickup", "dropoff")
-
-
-@pytest.fixture(scope="module")
-def nights(nights_dir):
-    return load_tensor(nights_dir / "tensor.npz")
-
-
-@pytest.fixture(scope="module")
-def explorer(nights):
-    return analysis.explore(nights)
-
-
-@pytest.fixture(scope="module")
-def nights_page(explorer, tmp_path_factory):
-    return explorer.save(tmp_path_factory.mktemp("page") / "page.html")
 
 
 @pytest.fixture(scope="module")
@@ -96,9 +79,9 @@ def test_the_table_chooses_the_factor_and_all_shows_the_fit(page, fit, nights):
         for j in range(3):
             button = page.locator(f'[data-mode="{mode}"][data-factor="{j + 1}"]:visible')
             button.click()
-            figures = [fit.strengths[k][j], *intervals[k][j], fit.scale_free_strengths[k][j]]
-            strength, lower, upper, free = (shown(figure, 2) for figure in figures)
-            row = [strength, f"{lower} to {upper}", free, shown(fit.locality[k][j], 2)]
+            figures = [fit.strengths[k][j], *intervals[k][j]]
+            strength, lower, upper = (shown(figure, 2) for figure in figures)
+            row = [strength, f"{lower} to {upper}", "unclear" if j else "widespread"]
             expect(button.locator("xpath=../../td")).to_have_text(row)
             assert darkest(page, mode) == expected_darkest[mode][j]
             ranked = sorted(fit.loadings[k][:, j], key=abs, reverse=True)[:7]
@@ -115,10 +98,11 @@ def test_the_grid_chooses_a_pair_with_its_flows_and_days(page, fit, nights):
     expect(pair(page, 2, 1)).to_have_attribute("aria-pressed", "true")
     expect(pair(page, 2, 1)).to_contain_text("2.2%")
     series = fit.factors[:, 1, 0]
-    most = series.std() * fit.loadings[0][:, 1].max() * fit.loadings[1][:, 0].max()
-    expect(page.locator("#caption-flows")).to_contain_text(f"+{most:.0f} trips from Penn Station")
-    assert page.locator("#pane-flows .marks .more-trips").count() == 7
-    assert page.locator("#pane-flows .marks .fewer-trips").count() == 1
+    slopes = np.tensordot(series / series.std(), nights.counts, 1).ravel() / len(series)
+    largest = np.array(sorted(slopes, key=abs, reverse=True)[:8])
+    expect(page.locator("#caption-flows")).to_contain_text(f"{abs(largest[0]):.0f} trips")
+    assert page.locator("#pane-flows .marks .more-trips").count() == (largest > 0).sum()
+    assert page.locator("#pane-flows .marks .fewer-trips").count() == (largest < 0).sum()
     days = nights.dates[series.argsort()].tolist()
     for name, some in (("highest", days[:-5:-1]), ("lowest", days[:4])):
         names = [f"{day:%a} {day.day} {day:%b %Y}" for day in some]
@@ -141,7 +125,8 @@ def test_the_switch_changes_the_directions_and_the_downloads(page, nights):
     )
     expected = pytest.approx(fit.loadings[1][:, 2], abs=1e-9)
     rows = downloaded_rows(page, "#download-csv")
-    assert list(rows[0]) == ["zone_id", "zone", *(f"{m}_{j}" for m in MODES for j in (1, 2, 3))]
+    factors = [f"{m}_{j}" for m in MODES for j in (1, 2, 3)]
+    assert list(rows[0]) == ["zone_id", "zone", *factors, "directions"]
     assert [float(row["dropoff_3"]) for row in rows] == expected
     features = json.loads(downloaded(page, "#download-geojson"))["features"]
     assert [feature["properties"]["dropoff_3"] for feature in features] == expected
@@ -168,8 +153,11 @@ def test_a_zone_s_card(page, fit, nights):
     loadings = [shown(fit.loadings[k][at, j]) for j in range(3) for k in range(2)]
     expect(page.locator("#zone-loadings td")).to_have_text(loadings)
     for mode, flows in (("pickup", counts[:, at]), ("dropoff", counts[:, :, at])):
-        busiest = sorted(flows.sum(axis=0), reverse=True)[:6]
-        expect(page.locator(f"#flows-{mode} .value")).to_have_text([f"{n:,}" for n in busiest])
+        busiest = sorted(flows.mean(axis=0), reverse=True)[:6]
+        daily = page.locator(f"#flows-{mode} .value").all_inner_texts()
+        assert [*map(float, daily)] == pytest.approx(busiest, abs=0.006)
+        share = sum(busiest) * len(flows) / flows.sum()
+        expect(page.locator(f"#flows-share-{mode}")).to_have_text(f"{share:.0%} of all")
         assert page.locator(f"#pane-{mode} .marks .flow").count() == 6
     page.locator("#zone-chart").press("End")
     trips = f"Sun 27 Dec 2020: {counts[-1, at].sum()} pickups, {counts[-1, :, at].sum()} drop-offs"
@@ -195,12 +183,12 @@ def test_a_day_against_the_usual(page, nights):
         page.keyboard.press(key)
     expect(page.locator("#day-name")).to_have_text("Sunday 17 March 2019")
     expect(page.locator("#day-name")).to_be_in_viewport()
-    sundays = np.isin(nights.dates, nights.dates[day] + 7 * np.r_[-4:0, 1:5])
+    sundays = np.isin(nights.dates, nights.dates[day] + 7 * np.r_[-4:0])
     pickups = nights.counts.sum(axis=2)
     expect(page.locator("#day-total")).to_contain_text(f"{pickups[day].sum():,} trips")
     usual = np.median(pickups[sundays].sum(axis=1))
     expect(page.locator("#day-total")).to_contain_text(
-        f"usual {usual:,g}: the median of the nearest 8 Sundays"
+        f"usual {usual:,g}: the median of 4 earlier Sundays"
     )
     changes = np.abs(pickups[day] - np.median(pickups[sundays], axis=0))
     expect(page.locator("#caption-pickup")).to_contain_text(nights.zone_names[changes.argmax()])
@@ -258,6 +246,7 @@ def test_tab_reaches_every_control(page):
         "reset",
         "map",
     }
+    wanted |= {"date"}
     wanted |= {"factor-chart", "highest", "lowest", "ranking-pickup", "unusual", "download-factors"}
     assert wanted <= set(tab_stops(page))
     before = places(page)[0][0]

@@ -95,7 +95,9 @@ def test_few_days_and_many_factors(visit, nights_dir, tmp_path, days, options):
         unpacked = evaluate(page, f"unpack({json.dumps(packed(numbers))})", "shared/data.js")
         assert unpacked == numbers.tolist()
     else:
-        expect(page.locator("#methods button")).to_have_text(["PCA", "The paper’s", "Subspace"])
+        expect(page.locator("#methods button")).to_have_text(
+            ["PCA", "The paper’s", "Subspace", "Rotated"]
+        )
 
 
 def test_the_paper_s_shape_fits_in_2_mb_with_figures_beside_it(

@@ -9,7 +9,6 @@ import factor_strength
 from analysis.show.stories import Narrator
 from analysis.studies.stories import Contrast, pair_shares, rhythm, stories
 from analysis.studies.trips import HOLIDAY, SUNDAY, day_kinds
-from analysis.studies.unusual import compare_with_peers
 
 pytestmark = pytest.mark.filterwarnings("ignore::factor_strength.FactorStrengthWarning")
 DATES = np.arange("2041-01-01", "2043-01-01", dtype="M8[D]")
@@ -94,24 +93,6 @@ def test_a_pair_s_share_is_what_it_alone_explains(options):
     )
 
 
-def test_the_usual_is_the_nearest_days_of_the_same_weekday():
-    counts = np.broadcast_to(KINDS[:, None, None], (len(DATES), 3, 3)).copy()
-    counts[60, 2, 1] += 50
-    compared = compare_with_peers(counts, DATES, KINDS)
-    assert sorted(compared[60].peers) == [60 + 7 * week for week in (-4, -3, -2, -1, 1, 2, 3, 4)]
-    assert compared[60].flows == ((2, 1, 50),)
-    assert set(KINDS[compared[30].peers]) == {KINDS[37]}
-    off = KINDS >= 5
-    holiday = KINDS[off].tolist().index(HOLIDAY)
-    peers = compare_with_peers(counts[off], DATES[off], KINDS[off])[holiday].peers
-    assert set(KINDS[off][peers]) == {SUNDAY}
-
-
 def test_a_weekend_of_friday_and_saturday():
     narrator = replace(told(planted(KINDS < 5)), weekend=(4, 5))
     assert "is high on Mondays to Fridays" in narrator.pair(1, 0)
-    off = np.isin(KINDS, [4, 5, HOLIDAY])
-    weekdays = day_kinds(DATES[off], [None] * off.sum())
-    holiday = np.flatnonzero((KINDS[off] == HOLIDAY) & (weekdays < 4))[0]
-    compared = compare_with_peers(np.ones((off.sum(), 3, 3)), DATES[off], KINDS[off], rest=5)
-    assert set(KINDS[off][compared[holiday].peers]) == {5}

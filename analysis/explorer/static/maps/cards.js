@@ -1,18 +1,7 @@
 // The cards of the chosen zone and day, and the lists of each factor's heaviest zones.
 
 import { drawChart } from "maps/chart.js";
-import {
-  changesOn,
-  DATA,
-  DAYS,
-  dayName,
-  describeRun,
-  describeUsual,
-  formatDay,
-  RANK,
-  unusualRunsOn,
-  usual,
-} from "maps/data.js";
+import { changesOn, DATA, DAYS, dayName, describeUnusual, describeUsual, formatDay, RANK, usual } from "maps/data.js";
 import { factorOf, formatLoading, formatLoadingValue, view } from "maps/state.js";
 import { divergingScale } from "shared/colours.js";
 import { amountAt, FEWER, MODE_NAMES, MODES, QUANTITY, WEIGHT, ZONE_NOUN, ZONES } from "shared/data.js";
@@ -76,7 +65,11 @@ export function drawZoneCard(zone) {
     ],
   });
   for (const mode of MODES) {
-    const items = DATA.partners[mode][zone.index].map(([i, count]) => zoneItem(ZONES[i], formatCount(count)));
+    const routes = DATA.partners[mode][zone.index];
+    const items = routes.map(([i, trips]) => zoneItem(ZONES[i], formatCount(trips)));
+    const share = (DAYS.length * sum(routes.map(([, trips]) => trips))) / sum(DATA.trips[mode][zone.index]);
+    // A weight may be negative, and then a share of it means nothing.
+    byId(`flows-share-${mode}`).textContent = routes.length && !WEIGHT ? `${Math.round(100 * share)}% of all` : "";
     fillList(`flows-${mode}`, items, `No ${QUANTITY}.`);
   }
 }
@@ -92,7 +85,7 @@ export function drawDayCard(day) {
     element("b", {}, WEIGHT ? `${formatCount(total)} in ${WEIGHT}` : plural(total, "trip")),
     `, ${against} the usual ${formatCount(expected)}: ${describeUsual(day)}.`,
   );
-  byId("day-unusual").replaceChildren(...unusualRunsOn(day).map((run) => element("p", {}, `${describeRun(run)}.`)));
+  byId("day-unusual").replaceChildren(...describeUnusual(day).map((text) => element("p", {}, `${text}.`)));
   const items = topZoneItems(changesOn(day, "pickup"), ZONES_PER_DAY, formatChange);
   fillList("day-zones", items, `Every ${ZONE_NOUN} was as usual.`);
 }

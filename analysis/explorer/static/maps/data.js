@@ -8,8 +8,11 @@ import { plural } from "shared/numbers.js";
 
 /**
  * @typedef {object} Factor
- * @property {[strength: number | null, scaleFree: number | null, locality: number | null]} figures
+ * @property {[strength: number | null, scaleFree: number | null]} figures
  * @property {number[]} loadings
+ * @property {number[]} faint By zone, it is 1 where the loading cannot be told from zero.
+ * @property {"local" | "widespread" | "unclear"} verdict
+ * @property {string} district What a rotated factor is named for. It is empty for the others.
  * @property {string} sentence
  */
 
@@ -22,16 +25,17 @@ import { plural } from "shared/numbers.js";
  * @property {string} sentence
  * @property {number[]} series Its value on each day.
  * @property {[kind: number, mean: number][]} profile Its mean on each kind of day, in standard deviations.
- * @property {FlowChange[]} flows The largest changes when it is one standard deviation higher.
+ * @property {FlowChange[]} flows The routes whose trips change most for each standard deviation that it is higher.
  */
 
 /**
  * @typedef {object} Fit
- * @property {string} method
+ * @property {string} method The name of its directions.
+ * @property {string[]} grave The titles of its grave doubts.
  * @property {Factor[]} pickup
  * @property {Factor[]} dropoff
  * @property {Pair[][]} pairs By pickup factor, then by drop-off factor.
- * @property {{ loadings: string, strengths: string }} csv The text of two of the downloads.
+ * @property {Record<string, string>} csv The text of some of the downloads, by name.
  */
 
 /**
@@ -40,14 +44,14 @@ import { plural } from "shared/numbers.js";
  * @property {number} day The most unusual of them.
  * @property {number} first
  * @property {number} last
- * @property {number[]} zones The zones that were most unusual.
+ * @property {number[][]} zones For each of its days, the zones that were most unusual.
  */
 
 /**
  * @typedef {object} ExplorerData What Python writes into the explorer.
- * @property {Fit[]} fits One for each method.
+ * @property {Fit[]} fits One for each kind of directions.
  * @property {Record<Mode, number[][]>} trips By zone, then by day.
- * @property {Record<Mode, [zone: number, trips: number][][]>} partners For each zone, the other ends of its busiest routes.
+ * @property {Record<Mode, [zone: number, trips: number][][]>} partners For each zone, the other ends of its busiest routes, with their trips a day.
  * @property {string[]} dates In ISO format.
  * @property {string[]} kindNames The names of the kinds of day: the weekdays, and holidays.
  * @property {number[]} kinds For each day, an index of `kindNames`.
@@ -116,13 +120,14 @@ export function usual(series, day) {
 }
 
 /**
- * Say what "usual" means for a day, such as "the median of the nearest 8 Sundays".
+ * Say what "usual" means for a day, such as "the median of 4 earlier Sundays".
  * @param {number} day
  */
 export function describeUsual(day) {
-  const kinds = peersOf(day).map((peer) => DATA.kinds[peer]);
-  const noun = kinds.every((kind) => kind === kinds[0]) ? DATA.kindNames[kinds[0]] : "day";
-  return `the median of the nearest ${plural(kinds.length, noun)}`;
+  const peers = peersOf(day);
+  const weekdays = new Set(peers.map((peer) => formatDay(peer, "long").split(" ")[0]));
+  const when = peers.every((peer) => peer < day) ? "earlier" : "nearby";
+  return `the median of ${plural(peers.length, `${when} ${weekdays.size === 1 ? [...weekdays][0] : "day"}`)}`;
 }
 
 /**
@@ -135,14 +140,19 @@ export const changesOn = (day, mode) => DATA.trips[mode].map((series) => series[
 /** @type {(day: number) => FlowChange[]} */
 export const flowsOn = (day) => DATA.dayFlows[day].map(([from, to, change]) => [from, to, change * DATA.dayFlowUnit]);
 
-/** @param {number} day */
-export const unusualRunsOn = (day) => DATA.unusual.filter(({ first, last }) => first <= day && day <= last);
+/**
+ * Name the zones that were most unusual on one day of a run.
+ * @param {UnusualRun} run
+ * @param {number} day
+ */
+export const unusualZones = ({ zones, first }, day) => zones[day - first].map((i) => ZONES[i].name).join(", ");
 
-/** @param {number[]} indices */
-export const zoneNames = (indices) => indices.map((i) => ZONES[i].name).join(", ");
-
-/** @param {UnusualRun} run */
-export function describeRun({ kind, zones }) {
-  const names = zoneNames(zones);
-  return `Unusual in ${kind}${names && `, most of all in ${names}`}`;
+/**
+ * Say in which ways a day was unusual, if it was.
+ * @param {number} day
+ */
+export function describeUnusual(day) {
+  return DATA.unusual
+    .filter(({ first, last }) => first <= day && day <= last)
+    .map((run) => [`Unusual in ${run.kind}`, unusualZones(run, day)].filter(Boolean).join(", most of all in "));
 }

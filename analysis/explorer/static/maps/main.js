@@ -2,12 +2,14 @@
 
 import { drawDayCard, drawRankings, drawZoneCard } from "maps/cards.js";
 import { DATA, DAYS } from "maps/data.js";
+import { drawDates, setUpDates } from "maps/dates.js";
 import { drawMaps, zonesToFrame } from "maps/maps.js";
-import { changeView, currentFit, currentPair, factorOf, view } from "maps/state.js";
+import { changeView, currentFit, factorOf, view } from "maps/state.js";
+import { drawStory, numberedPairs } from "maps/story.js";
 import { drawTime, drawUnusualDays } from "maps/time.js";
 import { start } from "shared/controls.js";
 import { download, downloadTable, MODES, ZONES } from "shared/data.js";
-import { all, attribute, byId, element, enableArrowKeys, markChosen, setAttributes } from "shared/dom.js";
+import { all, attribute, byId, enableArrowKeys, markChosen, setAttributes } from "shared/dom.js";
 import { frameMaps } from "shared/maps.js";
 import { formatValue } from "shared/numbers.js";
 
@@ -23,9 +25,8 @@ const FACTOR_BUTTONS = all(".strengths button").map((button) => ({
 }));
 
 function draw() {
-  byId("headline").textContent = currentPair().headline;
-  byId("deck").textContent = currentPair().sentence;
-  drawNextButton();
+  drawStory();
+  drawDates();
   drawChoosers();
   drawMaps();
   drawTime();
@@ -34,21 +35,6 @@ function draw() {
   if (view.day !== null) drawDayCard(view.day);
   // This comes last, because the text around the maps decides their size.
   frameMaps(zonesToFrame());
-}
-
-/** Every pair of the current fit, with the numbers of its two factors. */
-function numberedPairs() {
-  return currentFit().pairs.flatMap((row, a) => row.map((pair, b) => ({ pair, pickup: a + 1, dropoff: b + 1 })));
-}
-
-/** The Next button goes through the pairs in order of their share of the variance, largest first. */
-function drawNextButton() {
-  const pairs = numberedPairs().sort((a, b) => (b.pair.share ?? 0) - (a.pair.share ?? 0));
-  const next = (pairs.findIndex(({ pair }) => pair === currentPair()) + 1) % pairs.length;
-  const { pair, pickup, dropoff } = pairs[next];
-  byId("next").hidden = pairs.length === 1;
-  byId("next").replaceChildren(element("b", {}, next ? "Next: " : "Start again: "), pair.headline);
-  byId("next").onclick = () => changeView({ pickup, dropoff, day: null });
 }
 
 function drawChoosers() {
@@ -60,9 +46,10 @@ function drawChoosers() {
     setAttributes(button, { "aria-pressed": view[mode] === factor });
   byId("handle-pair").textContent = `Pickup ${view.pickup} with drop-off ${view.dropoff}`;
   for (const mode of MODES) {
-    const [strength, scaleFree, locality] = factorOf(mode).figures.map((value) => formatValue(value, 2));
+    const { figures, verdict } = factorOf(mode);
+    const [strength, scaleFree] = figures.map((value) => formatValue(value, 2));
     byId(`figures-${mode}`).textContent =
-      view.day === null ? `Strength ${strength} · scale-free ${scaleFree} · locality ${locality}` : "";
+      view.day === null ? `Strength ${strength} · scale-free ${scaleFree} · spread: ${verdict}` : "";
   }
 }
 
@@ -74,24 +61,35 @@ function downloadGeoJson() {
     const properties = { zone_id: zone.id, zone: zone.name, ...Object.fromEntries(loadings) };
     return { type: "Feature", properties, geometry: zone.geometry };
   });
-  const collection = { type: "FeatureCollection", synthetic: DATA.synthetic, schematic: DATA.schematic, features };
-  download("loadings.geojson", "application/geo+json", JSON.stringify(collection));
+  const about = { synthetic: DATA.synthetic, schematic: DATA.schematic, directions: view.method };
+  const collection = { type: "FeatureCollection", ...about, features };
+  download(`loadings-${view.method}.geojson`, "application/geo+json", JSON.stringify(collection));
 }
 
+/** The series stand twice: under the page's own names, and under those that `--save` gives them. */
 function downloadFactors() {
-  const pairs = numberedPairs();
-  const columns = pairs.map(({ pickup, dropoff }) => `pickup_${pickup}_dropoff_${dropoff}`);
-  const rows = DAYS.map((day) => [DATA.dates[day], ...pairs.map(({ pair }) => pair.series[day].toFixed(4))]);
-  downloadTable("factors.csv", ["date", ...columns], rows);
+  const pairs = numberedPairs(currentFit());
+  const own = pairs.map(({ pickup, dropoff }) => `pickup_${pickup}_dropoff_${dropoff}`);
+  const saved = pairs.map(({ pickup, dropoff }) => `factor_${pickup}_${dropoff}`);
+  const rows = DAYS.map((day) => {
+    const cells = [DATA.dates[day], ...pairs.map(({ pair }) => pair.series[day].toFixed(4))];
+    return [...cells, ...cells, view.method];
+  });
+  downloadTable(`factors-${view.method}.csv`, ["date", ...own, "time", ...saved, "directions"], rows);
 }
+
+/** @param {string} name */
+const downloadCsv = (name) => download(`${name}-${view.method}.csv`, "text/csv", currentFit().csv[name]);
 
 for (const { button, pickup, dropoff } of PAIR_BUTTONS)
   button.onclick = () => changeView({ pickup, dropoff, day: null });
 for (const { button, mode, factor } of FACTOR_BUTTONS) button.onclick = () => changeView({ [mode]: factor, day: null });
 all(".pairs").forEach(enableArrowKeys);
-byId("download-csv").onclick = () => download("loadings.csv", "text/csv", currentFit().csv.loadings);
-byId("download-strengths").onclick = () => download("strengths.csv", "text/csv", currentFit().csv.strengths);
+byId("download-csv").onclick = () => downloadCsv("loadings");
+byId("download-by-mode").onclick = () => downloadCsv("loadings-by-mode");
+byId("download-strengths").onclick = () => downloadCsv("strengths");
 byId("download-geojson").onclick = downloadGeoJson;
 byId("download-factors").onclick = downloadFactors;
 drawUnusualDays();
+setUpDates();
 start(draw);

@@ -5,7 +5,7 @@ import { changesOn, DATA, flowsOn, formatDay, hasTrips, usual } from "maps/data.
 import { currentPair, factorOf, formatLoading, view } from "maps/state.js";
 import { arrowKey, divergingBar, loadingLegend, markKey } from "shared/colours.js";
 import { amountAt, FEWER, MODE_NAMES, MODES, QUANTITY, WEIGHT, ZONE_NOUN, ZONES } from "shared/data.js";
-import { element } from "shared/dom.js";
+import { element, svgElement } from "shared/dom.js";
 import { drawMap, mainZones, panes } from "shared/maps.js";
 import { flowMark } from "shared/marks.js";
 import { formatChange, formatCount, indicesBySize, maxAbs } from "shared/numbers.js";
@@ -14,11 +14,13 @@ import { formatChange, formatCount, indicesBySize, maxAbs } from "shared/numbers
 /** @import { MapContent } from "shared/maps.js" */
 /** @import { Flow } from "shared/marks.js" */
 
+const FAINT_SWATCH = { y: 2, width: 12, height: 11, fill: "var(--red)", class: "faint" };
+
 export function drawMaps() {
   const { day } = view;
   if (day === null) {
     for (const mode of MODES) drawMap(mode, withZoneFlows(factorMap(mode), mode));
-    const lead = "When the pair is one standard deviation higher, the largest change";
+    const lead = "For each standard deviation that the pair is higher, the largest change";
     drawMap("flows", flowMap("The flows that move most", lead, currentPair().flows, "a day"));
   } else {
     for (const mode of MODES) drawMap(mode, dayMap(day, mode));
@@ -41,16 +43,22 @@ export function zonesToFrame() {
  * @returns {MapContent}
  */
 function factorMap(mode) {
-  const { loadings, sentence } = factorOf(mode);
+  const { loadings, sentence, faint, district } = factorOf(mode);
+  const faintKey = markKey(svgElement("rect", FAINT_SWATCH), "faint: cannot be told from zero", 12);
+  const anyFaint = ZONES.some((zone) => faint[zone.index] && hasTrips(zone, mode));
   const limit = maxAbs(loadings);
   return {
-    title: `${MODE_NAMES[mode]} factor ${view[mode]}`,
+    title: `${MODE_NAMES[mode]} factor ${view[mode]}${district && `: ${district}`}`,
     caption: sentence,
     values: loadings,
+    faint,
     limit,
     hasTrips: (zone) => hasTrips(zone, mode),
-    describe: (zone) => [hasTrips(zone, mode) ? `Loading ${formatLoading(zone, mode)}` : `No ${QUANTITY}`],
-    legend: loadingLegend(limit, (zone) => hasTrips(zone, mode)),
+    describe: (zone) =>
+      hasTrips(zone, mode)
+        ? [`Loading ${formatLoading(zone, mode)}`, ...(faint[zone.index] ? ["Cannot be told from zero"] : [])]
+        : [`No ${QUANTITY}`],
+    legend: [...loadingLegend(limit, (zone) => hasTrips(zone, mode)), ...(limit && anyFaint ? [faintKey] : [])],
   };
 }
 
@@ -138,7 +146,6 @@ function withZoneFlows(content, mode) {
     const [from, to] = mode === "pickup" ? [zone, ZONES[other]] : [ZONES[other], zone];
     return { from, to, trips, kind: "" };
   });
-  const [go, come] = WEIGHT ? ["goes", "comes"] : ["go", "come"];
-  const key = arrowKey("", `where most of its ${QUANTITY} ${mode === "pickup" ? go : `${come} from`}`);
+  const key = arrowKey("", `its busiest routes ${mode === "pickup" ? "out" : "in"}`);
   return { ...content, flows, legend: [...content.legend, ...(flows.length ? [key] : [])] };
 }

@@ -9,9 +9,16 @@ import { extendView, oneOf } from "shared/view.js";
 
 const METHODS = DATA.fits.map((fit) => fit.method);
 
+/** The day that a link named, if the data does not have it. */
+export let missingDay = "";
+
 /** @type {import("shared/view.js").Field<number | null>} */
 const dayField = {
-  read: (text) => (text !== null && DATA.dates.includes(text) ? DATA.dates.indexOf(text) : null),
+  read(text) {
+    const day = DATA.dates.indexOf(text ?? "");
+    missingDay = day < 0 ? (text ?? "") : "";
+    return day < 0 ? null : day;
+  },
   write: (day) => (day === null ? null : DATA.dates[day]),
 };
 
@@ -20,6 +27,10 @@ export const { view, changeView } = extendView({
   dropoff: oneOf(countTo(RANK.dropoff), { always: true }),
   method: oneOf(METHODS),
   day: dayField,
+});
+
+document.addEventListener("viewchange", () => {
+  missingDay = "";
 });
 
 export const currentFit = () => DATA.fits[METHODS.indexOf(view.method)];

@@ -1,7 +1,7 @@
 // The chosen pair over time: its chart, its mean on each kind of day, and the lists of notable days.
 
 import { drawChart, unusualMark } from "maps/chart.js";
-import { DATA, DAYS, dayName, describeRun, kindClass, unusualRunsOn, zoneNames } from "maps/data.js";
+import { DATA, DAYS, dayName, describeUnusual, kindClass, unusualZones } from "maps/data.js";
 import { changeView, currentPair, view } from "maps/state.js";
 import { markKey } from "shared/colours.js";
 import { QUANTITY } from "shared/data.js";
@@ -36,7 +36,7 @@ export function drawTime() {
       values: scores,
     })),
     format: formatChange,
-    describe: (day) => [formatScore(scores[day]), ...unusualRunsOn(day).map(describeRun)],
+    describe: (day) => [formatScore(scores[day]), ...describeUnusual(day)],
     hint: [
       `Choose a day to map its ${QUANTITY}.`,
       ...kinds.map((kind) => markKey(unusualMark(kind, 5, 7), `unusual ${kind}`, 10)),
@@ -79,9 +79,10 @@ function drawExtremes(scores) {
 export function drawUnusualDays() {
   byId("unusual-days").hidden = !DATA.unusual.length;
   const runs = [...DATA.unusual].sort((a, b) => a.day - b.day);
-  const items = runs.map(({ day, first, last, kind, zones }) => {
+  const items = runs.map((run) => {
+    const { day, first, last, kind } = run;
     const name = dayName(day) + (last > first ? `, in a run of ${last - first + 1}` : "");
-    return dayItem(day, name, kind, element("small", {}, zoneNames(zones)));
+    return dayItem(day, name, kind, element("small", {}, unusualZones(run, day)));
   });
   fillList("unusual", items, "");
 }

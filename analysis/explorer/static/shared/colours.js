@@ -90,8 +90,8 @@ export function loadingLegend(limit, hasTrips, suffix = "") {
     12,
   );
   return [
-    divergingBar(limit, `${formatChange(-limit)}${suffix}: it falls`, `${formatChange(limit)}${suffix}: it rises`),
-    element("span", {}, `Loading: a ${ZONE_NOUN}’s move as the factor rises`),
+    divergingBar(limit, `${formatChange(-limit)}${suffix}`, `${formatChange(limit)}${suffix}`),
+    element("span", {}, `Loading: a ${ZONE_NOUN}’s weight in the factor`),
     ...(ZONES.every((zone) => hasTrips(zone) || !zone.geometry) ? [] : [hatch]),
   ];
 }

@@ -21,9 +21,11 @@ const SWITCHES = all("[data-set]");
 export function start(drawPage) {
   function draw() {
     const cardOpens = CARDS.some((card) => card.hidden && fieldValue(card.id) !== null);
+    const sheetOpens = view.sheet && !byId("sheet").classList.contains("open");
     drawControls();
     drawPage();
-    if (cardOpens) scrollToMap();
+    if (cardOpens || sheetOpens) scrollToMap();
+    showNewestCard();
   }
   addEventListener("resize", draw);
   SYSTEM_DARK.addEventListener("change", draw);
@@ -45,7 +47,7 @@ function setUpControls() {
     button.onclick = () => changeField(attribute(button, "data-set"), attribute(button, "value"));
   }
   for (const card of CARDS) byId(`close-${card.id}`).onclick = () => closeCard(card);
-  byId("handle").onclick = () => setSheetOpen(!byId("sheet").classList.contains("open"));
+  byId("handle").onclick = () => changeView({ sheet: !view.sheet });
   byId("streets").onchange = () => changeView({ streets: inputById("streets").checked });
   byId("dark").onchange = () => changeView({ theme: inputById("dark").checked ? "dark" : "light" });
   byId("reset").onclick = () => {
@@ -73,6 +75,8 @@ function drawControls() {
     "has-card",
     CARDS.some((card) => !card.hidden),
   );
+  byId("sheet").classList.toggle("open", view.sheet);
+  setAttributes(byId("handle"), { "aria-expanded": view.sheet });
   if (view.zone) byId("zone-name").textContent = view.zone.name + (SHOWS_IDS ? ` (${view.zone.id})` : "");
 }
 
@@ -89,11 +93,17 @@ function closeCard(card) {
   if (hadFocus) next.focus({ preventScroll: true });
 }
 
-/** @param {boolean} open */
-function setSheetOpen(open) {
-  setAttributes(byId("handle"), { "aria-expanded": open });
-  byId("sheet").classList.toggle("open", open);
-  if (open) scrollToMap();
+/** @type {Map<HTMLElement, unknown>} */
+const lastShown = new Map();
+
+/** Put the card that was just asked for before the other, and bring it into view. */
+function showNewestCard() {
+  const newest = CARDS.findLast((card) => !card.hidden && lastShown.get(card) !== fieldValue(card.id));
+  for (const card of CARDS) lastShown.set(card, fieldValue(card.id));
+  if (!newest) return;
+  for (const card of CARDS) card.classList.toggle("newest", card === newest);
+  if (PHONE.matches) byId("cards").scrollTo(0, 0);
+  else newest.scrollIntoView({ block: "nearest" });
 }
 
 /**
@@ -104,5 +114,5 @@ function closeOnEscape(event) {
   if (event.key !== "Escape" || !byId("found").hidden) return;
   const card = CARDS.find((card) => !card.hidden);
   if (card) closeCard(card);
-  else setSheetOpen(false);
+  else changeView({ sheet: false });
 }

@@ -22,6 +22,7 @@ import { formatCount, plural } from "shared/numbers.js";
  * @property {boolean} schematic Whether the shapes stand in for real ones.
  * @property {string | null} weight A short name for what was summed, or null if trips were counted.
  * @property {"zone" | "borough" | "group"} zoneNoun What the page calls a zone.
+ * @property {string | null} tiles The address of the user's own street map.
  */
 
 /**

@@ -21,6 +21,7 @@ import { changeView, view, writeUrl } from "shared/view.js";
  * @property {number[]} [values] The values that colour the zones.
  * @property {number} [limit] The absolute value that gets the strongest colour.
  * @property {(zone: Zone) => boolean} [hasTrips] Zones without trips are hatched.
+ * @property {number[]} [faint] It is above zero for each zone whose value cannot be told from zero.
  * @property {import("shared/marks.js").Flow[]} [flows]
  */
 
@@ -53,6 +54,7 @@ export function setUpMaps() {
   for (const [name, { map, streets }] of Object.entries(MAPS)) {
     map.attributionControl.setPrefix(false);
     Object.assign(map.options, { minZoom: 2, maxZoom: 18 });
+    if (PAYLOAD.tiles) useOwnTiles(streets, PAYLOAD.tiles);
     streets.on("tileerror", () => {
       byId("streets-failed").hidden = false;
     });
@@ -73,6 +75,16 @@ export function setUpMaps() {
     map.getContainer().addEventListener("focus", () => map.scrollWheelZoom.enable());
     map.getContainer().addEventListener("pointerleave", () => map.scrollWheelZoom.disable());
   }
+}
+
+/**
+ * @param {L.TileLayer} streets
+ * @param {string} address
+ */
+function useOwnTiles(streets, address) {
+  const host = address.split("/")[2].replace(/^.*@|\{s\}\./g, "");
+  // Leaflet takes a credit as HTML, so the host's name is escaped first.
+  streets.setUrl(address, true).options.attribution = element("span", {}, `Tiles: ${host}`).innerHTML;
 }
 
 /**
@@ -167,6 +179,7 @@ export function drawMap(name, content) {
   const colourOf = divergingScale(limit);
   for (const [zone, shape] of pane.shapes) {
     shape.setStyle({ fillColor: hasTrips(zone) ? colourOf(values?.[zone.index] ?? 0) : "url(#no-trips)" });
+    shape.getElement()?.classList.toggle("faint", hasTrips(zone) && Boolean(content.faint?.[zone.index]));
   }
   pane.outline.clearLayers();
   if (view.zone?.geometry) {

@@ -1,4 +1,5 @@
 // The view is all that the reader has chosen. It is kept in the URL's fragment, so that a link restores it.
+// Each choice is an entry of the browser's history, so that Back undoes it.
 
 import { MAPS } from "folium";
 import { ZONES } from "shared/data.js";
@@ -21,6 +22,7 @@ import { ZONES } from "shared/data.js";
  * @property {string} map The name of the map that a narrow screen shows.
  * @property {"light" | "dark" | null} theme Null follows the system's theme.
  * @property {boolean} streets
+ * @property {boolean} sheet Whether a phone's sheet of choosers is open.
  * @property {number[] | null} at The maps' latitude, longitude and zoom, once the reader has moved them.
  */
 
@@ -67,6 +69,9 @@ function addFields(added) {
   return typed;
 }
 
+/** @type {Field<boolean>} */
+const onOrOff = { read: (text) => text === "1", write: (on) => (on ? "1" : null) };
+
 /** @type {Fields<SharedView>} */
 const SHARED_FIELDS = {
   zone: {
@@ -75,7 +80,8 @@ const SHARED_FIELDS = {
   },
   map: oneOf(Object.keys(MAPS)),
   theme: oneOf([null, "light", "dark"]),
-  streets: { read: (text) => text === "1", write: (on) => (on ? "1" : null) },
+  streets: onOrOff,
+  sheet: onOrOff,
   at: {
     read(text) {
       const at = (text ?? "").split(",").map(parseFloat);
@@ -89,20 +95,28 @@ const SHARED_FIELDS = {
 export const view = addFields(SHARED_FIELDS);
 
 /**
- * Add a page's own fields. Returns `view` and `changeView`, with types that include those fields.
+ * Add a page's own fields. Returns `view`, `changeView` and `adjustView`, with types that include those fields.
  * @template T
  * @param {Fields<T>} added
- * @returns {{ view: SharedView & T, changeView: (changes: Partial<SharedView & T>) => void }}
+ * @returns {{ view: SharedView & T } & Record<"changeView" | "adjustView", (changes: Partial<SharedView & T>) => void>}
  */
 export function extendView(added) {
-  return { view: /** @type {SharedView & T} */ (addFields(added)), changeView };
+  return { view: /** @type {SharedView & T} */ (addFields(added)), changeView, adjustView };
 }
 
 /**
- * Change some values of the view, and have the page drawn again.
+ * Make a choice: change some values of the view, and have the page drawn again. Back undoes it.
  * @param {Partial<SharedView>} changes
  */
 export function changeView(changes) {
+  choose(() => Object.assign(view, changes));
+}
+
+/**
+ * Like `changeView`, for a step of a continuous change, which Back should not have to undo one at a time.
+ * @param {Partial<SharedView>} changes
+ */
+export function adjustView(changes) {
   Object.assign(view, changes);
   writeUrl();
   document.dispatchEvent(new Event("viewchange"));
@@ -120,8 +134,16 @@ export const fieldValue = (name) => values[name];
  * @param {string | null} text
  */
 export function changeField(name, text) {
-  fields.get(name)?.read(text);
-  changeView({});
+  choose(() => fields.get(name)?.read(text));
+}
+
+/** @param {() => void} change */
+function choose(change) {
+  if (writePending) setUrl("replaceState");
+  const before = fragment();
+  change();
+  if (fragment() !== before) setUrl("pushState");
+  document.dispatchEvent(new Event("viewchange"));
 }
 
 let throttled = false;
@@ -134,7 +156,7 @@ export function readUrl() {
   writePending = false;
 }
 
-/** Write the view to the URL: now, or when the interval since the last write has passed. */
+/** Write the view to the present entry of the history: now, or when the interval since the last write has passed. */
 export function writeUrl() {
   writePending = throttled;
   if (throttled) return;
@@ -143,10 +165,20 @@ export function writeUrl() {
     throttled = false;
     if (writePending) writeUrl();
   }, WRITE_INTERVAL_MS);
+  setUrl("replaceState");
+}
+
+function fragment() {
   const parts = [...fields].map(([name, field]) => [name, field.write()]).filter(([, text]) => text !== null);
+  return `#${parts.map((part) => part.join("=")).join("&")}`;
+}
+
+/** @param {"pushState" | "replaceState"} how */
+function setUrl(how) {
+  writePending = false;
   try {
-    history.replaceState(null, "", `#${parts.map((part) => part.join("=")).join("&")}`);
+    history[how](null, "", fragment());
   } catch {
-    // A notebook's frame has no URL of its own to change.
+    // A notebook's frame has no URL of its own to change, and Safari refuses too many changes.
   }
 }
