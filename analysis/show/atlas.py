@@ -1,19 +1,37 @@
 """The atlas as a table and JSON, and its sentences."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from analysis.show.stories import percent
+from analysis.show.stories import MONTHS, percent
 from analysis.show.tables import Cell, Report, ReportTable
-from analysis.show.wording import among_zones, exclusions, tensor_json
-from analysis.studies.atlas import HOURS, THIN, AtlasCell, AtlasRow, HourlyFits
+from analysis.show.wording import ROTATED, among_zones, exclusions, listed, tensor_json
+from analysis.studies.atlas import HOURS, NOISY, AtlasCell, AtlasRow, HourlyFits
 from analysis.studies.study import MODES
+from analysis.studies.trips import zone_noun
 from pipeline.runtime import plural, some
 
 MEASURES = ("strengths", "scale_free")
 EVEN = 0.01  # strengths that lie closer than this look the same
+GAPS = 0.1  # a row that lacks over this share of the days between its ends has only parts of a year
+
+# The reasons to doubt a cell. A kind of grave doubt that is not here goes by its own name.
+TOO_FEW, NO_FIT, MOSTLY_NOISE = "too few trips", "no fit", "mostly counting noise"
+NO_RESIDUAL = "no residual to scale by"
+GRAVE_DOUBTS = {
+    "no-factor": "no clear factor",
+    "counts": "distortion by counting noise",
+    "one-series": "one dominant {noun}",
+    "break": "a shift in level",
+    "persistence": "very slow change",
+    "volatility": "calm and wild stretches",
+    "outliers": "a few extreme days",
+    "not-converged": "a fit that did not settle",
+}
 
 
 def describe_atlas(atlas: HourlyFits) -> str:
@@ -35,11 +53,22 @@ def notes(atlas: HourlyFits) -> list[str]:
     gaps = (
         f"Left out {plural(len(left_out), 'day')} that the store does not cover: {some(left_out)}."
     )
+    controls = listed(atlas.choices.controls.columns) if atlas.choices.controls else ""
+    controlled = (
+        f"These controls are first taken out of each cell: {controls}. Strengths, loadings and "
+        "shares of the variance or of counting noise are of what they leave."
+    )
+    parts = [f"{row.days} days {period(row)}" for row in atlas.rows if part_of_year(row)]
     return [
         f"Each cell is fitted by {atlas.choices.method} at rank {atlas.rank}, {noise}. It is "
         "fitted afresh, so its second factor need not be its neighbour's second. Strengths rise "
         "with the number of trips; scale-free ones much less.",
-        f"A factor has too few trips where counting noise is over {THIN:.0%} of it.",
+        *[f"The factors are rotated by {atlas.choices.rotate}. {ROTATED}"]
+        * bool(atlas.choices.rotate),
+        *[controlled] * bool(controls),
+        "A cell has too few trips if they are fewer than the loadings and daily values that its "
+        f"fit estimates. A factor is {MOSTLY_NOISE} if that is over {NOISY:.0%} of it.",
+        *[f"Some rows are not whole years: {'; '.join(parts)}."] * bool(parts),
         *[f"Only these days are used: {atlas.days}."] * (atlas.days.kinds != ("all",)),
         *[gaps] * bool(left_out),
     ]
@@ -52,33 +81,108 @@ def _cell_values(atlas: HourlyFits, cell: AtlasCell, name: str) -> list[list[flo
     return [values.tolist() for values in getattr(cell.fit, name)]
 
 
-def headline(row: AtlasRow, mode: int, factor: int, measure: str) -> str:
-    """Say at which hours of a row a factor is strongest and weakest."""
-    subject = f"On {row.days} days in {row.year}, {list(MODES.values())[mode]} factor {factor + 1}"
-    values = np.full(HOURS, np.nan)
+def _ends(row: AtlasRow) -> list[str] | None:
+    """Name the ends of a row's part of its year: by month, or by day if the month is not whole.
+
+    A whole year has no ends, and a single month or day has one. A row with gaps gives None.
+    """
+    year, (first, last) = row.whole_year, row.dates[[0, -1]]
+    before, after = year[year < first], year[year > last]
+    if len(row.dates) < (1 - GAPS) * (len(year) - len(before) - len(after)):
+        return None
+    if not (len(before) or len(after)):
+        return []
+    months = [end.astype("M8[M]") for end in (first, last)]
+    by_day = np.isin(months, np.r_[before, after].astype("M8[M]")).any()
+    names = (
+        f"{day.day} " * bool(by_day) + MONTHS[day.month - 1] for day in (first.item(), last.item())
+    )
+    return list(dict.fromkeys(names))
+
+
+def period(row: AtlasRow) -> str:
+    """Say when a row's days are, as in "in 2019" or "from January to March 2023"."""
+    match _ends(row):
+        case None:
+            return f"in parts of {row.year}"
+        case [first, last]:
+            return f"from {first} to {last} {row.year}"
+        case [only]:
+            return f"{'on' if only[0].isdigit() else 'in'} {only} {row.year}"
+    return f"in {row.year}"
+
+
+def part_of_year(row: AtlasRow) -> str:
+    """Label the part of its year that a row has, as in "Jan–Mar". A whole year has no label."""
+    if (ends := _ends(row)) is None:
+        return "parts of"
+    return "–".join(re.sub(r"(?<=[A-Za-z]{3})[a-z]+", "", end) for end in ends)
+
+
+def cell_doubts(atlas: HourlyFits, row: AtlasRow, cell: AtlasCell) -> list[str]:
+    """List the reasons to doubt all of a cell's factors, from the gravest."""
+    if atlas.has_too_few_trips(row, cell):
+        return [TOO_FEW]  # That explains any other doubt.
+    if not cell.fit:
+        return [NO_FIT]
+    names = (GRAVE_DOUBTS.get(doubt.kind, doubt.kind) for doubt in cell.grave_doubts)
+    return [name.format(noun=zone_noun(atlas.tensor)) for name in names]
+
+
+def headline(atlas: HourlyFits, row: AtlasRow, mode: int, factor: int, measure: str) -> str:
+    """Say at how many hours of a row a factor is in doubt, and at which other it is strongest."""
+    name = f"{list(MODES.values())[mode]} factor {factor + 1}"
+    subject = f"On {row.days} days {period(row)}, {name}"
+    sound: dict[int, float] = {}
+    reasons: Counter[str] = Counter()
     for cell in row.cells:
-        if cell.fit:
-            values[cell.hour] = getattr(cell.fit, measure)[mode][factor]
-    sound = np.array([not cell.is_thin(mode, factor) for cell in row.cells]) & np.isfinite(values)
-    if sound.sum() < 2 or not sound[strongest := np.nanargmax(values)]:
-        return f"{subject} has too few trips at {HOURS - sound.sum()} of the {HOURS} hours"
-    if not sound.all():  # the weakest hour may be one of those with too few trips
-        return f"{subject} is strongest at {strongest:02}:00"
-    if np.ptp(values) < EVEN:
+        value = _cell_values(atlas, cell, measure)[mode][factor]
+        doubts = cell_doubts(atlas, row, cell) + [MOSTLY_NOISE] * cell.is_noisy(mode, factor)
+        if doubts or np.isnan(value):
+            reasons.update(doubts or [NO_RESIDUAL])
+        else:
+            sound[cell.hour] = value
+    doubted = HOURS - len(sound)
+    if len(sound) < 2:
+        ((reason, count),) = reasons.most_common(1)
+        hours = f"{doubted} hours" if sound else "every hour"
+        return f"{subject} is in doubt at {hours}{':' if count == doubted else ', most often for'} {reason}"
+    weakest, *_, strongest = sorted(sound, key=sound.__getitem__)
+    even = sound[strongest] - sound[weakest] < EVEN
+    if doubted:  # Any hour in doubt may truly be the strongest or the weakest.
+        rest = (
+            "much the same at the rest" if even else f"of the rest strongest at {strongest:02}:00"
+        )
+        return f"{subject} is in doubt at {plural(doubted, 'hour')}, and {rest}"
+    if even:
         return f"{subject} keeps much the same strength all day"
-    return f"{subject} is strongest at {strongest:02}:00 and weakest at {values.argmin():02}:00"
+    return f"{subject} is strongest at {strongest:02}:00 and weakest at {weakest:02}:00"
 
 
-def cell_sentence(row: AtlasRow, cell: AtlasCell) -> str:
+def share_of_variance(atlas: HourlyFits, share: float) -> str:
+    """Word a share of the variance. With controls, it is a share of what they leave."""
+    left = " that the controls leave" * bool(atlas.choices.controls)
+    return f"{percent(share)} of the variance{left}"
+
+
+def cell_sentence(atlas: HourlyFits, row: AtlasRow, cell: AtlasCell) -> str:
     """Say how many trips a cell holds, and how much of their variance its factors explain."""
     when = f"From {cell.hour:02}:00 to {cell.hour + 1:02}:00"
     trips = f"{when}, {plural(len(row.dates), 'day')} saw {plural(cell.trips, 'trip')}"
+    if atlas.has_too_few_trips(row, cell):
+        return f"{trips}: too few {'to trust the maps' if cell.fit else 'to fit'}."
     if not cell.fit:
-        return f"{trips}: too few to fit."
-    if "no-factor" in cell.fit.doubts:
+        return (
+            f"{trips}. There is no fit: {str(cell.fault).removeprefix('cannot fit these data: ')}"
+        )
+    doubts = {doubt.kind: doubt for doubt in cell.fit.doubts}
+    if "no-factor" in doubts:
         return f"{trips}. They cannot be told from noise, so the maps may be chance."
-    shift = " The level shifts, so the strengths mix two periods." * ("break" in cell.fit.doubts)
-    return f"{trips}. The factors explain {percent(cell.fit.shares.sum())} of the variance.{shift}"
+    sentence = f"{trips}. The factors explain {share_of_variance(atlas, cell.fit.shares.sum())}."
+    if "break" in doubts:
+        day = row.dates[doubts["break"].times[0]].item()
+        sentence += f" The level shifts around {day.day} {MONTHS[day.month - 1]}, so the strengths mix two periods."
+    return sentence
 
 
 def atlas_report(atlas: HourlyFits) -> Report:
@@ -105,11 +209,19 @@ def atlas_report(atlas: HourlyFits) -> Report:
         "rank": atlas.rank,
         "method": atlas.choices.method,
         "noise": atlas.choices.noise,
+        "rotate": atlas.choices.rotate,
+        "controls": atlas.choices.controls.columns if atlas.choices.controls else [],
         "cells": [
             dict(zip(keys, start(row, cell), strict=True))
             | {key: by_mode(_cell_values(atlas, cell, name)) for key, name in measured.items()}
-            | {"too_few_trips": any(cell.is_thin(*place) for place in places)}
-            | {"doubt_kinds": cell.fit.doubts if cell.fit else []}
+            | {
+                "first": str(row.dates[0]),
+                "last": str(row.dates[-1]),
+                "whole_year": not part_of_year(row),
+                "too_few_trips": atlas.has_too_few_trips(row, cell),
+                "doubt_kinds": [doubt.kind for doubt in cell.fit.doubts] if cell.fit else [],
+                "grave_doubt_kinds": [doubt.kind for doubt in cell.grave_doubts],
+            }
             for row, cell in cells
         ],
         "notes": notes(atlas),

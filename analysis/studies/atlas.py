@@ -19,7 +19,7 @@ from analysis.studies.study import (
     with_common_rank,
 )
 from analysis.studies.trips import matrices, place, trip_names
-from factor_strength import Names
+from factor_strength import Doubt, Fit, Names
 from pipeline import EmptySelectionError, PipelineError, Tensor
 from pipeline.places import DayChoice, recorded_calendar, recorded_days
 from pipeline.runtime import Option, some
@@ -28,9 +28,10 @@ DAY_KINDS = ("business", "non-business")
 HOURS = 24
 MOST_CUT_AT_ONCE = 60_000_000  # the most counts to hold in memory at a time
 MOST_DAYS = 262  # the most days of one kind that a year can have
-THIN = 0.5  # a factor has too few trips if counting noise is more than this share of it
+NOISY = 0.5  # a factor is mostly counting noise if that is more than this share of it
 
 ALIKE = 0.3  # two loadings with at least this cosine are taken for the same factor
+SAME_MAP = 0.8  # from this cosine, one hour's loadings in successive years always agree in sign
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class CellFit:
     loadings: tuple[NDArray, ...]
     noise: tuple[NDArray, ...]  # each factor's share that is counting noise
     shares: NDArray  # the share of the variance of each pickup factor with each drop-off one
-    doubts: tuple[str, ...]  # their kinds
+    doubts: tuple[Doubt, ...]
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,13 @@ class AtlasCell:
     fit: CellFit | None = None
     fault: str = "there are no trips"  # why there is no fit, if there is none
 
-    def is_thin(self, mode: int, factor: int) -> bool:
-        """Say whether the hour has too few trips to measure this factor."""
-        return not self.fit or bool(self.fit.noise[mode][factor] > THIN)
+    @property
+    def grave_doubts(self) -> list[Doubt]:
+        return [doubt for doubt in self.fit.doubts if doubt.grave] if self.fit else []
+
+    def is_noisy(self, mode: int, factor: int) -> bool:
+        """Say whether this factor is mostly counting noise."""
+        return bool(self.fit and self.fit.noise[mode][factor] > NOISY)
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,7 @@ class AtlasRow:
     year: int
     days: str  # one of the DAY_KINDS
     dates: NDArray[np.datetime64]
+    whole_year: NDArray[np.datetime64]  # the dates that it would have if the year were whole
     left_out: list[str]  # days that the store does not wholly cover
     cells: list[AtlasCell]  # by hour
 
@@ -80,6 +86,13 @@ class HourlyFits:
     rank: tuple[int, ...]
     rows: list[AtlasRow]
     days: DayChoice  # the kinds of day that were asked for
+
+    def has_too_few_trips(self, row: AtlasRow, cell: AtlasCell) -> bool:
+        """Say whether a cell has fewer trips than its fit has loadings and factor values."""
+        if cell.busy is None:
+            return True
+        loadings = cell.busy.sum(axis=1) @ self.rank
+        return bool(cell.trips < loadings + len(row.dates) * np.prod(self.rank))
 
 
 def fit_every_hour(
@@ -100,7 +113,8 @@ def fit_every_hour(
     years = dates.astype("M8[Y]")
     wanted = [(dates[years == year], kind) for kind in DAY_KINDS for year in np.unique(years)]
     found = (
-        _fit_row(tensor, data_dir, choices, *each) for each in progress(wanted, len(wanted), "cut")
+        _fit_row(tensor, data_dir, choices, chosen, *each)
+        for each in progress(wanted, len(wanted), "cut")
     )
     rows = list(filter(None, found))
     cells = [cell for row in rows for cell in row.cells]
@@ -137,8 +151,20 @@ def dates_to_cut(tensor: Tensor, days: DayChoice) -> NDArray[np.datetime64]:
     return dates
 
 
+def _whole_year(tensor: Tensor, year: int, chosen: DayChoice, days: str) -> NDArray[np.datetime64]:
+    """List all of a calendar year's days that are both of the chosen kinds and of a row's kind."""
+    calendar = recorded_calendar(tensor.meta["options"], place(tensor))
+    kinds = DayChoice(chosen.kinds), DayChoice.parse(days)
+    return np.intersect1d(*(each.dates(calendar, f"{year}-01", f"{year}-12") for each in kinds))
+
+
 def _fit_row(
-    tensor: Tensor, data_dir: Path | None, choices: Choices, dates: NDArray, days: str
+    tensor: Tensor,
+    data_dir: Path | None,
+    choices: Choices,
+    chosen: DayChoice,
+    dates: NDArray,
+    days: str,
 ) -> AtlasRow | None:
     """Fit the 24 hours of one kind of day among one year's dates. With no trip, returns None."""
     from pipeline import cut_again  # it loads DuckDB, which no other study needs
@@ -147,6 +173,7 @@ def _fit_row(
     skipped = np.setdiff1d(np.arange(dates[0], dates[-1]), dates).tolist()
     step = max(MOST_CUT_AT_ONCE // (MOST_DAYS * size**2), 1)
     cells, row = [*map(AtlasCell, range(HOURS))], None
+    whole_year = _whole_year(tensor, first.year, chosen, days)
     for start in range(0, HOURS, step):
         hours = f"{start}-{min(start + step, HOURS)}"
         try:
@@ -165,7 +192,7 @@ def _fit_row(
         names = Names(times=cut.dates.tolist())
         by_hour = zip(cut.hours, np.moveaxis(cut.counts, -1, 0), strict=True)
         cells[start : start + step] = map_in_threads(partial(_fit_cell, choices, names), by_hour)
-        row = AtlasRow(first.year, days, cut.dates, cut.meta["days_left_out"], cells)
+        row = AtlasRow(first.year, days, cut.dates, whole_year, cut.meta["days_left_out"], cells)
         del cut, by_hour  # free the memory before the next hours are cut
     return row
 
@@ -182,25 +209,30 @@ def _fit_cell(choices: Choices, names: Names, part: tuple[int, NDArray]) -> Atla
         fit = fitted(counts, choices, names)
     except PipelineError as error:
         return replace(cell, fault=error.message)
-    noise = tuple(_noise_shares(counts, pairs, fit.directions))
-    doubts = tuple(doubt.kind for doubt in fit.doubts)
+    noise = tuple(_noise_shares(counts, pairs, fit))
     found = CellFit(
-        fit.strengths, fit.scale_free_strengths, fit.loadings, noise, pair_shares(fit), doubts
+        fit.strengths, fit.scale_free_strengths, fit.loadings, noise, pair_shares(fit), fit.doubts
     )
     return replace(cell, fit=found, fault="")
 
 
-def _noise_shares(
-    counts: NDArray, pairs: NDArray, directions: tuple[NDArray, ...]
-) -> Iterator[NDArray]:
+def _noise_shares(counts: NDArray, pairs: NDArray, fit: Fit) -> Iterator[NDArray]:
     """Yield, for each mode, the share of each factor's variance that is counting noise.
 
     A Poisson count's variance equals its mean, so the mean counts give the noise along a direction.
+    Controls take their part of the variance, and one day's worth of the noise each.
     """
+    days, directions = len(counts), fit.directions
+    controls = np.empty((days, 0)) if fit.controls is None else fit.controls
+    varying = controls[:, np.ptp(controls, axis=0) > 0]
+    scaled = (varying - varying.mean(axis=0)) / varying.std(axis=0)
+    vectors, sizes, _ = np.linalg.svd(scaled, full_matrices=False)
+    basis = vectors[:, sizes > 1e-8 * days**0.5]  # the calendar's columns may repeat each other
     along = (directions[0].T @ counts, (counts @ directions[1]).transpose(0, 2, 1))
     for mode, (q, series) in enumerate(zip(directions, along, strict=True)):
-        noise = pairs.sum(axis=1 - mode) @ q**2 / len(counts)
-        yield np.minimum(noise / series.var(axis=0).sum(axis=1), 1)
+        left = series - np.tensordot(basis, np.tensordot(basis.T, series, 1), 1)
+        noise = pairs.sum(axis=1 - mode) @ q**2 / days * (1 - basis.shape[1] / days)
+        yield np.minimum(noise / left.var(axis=0).sum(axis=1), 1)
 
 
 def _with_steady_signs(rows: list[AtlasRow]) -> list[AtlasRow]:
@@ -212,7 +244,8 @@ def _with_steady_signs(rows: list[AtlasRow]) -> list[AtlasRow]:
         (r, cell.hour): cell.fit for r, row in enumerate(rows) for cell in row.cells if cell.fit
     }
     by_mode = zip(*(fit.loadings for fit in fits.values()), strict=True)
-    turned = [steady_signs(np.array(loadings), np.array(list(fits))) for loadings in by_mode]
+    places = np.array([(DAY_KINDS.index(rows[r].days), rows[r].year, hour) for r, hour in fits])
+    turned = [steady_signs(np.array(loadings), places) for loadings in by_mode]
     steady = {
         at: replace(fit, loadings=tuple(a[i] for a in turned))
         for i, (at, fit) in enumerate(fits.items())
@@ -226,18 +259,22 @@ def _with_steady_signs(rows: list[AtlasRow]) -> list[AtlasRow]:
 def steady_signs(loadings: NDArray, places: NDArray) -> NDArray:
     """Flip the loadings of many fits (fits × zones × factors) so that similar ones agree in sign.
 
-    `places` holds each fit's row and hour. Signs are passed along a spanning tree of the most
-    similar pairs, so one noisy hour cannot flip the rest of a day. Successive hours are linked
-    first, because a reader sees those change as the page plays.
+    `places` holds each fit's kind of day, year and hour. Signs are passed along a spanning tree of
+    the most similar pairs, so one noisy hour cannot flip the rest of a day. The same map in
+    successive years is linked first. Those links form no circle, so the tree holds them all.
+    Other neighbours in the heat map come next, because a reader compares those.
     """
-    rows, hours = (np.abs(axis[:, None] - axis) for axis in places.T)
-    successive = (rows == 0) & (hours == 1)
+    kinds, years, hours = (np.abs(axis[:, None] - axis) for axis in places.T)
+    next_year = (kinds == 0) & (years == 1) & (hours == 0)
+    next_hour = (kinds == 0) & (years == 0) & (hours == 1)
     turned = loadings.copy()
     for vectors in np.moveaxis(turned, -1, 0):
         sizes = np.linalg.norm(vectors, axis=1)
         units = vectors / np.where(sizes, sizes, 1)[:, None]
-        cosines = units @ units.T
-        costs = 3 - np.abs(cosines) - (successive & (np.abs(cosines) >= ALIKE))
+        likeness = np.abs(units @ units.T)
+        first = next_year & (likeness >= SAME_MAP)
+        second = (next_hour | next_year) & (likeness >= ALIKE)
+        costs = 4 - likeness - first - second
         # The tree's root is the strongest fit. It keeps its sign, as does a fit like no other.
         tree = scipy.sparse.csgraph.minimum_spanning_tree(costs)
         order, parents = scipy.sparse.csgraph.breadth_first_order(tree, sizes.argmax(), False)

@@ -4,11 +4,14 @@ import {
   allValues,
   cellValue,
   DATA,
+  doubtsOf,
   FACTORS,
   formatHour,
   HOURS,
-  hasTooFewTrips,
+  isNoisy,
   MEASURE_NAMES,
+  noSuchFactor,
+  rowName,
   SCALES,
 } from "atlas/data.js";
 import { chooseCell, currentCell, currentRow, view } from "atlas/state.js";
@@ -57,7 +60,8 @@ export function setUpHeatMap() {
   const rows = DATA.rows.flatMap((row, i) => {
     const heading = element("tr", { class: "kind" }, element("th", { colspan: 25 }, `${row.days} days`));
     const cells = HOURS.map((hour) => element("td", {}, heatButton(row, hour)));
-    const line = element("tr", {}, element("th", { scope: "row" }, `${row.year}`), ...cells);
+    const part = row.part ? [element("small", {}, `${row.part} `)] : [];
+    const line = element("tr", {}, element("th", { scope: "row" }, ...part, `${row.year}`), ...cells);
     return row.days === DATA.rows[i - 1]?.days ? [line] : [heading, line];
   });
   byId("heat").append(element("tr", { class: "hours" }, element("td", {}), ...hours), ...rows);
@@ -85,12 +89,30 @@ function heatButton(row, hour) {
  */
 function describeCell(row, hour) {
   const cell = row.cells[hour];
+  const doubts = doubtsOf(cell, view.map, view.factor);
+  const value = formatValue(cellValue(cell, view.measure, view.map, view.factor), 2);
   return [
-    `${formatHour(hour)}, ${row.days} days, ${row.year}`,
-    `${MEASURE_NAMES[view.measure]} ${formatValue(cellValue(cell, view.measure, view.map, view.factor), 2)}`,
-    `${plural(cell.trips, "trip")}${hasTooFewTrips(cell, view.map, view.factor) ? ": too few" : ""}`,
+    `${formatHour(hour)}, ${rowName(row)}`,
+    view.factor > DATA.rank[view.map] ? noSuchFactor(view.map, view.factor) : `${MEASURE_NAMES[view.measure]} ${value}`,
+    plural(cell.trips, "trip"),
+    ...(doubts.length ? [`In doubt: ${doubts.join("; ")}`] : []),
+    ...(isPinned(row, hour) ? ["Pinned"] : []),
   ];
 }
+
+/** @type {(row: Row, hour: number) => boolean} */
+const isPinned = (row, hour) => view.pin?.row === row && view.pin.hour === hour;
+
+/**
+ * The marks that a cell of the heat map can have: each one's class, its words in the legend, and its test.
+ * @type {[name: string, words: string, applies: (cell: Cell) => boolean][]}
+ */
+const MARKS = [
+  ["thin", "too few trips", (cell) => cell.tooFew],
+  ["noisy", DATA.noisy.reason, (cell) => !cell.tooFew && isNoisy(cell, view.map, view.factor)],
+  ["grave", "grave doubt", (cell) => cell.grave],
+  ["unfitted", "no fit", (cell) => !cell.tooFew && !cell.pickup],
+];
 
 export function drawHeatMap() {
   const [low, high] = SCALES[view.factor - 1][view.measure];
@@ -98,19 +120,24 @@ export function drawHeatMap() {
   /** @param {number} value */
   const colourOf = (value) => colourAt((value - low) / (high - low || 1));
   const chosen = currentCell();
+  const hasFactor = view.factor <= DATA.rank[view.map];
   for (const { button, row, hour } of heatButtons) {
     const cell = row.cells[hour];
     const value = cellValue(cell, view.measure, view.map, view.factor);
     button.style.backgroundColor = value === null ? "" : colourOf(value);
-    button.classList.toggle("thin", hasTooFewTrips(cell, view.map, view.factor));
+    for (const [name, , applies] of MARKS) button.classList.toggle(name, hasFactor && applies(cell));
+    button.classList.toggle("pinned", isPinned(row, hour));
     button.setAttribute("aria-label", describeCell(row, hour).join(". "));
     markChosen(button, cell === chosen);
   }
   const labels = [`${formatValue(low, 2)} or less`, MEASURE_NAMES[view.measure], formatValue(high, 2)];
+  const keys = MARKS.filter(([name]) => byId("heat").querySelector(`.${name}`)).map(([name, words]) =>
+    element("span", { class: "key" }, element("i", { class: name }), words),
+  );
   byId("heat-legend").replaceChildren(
     colourBar(colourOf, low, high, labels),
     element("span", {}, "Higher: it moves the counts more"),
-    element("span", { class: "key" }, element("i", { class: "thin" }), "too few trips"),
+    element("span", { class: "keys" }, ...keys),
   );
 }
 
@@ -123,10 +150,10 @@ export function drawDayCharts() {
     name: `Factor ${factor}`,
     values: cells.map((cell) => cellValue(cell, view.measure, view.map, factor)),
     chosen: factor === view.factor,
-    isHollow: (hour) => hasTooFewTrips(cells[hour], view.map, factor),
+    isHollow: (hour) => doubtsOf(cells[hour], view.map, factor).length > 0,
   }));
   const title = `${MODE_NAMES[view.map]} ${MEASURE_NAMES[view.measure].toLowerCase()}s `;
-  byId("strengths-title").replaceChildren(title, element("small", {}, "hollow where trips are too few"));
+  byId("strengths-title").replaceChildren(title, element("small", {}, "hollow where in doubt"));
   const strengths = factors.flatMap((factor) => allValues(view.measure, factor));
   drawLines(byId("strengths-chart"), lines, strengths, (value) => formatValue(value, 1));
 
@@ -144,7 +171,7 @@ export function drawZoneCard({ index }) {
     values: currentRow().cells.map((cell) => loadingIn(cell, mode, view.factor)),
     chosen: mode === view.map,
   }));
-  byId("zone-title").textContent = `Its loading on factor ${view.factor}, through the day`;
+  byId("zone-title").textContent = `Its loading on factor ${view.factor} through the day: ${rowName(currentRow())}`;
   const range = [0, ...allValues("loadings", view.factor).map((loadings) => loadings[index])];
   drawLines(byId("zone-chart"), lines, range, formatChange);
   const rows = FACTORS.map((factor) => {

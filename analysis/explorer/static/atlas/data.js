@@ -1,6 +1,6 @@
 // The atlas's data, and the scales that stay the same from cell to cell. Factors are numbered from 1.
 
-import { MODES, PAYLOAD, ZONES } from "shared/data.js";
+import { MODE_NAMES, MODES, PAYLOAD, ZONES } from "shared/data.js";
 import { mainZones } from "shared/maps.js";
 import { countTo, maxAbs, sum } from "shared/numbers.js";
 
@@ -26,6 +26,9 @@ import { countTo, maxAbs, sum } from "shared/numbers.js";
  * @typedef {object} Cell One hour of one kind of day in one year.
  * @property {number} trips
  * @property {string} sentence
+ * @property {string[]} doubts The reasons to doubt all its factors.
+ * @property {boolean} tooFew Whether it has too few trips.
+ * @property {boolean} grave Whether its fit has a grave doubt.
  * @property {ModeFit} [pickup] Both modes are missing if the cell could not be fitted.
  * @property {ModeFit} [dropoff]
  */
@@ -34,6 +37,9 @@ import { countTo, maxAbs, sum } from "shared/numbers.js";
  * @typedef {object} Row One kind of day in one year.
  * @property {number} year
  * @property {string} days The kind of day.
+ * @property {string} part The part of the year, as in "Jan–Mar". It is empty for a whole year.
+ * @property {string} first Its first date.
+ * @property {string} last
  * @property {number} length The number of such days.
  * @property {Record<Measure, Record<Mode, string[]>>} headlines One for each factor.
  * @property {Cell[]} cells By hour.
@@ -42,15 +48,20 @@ import { countTo, maxAbs, sum } from "shared/numbers.js";
 /**
  * @typedef {object} AtlasData What Python writes into the atlas.
  * @property {Record<Mode, number>} rank
- * @property {number} thin A factor has too few trips if more than this share of it is counting noise.
+ * @property {{ share: number, reason: string }} noisy A factor is in doubt if over this share is counting noise.
+ * @property {string} directions The method that found them, and any rotation.
+ * @property {[name: string, id: string][]} csvZones By zone, guarded so that no spreadsheet runs them as formulas.
  * @property {Row[]} rows
  */
+
+/** @typedef {{ row: Row, hour: number }} Place Where a cell is in the heat map. */
 
 export const DATA = /** @type {SharedData & AtlasData} */ (PAYLOAD);
 export const HOURS = [...Array(24).keys()];
 export const FACTORS = countTo(Math.max(DATA.rank.pickup, DATA.rank.dropoff));
 export const MEASURE_NAMES = { strengths: "Strength", scale_free: "Scale-free strength" };
-const CELLS = DATA.rows.flatMap((row) => row.cells);
+export const FIGURES = /** @type {const} */ (["strengths", "scale_free", "noise"]);
+export const CELLS = DATA.rows.flatMap((row) => row.cells);
 
 /** @param {number} hour */
 export const formatHour = (hour) => `${`${hour}`.padStart(2, "0")}:00`;
@@ -71,7 +82,27 @@ export function cellValue(cell, name, mode, factor) {
 }
 
 /** @type {(cell: Cell, mode: Mode, factor: number) => boolean} */
-export const hasTooFewTrips = (cell, mode, factor) => (cellValue(cell, "noise", mode, factor) ?? 1) > DATA.thin;
+export const isNoisy = (cell, mode, factor) => (cellValue(cell, "noise", mode, factor) ?? 0) > DATA.noisy.share;
+
+/**
+ * The reasons to doubt a factor in a cell. A factor beyond the rank has none, as there is no such factor.
+ * @param {Cell} cell
+ * @param {Mode} mode
+ * @param {number} factor
+ */
+export function doubtsOf(cell, mode, factor) {
+  if (factor > DATA.rank[mode]) return [];
+  return isNoisy(cell, mode, factor) ? [...cell.doubts, DATA.noisy.reason] : cell.doubts;
+}
+
+/** @type {(mode: Mode, factor: number) => string} */
+export const noSuchFactor = (mode, factor) => `The fit has no ${MODE_NAMES[mode].toLowerCase()} factor ${factor}`;
+
+/**
+ * Name a row in short, as in "business days, Jan–Mar 2023".
+ * @param {Row} row
+ */
+export const rowName = ({ days, part, year }) => `${days} days, ${part && `${part} `}${year}`;
 
 /**
  * One value of a factor, from both modes of every cell that has it.

@@ -1,11 +1,13 @@
 // The atlas's view: the chosen cell, factor and measure, and the player that steps through the hours.
 
-import { DATA, FACTORS, HOURS } from "atlas/data.js";
+import { DATA, doubtsOf, FACTORS, HOURS } from "atlas/data.js";
 import { MODES } from "shared/data.js";
 import { byId } from "shared/dom.js";
 import { scrollToMap } from "shared/maps.js";
 import { sum } from "shared/numbers.js";
 import { extendView, oneOf } from "shared/view.js";
+
+/** @import { Place } from "atlas/data.js" */
 
 const MS_PER_HOUR_PLAYED = 800;
 
@@ -15,11 +17,25 @@ const MEASURES = ["strengths", "scale_free"];
 /** @type {<T>(items: T[], sizeOf: (item: T) => number) => T} */
 const maxBy = (items, sizeOf) => items.reduce((best, item) => (sizeOf(item) > sizeOf(best) ? item : best));
 
-// The page opens on the busiest row, at the hour when its first pickup factor is strongest.
+// The page opens on the busiest row, at the hour when its first pickup factor is strongest of those not in doubt.
+// If all are in doubt, it opens on the busiest hour.
 const FIRST_ROW = maxBy(DATA.rows, (row) => sum(row.cells.map((cell) => cell.trips)));
-const FIRST_HOUR = maxBy(HOURS, (hour) => FIRST_ROW.cells[hour].pickup?.strengths[0] ?? -Infinity);
+const SOUND_HOURS = HOURS.filter((hour) => !doubtsOf(FIRST_ROW.cells[hour], "pickup", 1).length);
+const FIRST_HOUR = SOUND_HOURS.length
+  ? maxBy(SOUND_HOURS, (hour) => FIRST_ROW.cells[hour].pickup?.strengths[0] ?? -Infinity)
+  : maxBy(HOURS, (hour) => FIRST_ROW.cells[hour].trips);
 const YEARS = DATA.rows.map((row) => row.year);
 const KINDS_OF_DAY = DATA.rows.map((row) => row.days);
+const PLACES = DATA.rows.flatMap((row) => HOURS.map((hour) => ({ row, hour })));
+
+/** @param {Place} place */
+export const placeName = ({ row, hour }) => `${row.year}-${row.days}-${hour}`;
+
+/** @type {import("shared/view.js").Field<Place | null>} */
+const PIN = {
+  read: (text) => PLACES.find((place) => placeName(place) === text) ?? null,
+  write: (place) => place && placeName(place),
+};
 
 export const { view, changeView } = extendView({
   // The atlas has one map for each mode, so the chosen map is also the mode that the charts show.
@@ -29,10 +45,12 @@ export const { view, changeView } = extendView({
   hour: oneOf(HOURS, { always: true, initial: FIRST_HOUR }),
   factor: oneOf(FACTORS, { always: true }),
   measure: oneOf(MEASURES),
+  pin: PIN,
 });
 
 export const currentRow = () => DATA.rows.find((row) => row.year === view.year && row.days === view.days) ?? FIRST_ROW;
 export const currentCell = () => currentRow().cells[view.hour];
+export const currentPlace = () => ({ row: currentRow(), hour: view.hour });
 
 /** @type {number | undefined} */
 let timer;
