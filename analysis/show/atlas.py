@@ -146,7 +146,8 @@ def headline(atlas: HourlyFits, row: AtlasRow, mode: int, factor: int, measure: 
     if len(sound) < 2:
         ((reason, count),) = reasons.most_common(1)
         hours = f"{doubted} hours" if sound else "every hour"
-        return f"{subject} is in doubt at {hours}{':' if count == doubted else ', most often for'} {reason}"
+        because = ":" if count == doubted else ", most often for"
+        return f"{subject} is in doubt at {hours}{because} {reason}"
     weakest, *_, strongest = sorted(sound, key=sound.__getitem__)
     even = sound[strongest] - sound[weakest] < EVEN
     if doubted:  # Any hour in doubt may truly be the strongest or the weakest.
@@ -181,7 +182,8 @@ def cell_sentence(atlas: HourlyFits, row: AtlasRow, cell: AtlasCell) -> str:
     sentence = f"{trips}. The factors explain {share_of_variance(atlas, cell.fit.shares.sum())}."
     if "break" in doubts:
         day = row.dates[doubts["break"].times[0]].item()
-        sentence += f" The level shifts around {day.day} {MONTHS[day.month - 1]}, so the strengths mix two periods."
+        shift = f"The level shifts around {day.day} {MONTHS[day.month - 1]}"
+        return f"{sentence} {shift}, so the strengths mix two periods."
     return sentence
 
 

@@ -3,11 +3,13 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 import analysis
-from pipeline import build_tensor
+from pipeline import build_tensor, cut_again
+from tests.pipeline.places.made_up import ALL_DAY, write_place, write_rows
 
 from .reading import (
     darkest,
@@ -56,17 +58,18 @@ def test_the_heat_map_chooses_the_maps(page, winter, winter_atlas):
 
     page.click('[data-set="factor"][value="1"]')
     page.click('[data-set="map"][value="dropoff"]:visible')
-    strongest = np.argmax([each.fit.strengths[1][0] for each in row.cells])
+    sound = [each for each in row.cells if not (each.grave_doubts or each.is_noisy(1, 0))]
+    strongest = max(sound, key=lambda each: each.fit.strengths[1][0]).hour
     expect(page.locator("h1")).to_contain_text(
-        f"2020, drop-off factor 1 is strongest at {strongest:02}:00"
+        re.compile(f"in January 2020, drop-off factor 1 is .*strongest at {strongest:02}:00")
     )
     assert darkest(page, "dropoff") == winter.zone_ids[fit.loadings[1][:, 0].argmax()]
     page.press('[data-set="measure"][value="scale_free"]', "Enter")
     label = re.compile(f"Scale-free strength {fit.scale_free[1][0]:.2f}")
     expect(cell(page, "2020 non-business 1")).to_have_attribute("aria-label", label)
     page.click('[data-set="factor"][value="3"]')
-    expect(cell(page, "2020 business 4")).to_have_class("thin")
-    expect(cell(page, "2019 business 19")).not_to_have_class("thin")
+    expect(cell(page, "2020 business 4")).to_have_class(re.compile("noisy"))
+    expect(cell(page, "2019 business 19")).not_to_have_class(re.compile("noisy|thin"))
 
 
 def test_play_runs_through_the_day_and_the_frame_holds_still(visit, atlas_page, size):
@@ -113,7 +116,12 @@ def test_a_zone_the_download_and_the_keyboard(page, winter, winter_atlas):
 
 @pytest.mark.parametrize("theme", ["light", "dark"])
 def test_axe_finds_nothing_serious(visit, atlas_page, size, theme):
-    page = visit(atlas_page, "#factor=3&hour=4" + "&zone=79" * (size == "desk"), size, theme)
+    page = visit(
+        atlas_page,
+        "#factor=3&hour=4&pin=2020-business-9" + "&zone=79" * (size == "desk"),
+        size,
+        theme,
+    )
     open_chooser(page)
     assert serious_findings(page) == []
 
@@ -133,3 +141,101 @@ def test_a_sparse_borough_with_unequal_ranks(visit, shared, tmp_path):
     assert "too few to fit" in seen
     assert "The fit has no drop-off factor 3" in seen
     assert not re.findall(r"\b(NaN|nan|undefined|null|Infinity)\b", seen)
+    # The last view is of a factor beyond the rank, of which nothing else is true.
+    assert "too few" not in page.inner_html("#heat") + page.inner_text("h1")
+    assert page.locator("#heat :is(.thin, .noisy, .grave)").count() == 0
+
+
+def is_uncovered(page, selector):
+    """Whether an element is on the screen, with nothing over its middle."""
+    return page.locator(selector).evaluate(
+        """(e) => { const box = e.getBoundingClientRect();
+          const top = document.elementFromPoint(box.x + box.width / 2, box.y + box.height / 2);
+          return e.contains(top); }"""
+    )
+
+
+def test_play_on_a_phone_keeps_the_year_and_pause_in_sight(visit, atlas_page):
+    page = visit(atlas_page, "#year=2020&days=non-business&hour=8", "phone")
+    page.tap("#play")
+    expect(page.locator("#when-pickup")).to_have_text("non-business days, Jan 2020")
+    assert is_uncovered(page, "#when-pickup")
+    zone(page, "pickup", 237).dispatch_event("click")
+    expect(page.locator("#zone-name")).to_be_in_viewport()
+    assert is_uncovered(page, "#when-pickup")
+    assert is_uncovered(page, "#play")
+    page.get_by_role("button", name="Pause").tap()
+    assert evaluate(page, "isPlaying()", "atlas/state.js") is False
+
+
+@pytest.mark.parametrize("pin", ["", "&pin=2020-business-3"])
+def test_at_1200_px_no_caption_is_cut_and_nothing_jumps(visit, atlas_page, pin):
+    page = visit(atlas_page, f"#year=2019&days=business&factor=2{pin}")
+    before = page.viewport_size
+    page.set_viewport_size({"width": 1200, "height": 800})
+    every_hour = """HOURS.map((hour) => {
+      changeView({ hour });
+      const tops = all('.map, #heat').map((e) => Math.round(e.getBoundingClientRect().top));
+      return [all('.caption').some((e) => e.scrollHeight > e.clientHeight + 1), tops.join()];
+    })"""
+    try:
+        seen = evaluate(page, every_hour, "atlas/data.js", "atlas/state.js", "shared/dom.js")
+    finally:
+        page.set_viewport_size(before)
+    cut, tops = zip(*seen, strict=True)
+    assert (any(cut), len(set(tops))) == (False, 1)
+
+
+def test_a_pinned_cell_stays_beside_the_chosen_one(visit, atlas_page, size):
+    page = visit(atlas_page, "#year=2019&days=business&hour=8&factor=2&map=dropoff", size)
+    expect(page.locator("#pane-pinned")).to_be_hidden()
+    morning = fills(page, "dropoff")
+    page.click("#pin-dropoff")
+    open_chooser(page)
+    cell(page, "2020 non-business 23").click()
+    page.wait_for_url("**hour=23*pin=2019-business-8*")
+    page = visit(atlas_page, "#" + page.url.partition("#")[2], size)
+    assert fills(page, "pinned") == morning != fills(page, "dropoff")
+    expect(page.locator("#title-pinned")).to_have_text("Drop-off factor 2 at 08:00")
+    expect(page.locator("#when-pinned")).to_have_text("business days, Dec 2019")
+    expect(cell(page, "2019 business 8")).to_have_class(re.compile("pinned"))
+    left, right = (box.bounding_box() for box in page.locator(".map:visible").all()[::-1])
+    assert left["x"] + left["width"] < right["x"]
+    assert (left["y"], left["width"]) == pytest.approx((right["y"], right["width"]), abs=1)
+    assert not overflows(page)
+    page.get_by_role("button", name="Unpin").click()
+    expect(page.locator("#pane-pinned")).to_be_hidden()
+    page.wait_for_url(lambda url: "pin=" not in url)
+    assert visit(atlas_page, "#pin=1999-business-8", size).is_hidden("#pane-pinned")
+
+
+def test_a_cells_loadings_are_those_that_save_writes(visit, atlas_page, winter, tmp_path):
+    page = visit(atlas_page, "#year=2020&days=business&hour=8")
+    ours = pd.DataFrame(downloaded_rows(page, "#download-loadings"))
+    hour = cut_again(winter, first="2020-01", days="business", hours="8-9")
+    analysis.table5(hour, method="subspace", noise="poisson").save_fit(tmp_path)
+    saved = pd.read_csv(tmp_path / "loadings.csv", dtype=str)
+    assert list(ours)[:7] == list(saved)[:7]
+    labels, factors = ["mode", "series", "mode_name", "zone_id"], list(saved)[2:5]
+    assert ours[labels].values.tolist() == saved[labels].values.tolist()
+    found, wanted = (each[factors].to_numpy(float).reshape(2, -1, 3) for each in (ours, saved))
+    signs = np.sign((found * wanted).sum(axis=1, keepdims=True))
+    np.testing.assert_allclose(found * signs, wanted, atol=0.00051)
+    assert ours.iloc[:, 7:].drop_duplicates().to_dict("records") == [
+        {"directions": "subspace", "year": "2020", "days": "business", "hour": "8"}
+        | {"first": "2020-01-02", "last": "2020-01-31"}
+    ]
+
+
+def test_users_text_stays_text_in_the_loadings(visit, tmp_path):
+    rng, ids = np.random.default_rng(0), ["=1+1", '"a,""b"', "@c", "é"]
+    days = rng.integers(1, 29, 2000)
+    rows = [f"2022-02-{day:02} 10:30:00,{rng.choice(ids)},{rng.choice(ids)}" for day in days]
+    source, place = write_rows(tmp_path / "t.csv", rows), write_place(tmp_path)
+    tensor = build_tensor(source, place=place, data_dir=tmp_path, **ALL_DAY)
+    path = analysis.atlas(tensor, rank=(2, 1), rotate="varimax").save(tmp_path / "atlas.html")
+    rows = downloaded_rows(visit(path, "#hour=10"), "#download-loadings")
+    for column in ("series", "zone_id"):
+        assert {row[column] for row in rows} == {"'=1+1", 'a,"b', "'@c", "é"}
+    assert (rows[-1]["factor_2"], rows[-1]["directions"]) == ("", "subspace rotated by varimax")
+    assert visit(path, "#hour=3").is_disabled("#download-loadings")

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import analysis
 import factor_strength
+from analysis.show import atlas as words
 from analysis.studies import atlas
 from analysis.studies.atlas import steady_signs
 from pipeline import PipelineError, build_tensor, cut_again
@@ -25,7 +26,8 @@ def test_each_cell_equals_fit_on_the_same_cut(winter, winter_atlas):
         fit = factor_strength.fit(cut.counts, 3, method="subspace", noise="poisson")
         cell = cells[int(month[:4]), days, hour]
         assert_allclose(np.array([*cell["strengths"].values()], float), fit.strengths, rtol=1e-9)
-        assert cell["too_few_trips"] == (hour == 4)
+        assert not cell["too_few_trips"]
+        assert cell["grave_doubt_kinds"] == [doubt.kind for doubt in fit.doubts if doubt.grave]
     # Taking the noise out shrinks a factor's squared loadings, beside the first's, by its share.
     raw = factor_strength.fit(cut.counts, 3, method="subspace")
     kept = (fit.loadings[0] ** 2).sum(axis=0) / (raw.loadings[0] ** 2).sum(axis=0)
@@ -33,11 +35,14 @@ def test_each_cell_equals_fit_on_the_same_cut(winter, winter_atlas):
     assert_allclose(kept / kept[0], left / left[0], rtol=1e-5)
 
 
-def test_signs_do_not_flip_from_hour_to_hour(winter_atlas):
-    for row in winter_atlas._found.rows:
-        loadings = np.array([cell.fit.loadings for cell in row.cells])
-        units = loadings / np.linalg.norm(loadings, axis=2, keepdims=True).clip(1e-12)
-        assert (units[1:] * units[:-1]).sum(axis=2).min() > -0.3
+def test_signs_seldom_flip_from_hour_to_hour(winter_atlas):
+    """Where the links between years and between hours cannot all hold, a weak one gives way."""
+    rows = winter_atlas._found.rows
+    loadings = np.array([[cell.fit.loadings for cell in row.cells] for row in rows])
+    units = loadings / np.linalg.norm(loadings, axis=3, keepdims=True).clip(1e-12)
+    cosines = (units[:, 1:] * units[:, :-1]).sum(axis=3)
+    assert cosines.min() > -0.6
+    assert (cosines < -0.3).mean() < 0.01
 
 
 def test_a_noisy_hour_does_not_turn_the_rest_of_a_day():
@@ -45,9 +50,50 @@ def test_a_noisy_hour_does_not_turn_the_rest_of_a_day():
     pattern = np.linspace(-1, 1, 200)[:, None]
     loadings = (pattern + rng.normal(0, 0.1, (72, 200, 1))) * rng.choice([-1, 1], (72, 1, 1))
     loadings[4::24] = rng.normal(0, 0.3, (3, 200, 1))
-    turned = steady_signs(loadings, np.array([divmod(i, 24) for i in range(72)]))
+    turned = steady_signs(loadings, np.array([(0, *divmod(i, 24)) for i in range(72)]))
     assert_allclose(np.abs(turned), np.abs(loadings))
     assert len({*np.sign(np.delete(turned, np.s_[4::24], axis=0)[:, -1, 0])}) == 1
+
+
+def test_the_same_map_in_the_next_year_outranks_the_hours_between():
+    """The second year's map turns right round over the day, so not every link can hold."""
+    angles = np.r_[np.zeros(24), np.linspace(0, np.pi, 24)]
+    loadings = np.c_[np.cos(angles), np.sin(angles)][..., None]
+    turned = steady_signs(loadings, np.array([(0, *divmod(i, 24)) for i in range(48)]))[..., 0]
+    assert (turned[:24] * turned[24:]).sum(axis=1).min() > -0.8
+    assert ((turned[24:-1] * turned[25:]).sum(axis=1) < 0).sum() == 1
+
+
+@pytest.fixture(scope="module")
+def three_zones(shared, tmp_path_factory):
+    source, folder = shared / "counts/yellow_hourly_2019.parquet", tmp_path_factory.mktemp("three")
+    return build_tensor(source, data_dir=folder, zones="79,148,186", days="all")
+
+
+@pytest.mark.parametrize(
+    ("options", "period", "label"),
+    [
+        ({"exclude": "2019-06-05"}, "in 2019", ""),
+        ({"first": "2019-02", "last": "2019-04"}, "from February to April 2019", "Feb–Apr"),
+        ({"first": "2019-05", "last": "2019-05"}, "in May 2019", "May"),
+        ({"first": "2019-11-12"}, "from 12 November to 31 December 2019", "12 Nov–31 Dec"),
+        ({"exclude": "2019-03,2019-04"}, "in parts of 2019", "parts of"),
+    ],
+)
+def test_a_part_of_a_year_is_named_as_such(three_zones, options, period, label):
+    found = analysis.atlas(three_zones, rank=1, days="tue,wed", **options)
+    row = found._found.rows[0]
+    assert f"On business days {period}, " in words.headline(found._found, row, 0, 0, "strengths")
+    assert words.part_of_year(row) == label
+    assert found.to_dict()["cells"][0]["whole_year"] == (not label)
+
+
+def test_a_busy_cell_with_no_fit_gives_the_cause(winter):
+    found = analysis.atlas(winter, first="2019-12-16", last="2020-01-03", days="business")._found
+    row = found.rows[1]
+    assert (len(row.dates), row.cells[18].fit) == (2, None)
+    assert words.cell_doubts(found, row, row.cells[18]) == ["no fit"]
+    assert "trips. There is no fit: " in words.cell_sentence(found, row, row.cells[18])
 
 
 @pytest.fixture

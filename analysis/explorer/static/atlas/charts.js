@@ -13,6 +13,7 @@ import {
   noSuchFactor,
   rowName,
   SCALES,
+  strengthsToSpan,
 } from "atlas/data.js";
 import { chooseCell, currentCell, currentRow, view } from "atlas/state.js";
 import { colourBar, rampScale } from "shared/colours.js";
@@ -45,7 +46,7 @@ import {
 /**
  * @typedef {object} Line
  * @property {string} [name] It is written at the end of the line.
- * @property {(number | null)[]} values By hour. A null leaves a gap.
+ * @property {(number | null)[]} values By hour. A null, or a value below the axis, leaves a gap.
  * @property {boolean} chosen Whether the line stands out.
  * @property {(hour: number) => boolean} [isHollow] Whether an hour's dot is hollow.
  */
@@ -154,7 +155,7 @@ export function drawDayCharts() {
   }));
   const title = `${MODE_NAMES[view.map]} ${MEASURE_NAMES[view.measure].toLowerCase()}s `;
   byId("strengths-title").replaceChildren(title, element("small", {}, "hollow where in doubt"));
-  const strengths = factors.flatMap((factor) => allValues(view.measure, factor));
+  const strengths = factors.flatMap((factor) => strengthsToSpan(view.measure, factor));
   drawLines(byId("strengths-chart"), lines, strengths, (value) => formatValue(value, 1));
 
   const trips = { values: cells.map((cell) => cell.trips / length), chosen: true };
@@ -215,7 +216,9 @@ function drawLines(container, lines, range, format) {
   const nameHeights = [];
   // The chosen line comes first, so that there is always room for its name.
   for (const { name, values, chosen, isHollow } of [...lines].sort((a, b) => Number(b.chosen) - Number(a.chosen))) {
-    const points = values.flatMap((value, hour) => (value === null ? [] : { hour, cx: x(hour), cy: y(value) }));
+    const points = values.flatMap((value, hour) =>
+      value === null || value < low ? [] : { hour, cx: x(hour), cy: y(value) },
+    );
     const d = points
       .map(({ hour, cx, cy }, i) => `${points[i - 1]?.hour === hour - 1 ? "L" : "M"}${cx},${cy}`)
       .join("");
@@ -226,8 +229,8 @@ function drawLines(container, lines, range, format) {
     svg.append(group);
     const end = points.at(-1);
     if (!name || !end) continue;
-    const heights = [0, 6, -6, 12, -12].map((shift) => end.cy + shift);
-    const free = heights.find((at) => nameHeights.every((other) => Math.abs(other - at) >= 11));
+    const heights = [0, 6, -6, 12, -12, 24, -24].map((shift) => end.cy + shift);
+    const free = heights.find((at) => at >= top && nameHeights.every((other) => Math.abs(other - at) >= 11));
     if (free === undefined) continue;
     nameHeights.push(free);
     group.append(svgElement("text", { x: right + 7, y: free + 4 }, name));

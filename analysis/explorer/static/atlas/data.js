@@ -61,7 +61,7 @@ export const HOURS = [...Array(24).keys()];
 export const FACTORS = countTo(Math.max(DATA.rank.pickup, DATA.rank.dropoff));
 export const MEASURE_NAMES = { strengths: "Strength", scale_free: "Scale-free strength" };
 export const FIGURES = /** @type {const} */ (["strengths", "scale_free", "noise"]);
-export const CELLS = DATA.rows.flatMap((row) => row.cells);
+const CELLS = DATA.rows.flatMap((row) => row.cells);
 
 /** @param {number} hour */
 export const formatHour = (hour) => `${`${hour}`.padStart(2, "0")}:00`;
@@ -110,10 +110,21 @@ export const rowName = ({ days, part, year }) => `${days} days, ${part && `${par
  * @param {Name} name
  * @param {number} factor
  */
-export function allValues(name, factor) {
-  return CELLS.flatMap((cell) => MODES.map((mode) => cellValue(cell, name, mode, factor))).filter(
-    (value) => value !== null,
-  );
+export function allValues(name, factor, cells = CELLS) {
+  return cells
+    .flatMap((cell) => MODES.map((mode) => cellValue(cell, name, mode, factor)))
+    .filter((value) => value !== null);
+}
+
+/**
+ * The strengths that the chart's axis must span. A handful of trips can give one far below all others, which would
+ * flatten the lines, so cells with too few trips count only as far down as the heat map's scale goes.
+ * @param {Measure} measure
+ * @param {number} factor
+ */
+export function strengthsToSpan(measure, factor) {
+  const enough = CELLS.filter((cell) => !cell.tooFew);
+  return [...allValues(measure, factor, enough), ...SCALES[factor - 1][measure]];
 }
 
 /** @type {(values: number[], share: number) => number} */

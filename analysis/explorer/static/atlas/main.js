@@ -1,8 +1,9 @@
 // The atlas's entry point. It writes the headline, draws the maps, connects the controls, and starts the page.
 
 import { drawDayCharts, drawHeatMap, drawZoneCard, setUpHeatMap } from "atlas/charts.js";
-import { CELLS, cellValue, DATA, doubtsOf, FIGURES, formatHour, noSuchFactor, rowName, SCALES } from "atlas/data.js";
+import { cellValue, DATA, doubtsOf, FIGURES, formatHour, HOURS, noSuchFactor, rowName, SCALES } from "atlas/data.js";
 import { downloadLoadings, downloadStrengths } from "atlas/downloads.js";
+import { reserveRoom } from "atlas/room.js";
 import {
   changeView,
   chooseCell,
@@ -25,8 +26,7 @@ import { formatValue } from "shared/numbers.js";
 
 // A map warns of counting noise above this share, as the doubt `counts` does.
 const NOISE_WARNING = 0.2;
-// Of the texts that an element can have, this many of the longest are measured.
-const MEASURED = 6;
+const STORY_PARTS = ["finding", "doubted", "deck"];
 
 function draw() {
   document.body.classList.toggle("has-pin", view.pin !== null);
@@ -44,47 +44,25 @@ function draw() {
   frameMaps([...SCALES[0].zones, ...SCALES[view.factor - 1].zones]);
 }
 
-/**
- * Make an element tall enough for any of these texts, so that nothing below it jumps as they change.
- * @param {string} id
- * @param {string[]} texts
- */
-function reserveRoom(id, texts) {
-  const original = byId(id);
-  const longest = [...new Set(texts)].sort((a, b) => b.length - a.length).slice(0, MEASURED);
-  const copies = longest.map((text) => {
-    const copy = /** @type {HTMLElement} */ (original.cloneNode());
-    copy.style.cssText = `position: fixed; width: ${original.getBoundingClientRect().width}px`;
-    copy.textContent = text;
-    return copy;
-  });
-  original.after(...copies);
-  original.style.minHeight = `${Math.max(...copies.map((copy) => copy.getBoundingClientRect().height))}px`;
-  for (const copy of copies) copy.remove();
-}
-
 function drawStory() {
-  /** @param {Row} row */
-  const finding = (row) =>
-    row.headlines[view.measure][view.map][view.factor - 1] ?? noSuchFactor(view.map, view.factor);
-  /** @param {Cell} cell */
-  function doubted(cell) {
-    const doubts = doubtsOf(cell, view.map, view.factor);
-    return doubts.length ? `${formatHour(view.hour)} is in doubt: ${doubts.join("; ")}` : "";
+  const { measure, map, factor } = view;
+  /** @type {(row: Row, hour: number) => string[]} */
+  function story(row, hour) {
+    const doubts = doubtsOf(row.cells[hour], map, factor);
+    return [
+      row.headlines[measure][map][factor - 1] ?? noSuchFactor(map, factor),
+      doubts.length ? `${formatHour(hour)} is in doubt: ${doubts.join("; ")}` : "",
+      row.cells[hour].sentence,
+    ];
   }
+  const texts = story(currentRow(), view.hour);
+  for (const [i, id] of STORY_PARTS.entries()) byId(id).textContent = texts[i];
   // On a phone the heat map is not below the story, so only the hours that Play runs through need room.
-  const [rows, cells] = PHONE.matches ? [[currentRow()], currentRow().cells] : [DATA.rows, CELLS];
-  byId("headline").replaceChildren(
-    element("span", { id: "finding" }, finding(currentRow())),
-    " ",
-    element("span", { id: "doubted", class: "doubt" }, doubted(currentCell())),
-  );
-  byId("deck").textContent = currentCell().sentence;
-  reserveRoom("finding", rows.map(finding));
-  reserveRoom("doubted", cells.map(doubted));
+  const rows = PHONE.matches ? [currentRow()] : DATA.rows;
   reserveRoom(
-    "deck",
-    cells.map((cell) => cell.sentence),
+    "story",
+    rows.flatMap((row) => HOURS.map((hour) => story(row, hour))),
+    STORY_PARTS,
   );
 }
 
@@ -105,8 +83,6 @@ function drawPane(pane, mode, { row, hour }) {
   const caption = (each) =>
     cellValue(each, "sentences", mode, view.factor) ??
     (each[mode] ? `${noSuchFactor(mode, view.factor)}.` : "There is no fit.");
-  /** @param {Cell} each */
-  const figures = (each) => figuresOf(each, mode).join("");
   drawMap(pane, {
     title: `${MODE_NAMES[mode]} factor ${view.factor} at ${formatHour(hour)}`,
     caption: caption(cell),
@@ -119,8 +95,14 @@ function drawPane(pane, mode, { row, hour }) {
   const [strengths, warnings] = figuresOf(cell, mode);
   byId(`when-${pane}`).textContent = rowName(row);
   byId(`figures-${pane}`).replaceChildren(strengths, element("span", { class: "doubt" }, warnings));
-  reserveRoom(`caption-${pane}`, row.cells.map(caption));
-  reserveRoom(`figures-${pane}`, row.cells.map(figures));
+  reserveRoom(
+    `caption-${pane}`,
+    row.cells.map((each) => [caption(each)]),
+  );
+  reserveRoom(
+    `figures-${pane}`,
+    row.cells.map((each) => [figuresOf(each, mode).join("")]),
+  );
 }
 
 /**
@@ -155,5 +137,6 @@ byId("pin-pinned").onclick = () => {
 };
 byId("download-strengths").onclick = downloadStrengths;
 byId("download-loadings").onclick = () => downloadLoadings(currentPlace());
+byId("headline").append(element("span", { id: "finding" }), " ", element("span", { id: "doubted", class: "doubt" }));
 setUpHeatMap();
 start(draw);
