@@ -154,8 +154,9 @@ def dates_to_cut(tensor: Tensor, days: DayChoice) -> NDArray[np.datetime64]:
 def _whole_year(tensor: Tensor, year: int, chosen: DayChoice, days: str) -> NDArray[np.datetime64]:
     """List all of a calendar year's days that are both of the chosen kinds and of a row's kind."""
     calendar = recorded_calendar(tensor.meta["options"], place(tensor))
-    kinds = DayChoice(chosen.kinds), DayChoice.parse(days)
-    return np.intersect1d(*(each.dates(calendar, f"{year}-01", f"{year}-12") for each in kinds))
+    months = f"{year}-01", f"{year}-12"
+    of_row = DayChoice.parse(days).dates(calendar, *months)
+    return np.intersect1d(of_row, chosen.dates(calendar, *months))
 
 
 def _fit_row(
