@@ -7,6 +7,7 @@ import json
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -83,6 +84,12 @@ def beside_a_script(tensor: Path, folder: Path) -> None:
     halves = "-m", "analysis", "compare", tensor, "--split", "2016-07"
     seconds = min(python(*halves) for _ in range(REPEATS)).seconds
     print(f"compare takes {seconds:.2f} s, which is {seconds / rows[0][1]:.2f} times table5.")
+    maps = "-m", "analysis", "maps", tensor, "--data-dir", folder
+    started, seconds = time.time(), python(*maps).seconds
+    page = (folder / "maps.html").stat().st_mtime - started
+    print(
+        f"maps takes {seconds / rows[0][1]:.1f} times table5, and its page {page / rows[0][1]:.1f}."
+    )
     memory = json.loads(python("-c", FIT, tensor).output)["memory"]
     print(f"fit's extra memory is {memory:.2f} times its input.")
 

@@ -77,6 +77,7 @@ def shown(value, decimals=3):
 def tab_stops(page):
     """Name each control that Tab reaches: by its id, or else by its container or its tag."""
     name = """() => { const e = document.activeElement;
+      if (e.matches('[type=date]:focus-within')) return e.id;  // It has a stop for each part.
       if (e.seen || e === document.body) return null;
       e.seen = true;
       return e.matches('.map') ? 'map' : e.id || e.dataset.set || e.closest('table')?.className

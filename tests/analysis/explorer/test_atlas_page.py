@@ -89,6 +89,18 @@ def test_play_runs_through_the_day_and_the_frame_holds_still(visit, atlas_page, 
     page.wait_for_url("**hour=0&**")
 
 
+def test_back_undoes_a_whole_play_or_slide(visit, atlas_page, size):
+    page = visit(atlas_page, "#year=2019&days=business&hour=3", size)
+    for _ in range(3):
+        page.press("#hour", "ArrowRight")
+    page.press("#play", "Enter")
+    expect(page.locator("#clock")).to_have_text(re.compile("08|09|10"))
+    for clock in ("06:00", "03:00"):
+        page.go_back()
+        expect(page.locator("#clock")).to_have_text(clock)
+        expect(page.locator("#play")).to_have_text("Play")
+
+
 def test_a_zone_the_download_and_the_keyboard(page, winter, winter_atlas):
     if on_phone(page):
         page.press("#handle", "Enter")

@@ -171,7 +171,7 @@ def check_caption(caption, shown, truth, mode, factor, names, controlled):
         sides = [(sets[1], loadings), (sets[2], -loadings)]
     else:
         assert abs(positive - 0.5) > 0.4 - 1e-9
-        led = re.match(r"Moves \S+ mostly one way, led by (.*)\. It explains", caption)[1]
+        led = re.match(r"Weighs \S+ mostly one way, most of all in (.*)\. It explains", caption)[1]
         sides = [(led, loadings * np.sign(positive - 0.5))]
     for said, values in sides:
         order = np.argsort(-values, kind="stable")

@@ -57,7 +57,7 @@ def test_it_opens_on_the_story_with_the_figures_and_doubts_in_view(page, nights)
         "days from 2019-01-01 to 2020-12-27"
     )
     phone = ("#figures-pickup", "#handle .doubt", "#legend-pickup")
-    desk = (".strengths", ".doubts", ".pairs", "#legend-flows", "#factor-chart", "#lowest")
+    desk = (".strengths", ".doubts .grave", ".pairs", "#legend-flows", "#factor-chart", "#lowest")
     for part in phone if on_phone(page) else desk:
         expect(page.locator(f"{part}:visible")).to_be_in_viewport(ratio=0.99)
     assert page.locator(".map:visible").count() == (1 if on_phone(page) else 3)
@@ -142,6 +142,7 @@ def test_the_switch_changes_the_directions_and_the_downloads(page, nights):
 def test_a_zone_s_card(page, fit, nights):
     counts, at = nights.counts, nights.zone_ids.tolist().index(79)
     show_map(page, "dropoff")
+    page.locator("#pane-dropoff").evaluate("pane => pane.scrollIntoView()")
     zone(page, "dropoff", 79).hover()
     expect(page.locator("#tip")).to_have_text(
         f"East VillageLoading {shown(fit.loadings[1][at, 0])}"

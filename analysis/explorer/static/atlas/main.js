@@ -124,7 +124,7 @@ function figuresOf(cell, mode) {
 }
 
 byId("play").onclick = () => setPlaying(!isPlaying());
-byId("hour").oninput = () => chooseCell({ hour: inputById("hour").valueAsNumber });
+byId("hour").oninput = () => chooseCell({ hour: inputById("hour").valueAsNumber }, "slide");
 for (const mode of MODES) {
   byId(`pin-${mode}`).onclick = () => {
     changeView({ pin: currentPlace(), map: mode });

@@ -60,7 +60,7 @@ export const isPlaying = () => timer !== undefined;
 /** @param {boolean} on */
 export function setPlaying(on) {
   clearInterval(timer);
-  timer = on ? setInterval(() => changeView({ hour: (view.hour + 1) % 24 }), MS_PER_HOUR_PLAYED) : undefined;
+  timer = on ? setInterval(() => changeView({ hour: (view.hour + 1) % 24 }, "play"), MS_PER_HOUR_PLAYED) : undefined;
   byId("play").textContent = on ? "Pause" : "Play";
   byId("play").classList.toggle("playing", on);
   // The headline is not announced during play, because a screen reader could not keep up.
@@ -71,8 +71,12 @@ export function setPlaying(on) {
 /**
  * Stop playing, and show another cell.
  * @param {{ year?: number, days?: string, hour: number }} cell
+ * @param {string} [gesture] As for `changeView`.
  */
-export function chooseCell(cell) {
+export function chooseCell(cell, gesture) {
   setPlaying(false);
-  changeView(cell);
+  changeView(cell, gesture);
 }
+
+// Play would at once undo what Back has restored.
+addEventListener("popstate", () => setPlaying(false));

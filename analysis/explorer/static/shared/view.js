@@ -95,31 +95,22 @@ const SHARED_FIELDS = {
 export const view = addFields(SHARED_FIELDS);
 
 /**
- * Add a page's own fields. Returns `view`, `changeView` and `adjustView`, with types that include those fields.
+ * Add a page's own fields. Returns `view` and `changeView`, with types that include those fields.
  * @template T
  * @param {Fields<T>} added
- * @returns {{ view: SharedView & T } & Record<"changeView" | "adjustView", (changes: Partial<SharedView & T>) => void>}
+ * @returns {{ view: SharedView & T, changeView: (changes: Partial<SharedView & T>, gesture?: string) => void }}
  */
 export function extendView(added) {
-  return { view: /** @type {SharedView & T} */ (addFields(added)), changeView, adjustView };
+  return { view: /** @type {SharedView & T} */ (addFields(added)), changeView };
 }
 
 /**
  * Make a choice: change some values of the view, and have the page drawn again. Back undoes it.
  * @param {Partial<SharedView>} changes
+ * @param {string} [gesture] Names a continuous change, such as a slider's. Back undoes all its steps at once.
  */
-export function changeView(changes) {
-  choose(() => Object.assign(view, changes));
-}
-
-/**
- * Like `changeView`, for a step of a continuous change, which Back should not have to undo one at a time.
- * @param {Partial<SharedView>} changes
- */
-export function adjustView(changes) {
-  Object.assign(view, changes);
-  writeUrl();
-  document.dispatchEvent(new Event("viewchange"));
+export function changeView(changes, gesture) {
+  choose(() => Object.assign(view, changes), gesture);
 }
 
 /**
@@ -137,12 +128,26 @@ export function changeField(name, text) {
   choose(() => fields.get(name)?.read(text));
 }
 
-/** @param {() => void} change */
-function choose(change) {
-  if (writePending) setUrl("replaceState");
+/**
+ * The gesture that made the present entry of the history, if one did.
+ * @type {string | undefined}
+ */
+let lastGesture;
+
+/**
+ * @param {() => void} change
+ * @param {string} [gesture]
+ */
+function choose(change, gesture) {
+  const continues = gesture !== undefined && gesture === lastGesture;
+  if (writePending && !continues) setUrl("replaceState");
   const before = fragment();
   change();
-  if (fragment() !== before) setUrl("pushState");
+  if (continues) writeUrl();
+  else if (fragment() !== before) {
+    setUrl("pushState");
+    lastGesture = gesture;
+  }
   document.dispatchEvent(new Event("viewchange"));
 }
 
@@ -154,6 +159,7 @@ export function readUrl() {
   const given = new URLSearchParams(location.hash.slice(1));
   for (const [name, field] of fields) field.read(given.get(name));
   writePending = false;
+  lastGesture = undefined;
 }
 
 /** Write the view to the present entry of the history: now, or when the interval since the last write has passed. */
