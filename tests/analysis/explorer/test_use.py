@@ -93,6 +93,15 @@ def test_back_undoes_the_last_choice_and_closes_the_sheet(page):
     expect(page.locator("#title-pickup")).to_have_text("Pickup factor 2")
 
 
+def test_a_map_that_comes_to_rest_just_as_back_is_pressed_does_not_undo_it(visit, nights_page):
+    page = visit(nights_page)
+    page.click("#next")
+    evaluate(page, 'addEventListener("popstate", () => writeUrl())', "shared/view.js")
+    page.go_back()
+    expect(page.locator("#title-pickup")).to_have_text("Pickup factor 1")
+    assert "pickup=2" not in page.url
+
+
 def test_a_date_is_typed_and_stepped_from(page):
     page.fill("#date", "2019-07-04")
     expect(page.locator("#day-name")).to_have_text("Thursday 4 July 2019, Independence Day")

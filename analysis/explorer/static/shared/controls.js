@@ -30,7 +30,8 @@ export function start(drawPage) {
   addEventListener("resize", draw);
   SYSTEM_DARK.addEventListener("change", draw);
   document.addEventListener("viewchange", draw);
-  addEventListener("hashchange", () => {
+  // "hashchange" would come a moment later, when the old view may already have been written over the new URL.
+  addEventListener("popstate", () => {
     readUrl();
     forgetFrame();
     draw();
