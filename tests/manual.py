@@ -1,5 +1,7 @@
 """The manual's pages and their examples. Run as a module, it runs the examples of one page."""
 
+import contextlib
+import os
 import re
 import socket
 import subprocess
@@ -46,10 +48,17 @@ def runnable(page):
     return [example for example in kept if example.code.strip()]
 
 
+def free_port():
+    """Below the range that the system hands out, so that no other test is given it meanwhile."""
+    for port in range(20_000 + os.getpid() % 10_000, 32_768):
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise OSError("no port is free")
+
+
 def run(page):
     """Top to bottom, in the working folder. Python blocks share their names, as at a prompt."""
-    with socket.create_server(("127.0.0.1", 0)) as unused:
-        port = str(unused.getsockname()[1])
+    port = free_port()
     names = {"__name__": "__main__"}
     for example in runnable(page):
         print(f"--- {page}:{example.line}", flush=True)
