@@ -40,6 +40,8 @@ X = numpy.load(sys.argv[1])["counts"]
 for part in [X[t : t + 40] for t in range(0, len(X) - 39, 10)] if sys.argv[2] == "rolling" else [X]:
     result = fs.fit(part, (3, 3))
     fs.confidence_intervals(part, result), fs.diagnose(part, result), fs.estimate_rank(part)
+if sys.argv[2] == "table5":
+    fs.loading_significance(X, result)
 """
 
 
