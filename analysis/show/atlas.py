@@ -145,7 +145,7 @@ def headline(atlas: HourlyFits, row: AtlasRow, mode: int, factor: int, measure: 
     doubted = HOURS - len(sound)
     if len(sound) < 2:
         ((reason, count),) = reasons.most_common(1)
-        hours = f"{doubted} hours" if sound else "every hour"
+        hours = f"{doubted} of {HOURS} hours" if sound else "every hour"
         because = ":" if count == doubted else ", most often for"
         return f"{subject} is in doubt at {hours}{because} {reason}"
     weakest, *_, strongest = sorted(sound, key=sound.__getitem__)
@@ -154,7 +154,7 @@ def headline(atlas: HourlyFits, row: AtlasRow, mode: int, factor: int, measure: 
         rest = (
             "much the same at the rest" if even else f"of the rest strongest at {strongest:02}:00"
         )
-        return f"{subject} is in doubt at {plural(doubted, 'hour')}, and {rest}"
+        return f"{subject} is in doubt at {doubted} of {HOURS} hours, and {rest}"
     if even:
         return f"{subject} keeps much the same strength all day"
     return f"{subject} is strongest at {strongest:02}:00 and weakest at {weakest:02}:00"
