@@ -183,7 +183,7 @@ def check_caption(caption, shown, truth, mode, factor, names, controlled):
 def check_headline(finding, truths, measure, mode, factor):
     reasons = [truth.reasons(mode, factor) for truth in truths]
     sound = {h: truths[h].value(measure, mode, factor) for h in range(24) if not reasons[h]}
-    said = re.search(r"in doubt at (\d+|every)(?: of 24)? hour", finding)
+    said = re.search(r"in doubt at (\d+|every)(?: of 24 hours| hour\b)", finding)
     assert int(said[1].replace("every", "24") if said else 0) == 24 - len(sound)
     if len(sound) < 2:
         always, reason = re.search(r"hours?(:|, most often for) (.*)", finding).groups()
