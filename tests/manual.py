@@ -1,13 +1,12 @@
 """The manual's pages and their examples. Run as a module, it runs the examples of one page."""
 
-import contextlib
-import os
 import re
-import socket
 import subprocess
 import sys
 from pathlib import Path
 from typing import NamedTuple
+
+from tests.server import free_port
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
@@ -46,14 +45,6 @@ def examples(page):
 def runnable(page):
     kept = (e._replace(code=SETUP.sub("", e.code)) for e in examples(page) if not e.full_size)
     return [example for example in kept if example.code.strip()]
-
-
-def free_port():
-    """Below the range that the system hands out, so that no other test is given it meanwhile."""
-    for port in range(20_000 + os.getpid() % 10_000, 32_768):
-        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
-            return port
-    raise OSError("no port is free")
 
 
 def run(page):

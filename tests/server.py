@@ -3,7 +3,9 @@
 import contextlib
 import gzip
 import hashlib
+import os
 import re
+import socket
 import threading
 import time
 import zlib
@@ -198,3 +200,11 @@ def parts_of(content, spans):
     )
     kind = "multipart/byteranges; boundary=part"
     return b"".join(parts) + b"\r\n--part--\r\n", {"Content-Type": kind}
+
+
+def free_port():
+    """Below the range that the system hands out, so that no other test is given it meanwhile."""
+    for port in range(20_000 + os.getpid() % 10_000, 32_768):
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise OSError("no port is free")

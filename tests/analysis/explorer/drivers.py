@@ -16,6 +16,8 @@ from http.client import HTTPConnection
 
 import pytest
 
+from tests.server import free_port
+
 PATIENCE = 90  # seconds
 
 # With these, Firefox looks up no name and makes no request of its own.
@@ -125,8 +127,7 @@ def webkit(folder):
     """Drive WebKitGTK's MiniBrowser by WebDriver. It has no headless mode, so it runs in Xvfb."""
     if not (shutil.which("WebKitWebDriver") and shutil.which("xvfb-run")):
         pytest.skip("no WebKitGTK: apt-get install webkit2gtk-driver xvfb xauth")
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port = free_port()
 
     def send(method, path, **body):
         with closing(HTTPConnection("127.0.0.1", port, PATIENCE)) as connection:
