@@ -58,8 +58,9 @@ def estimate_rank(
     Matrices and tensors use Chen and Lam's bootstrapped correlation thresholding. It counts the
     eigenvalues of the projected series' correlation matrix above 1 + C/√T (1 + C/T from order 3),
     at the C for which 50 resamples of the fibres disagree least. Vectors use Onatski's (2010) edge
-    distribution estimator, on their correlations. Both look for up to 10 factors. For vectors, Bai
-    and Ng's (2002) information criteria are given too, up to 20.
+    distribution estimator, on their correlations unless their noise is more even in the data's own
+    units. Both look for up to 10 factors. For vectors, Bai and Ng's (2002) information criteria
+    are given too, up to 20.
 
     Args:
         X: The data, in any form that `fit` takes.
@@ -178,15 +179,14 @@ def by_edge_distribution(data: Array) -> RankEstimate:
     elif most < 1:
         rank, method = ratio, "eigenvalue ratios, as there are too few series for more"
     else:
-        rank, method = _last_wide_gap(of_correlation, most), "Onatski's edge distribution"
-        # Where there is little noise, a series that no factor moves stands out among the
-        # correlations, and passes for a factor. The covariances then show fewer, so the count is
-        # made again with each series in units of its own noise.
-        if (fewer := _last_wide_gap(of_covariance, most)) < rank:
-            common = principal_components(unit, fewer).vectors
-            noise = np.linalg.norm(unit - unit @ common @ common.T, axis=0)
-            even = spectrum(smaller_gram(unit / np.maximum(noise, LEAST_NOISE)))
-            rank = min(rank, _last_wide_gap(even, most))
+        raw, standardised = (_last_wide_gap(v, most) for v in (of_covariance, of_correlation))
+        # A series with much more noise than the rest passes for a factor. So the count is taken in
+        # the units that make the noise more even, and must hold in units of the noise itself.
+        noise = _noise_levels(unit, min(raw, standardised))
+        raw_noise = noise * np.linalg.norm(varying, axis=0)
+        more_even = raw if np.log(raw_noise).std() < np.log(noise).std() else standardised
+        recount = _last_wide_gap(spectrum(smaller_gram(unit / noise)), most)
+        rank, method = min(more_even, recount), "Onatski's edge distribution"
     return RankEstimate((rank,), method, votes=({},), eigenvalue_ratio=(ratio,))
 
 
@@ -203,6 +203,17 @@ def by_information_criteria(centred: Array) -> tuple[int, ...]:
     harmonic, least = length * size / (length + size), min(length, size)
     penalties = np.log([harmonic, least, least]) / [harmonic, harmonic, least]
     return tuple(np.argmin(np.log(residual) + np.outer(penalties, ranks), axis=1).tolist())
+
+
+def _noise_levels(unit: Array, rank: int) -> Array:
+    """Return the size of each series' residual on factors that are fitted to the other series.
+
+    A series' own residual would not do: it is near zero if a component is that series alone.
+    Dividing it by one minus its leverage leaves the series out, as in any regression.
+    """
+    common = principal_components(unit, rank).vectors
+    residual = np.linalg.norm(unit - unit @ common @ common.T, axis=0)
+    return np.maximum(ratio(residual, 1 - (common**2).sum(axis=1)), LEAST_NOISE)
 
 
 def _last_wide_gap(values: Array, most: int) -> int:

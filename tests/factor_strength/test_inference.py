@@ -48,6 +48,8 @@ def test_vector_rank_sees_weak_factors(length, size, noise):
     [
         *designs.VECTOR_NOISES.values(),
         lambda shape, rng: rng.normal(0, 0.05, shape),  # correlations alone find too many here
+        lambda shape, rng: designs.VECTOR_NOISES["Uneven"](shape, rng) / 20,  # and covariances too
+        lambda shape, rng: rng.normal(0, [2, 3] + [1] * 98, shape),  # even, but for two series
     ],
 )
 def test_vector_rank_whatever_the_noise(noise):
@@ -59,6 +61,11 @@ def test_vector_rank_sees_a_third_factor_that_is_smaller_than_the_noisiest_serie
     noise = designs.VECTOR_NOISES["Uneven"]
     draws = (designs.base((200, 100), seed, noise, (1, 0.9, 0.5)).data for seed in range(60))
     assert [estimate_rank(data).rank for data in draws].count((3,)) >= 57
+
+
+def test_vector_rank_sees_a_weak_factor_in_a_small_panel_with_even_noise():
+    draws = (designs.base((100, 50), seed, strengths=(1, 0.3)).data for seed in range(200))
+    assert [estimate_rank(data).rank for data in draws].count((2,)) >= 186
 
 
 def test_bai_and_ng_s_criteria_on_a_macroeconomic_panel(shared):
