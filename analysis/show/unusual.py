@@ -21,6 +21,7 @@ FOOTNOTE = (
     "score in brackets is ordinary."
 )
 FAINT = "A score in brackets is within what ordinary days reach."
+HOURS_SUMMED = "The tensor's hours were summed."
 
 
 def unusual_report(found: Unusual) -> Report:
@@ -73,6 +74,7 @@ def unusual_report(found: Unusual) -> Report:
     }
     title = f"The most unusual days of {describe(tensor)}"
     notes = NOTES + [FAINT] * any(not each.clear for _, each in episodes)
+    notes += [HOURS_SUMMED] * (tensor.counts.ndim == 4)
     causes = f"holiday, and {zone_noun(tensor)}s responsible"
     columns = ["in", "from", "days", "score", "trips", "usual", causes]
     long_columns = ["kind", "from", "to", "date", "score", "trips", "usual", "holidays", "zones"]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import analysis
 from analysis.studies.unusual import unusual
 from pipeline import PipelineError, load_tensor
 from tests.analysis.studies.made_up import on_days, position, weekly_trips
@@ -112,6 +113,8 @@ def test_hours_are_summed():
     tensor = weekly_trips(days=60)
     hours = np.stack([tensor.counts // 2, tensor.counts - tensor.counts // 2], axis=-1)
     assert unusual(replace(tensor, counts=hours)).pattern == unusual(tensor).pattern
+    assert "hours were summed" in str(analysis.unusual(replace(tensor, counts=hours)))
+    assert "summed" not in str(analysis.unusual(tensor))
 
 
 @pytest.mark.parametrize("zones", [1, 2, 5])
