@@ -15,7 +15,7 @@ from analysis.show.request import Request
 from analysis.studies.paper import usual_rank
 from analysis.studies.remedies import OnDays, remedy
 from analysis.studies.study import Choices, Study
-from analysis.studies.trips import place
+from analysis.studies.trips import place, refuse_counts_by_day
 from pipeline import PipelineError, Tensor, load_tensor
 from pipeline.places import ZoneFolder
 from pipeline.runtime import TENSOR_NAME, Option, expanded
@@ -73,6 +73,17 @@ def require_trips(tensor: Tensor, data_dir: PathLike, model: str, **changes: Any
             f"{model} assumes counts of trips, and this tensor holds sums of {tensor.weight}. "
             "Count the trips with this command, and name its file:\n"
             + tensor.build_command(expanded(data_dir), weight=None, **changes)
+        )
+
+
+def require_hours(tensor: Tensor, data_dir: PathLike, question: str, **changes: Any) -> None:
+    """Refuse a tensor with no hours, and give the command that builds one with these `changes`."""
+    if tensor.counts.ndim != 4:
+        refuse_counts_by_day(tensor, question)
+        raise PipelineError(
+            f"{question} needs a tensor that keeps its hours apart. "
+            "Cut one with this command, and name its file:\n"
+            + tensor.build_command(expanded(data_dir), by_hour=True, **changes)
         )
 
 

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from analysis.api import Days, open_tensor, require_trips
+from analysis.api import Days, open_tensor, require_hours, require_trips
 from analysis.defaults import FORECAST_DAYS, TOP_DAYS
 from analysis.results import NextDays, PathLike, Result, figures
 from analysis.show.forecast import backtest_report
@@ -13,7 +13,6 @@ from analysis.studies.forecast import (
     backtest_days,
     forecast_days,
     require_consecutive,
-    require_hours,
 )
 from pipeline import Tensor
 from pipeline.places import Day, Excluded
@@ -73,7 +72,7 @@ def forecast(
     whole = open_tensor(tensor, data_dir)
     require_trips(whole, data_dir, "a forecast", days="all", exclude=None)
     if by_hour:
-        require_hours(whole, expanded(data_dir))
+        require_hours(whole, data_dir, "a forecast by hour", days="all", exclude=None)
     tensor = whole.select(**request.days)
     require_consecutive(tensor, whole, expanded(data_dir))
     if test_from is None:

@@ -4,7 +4,15 @@ import os
 from dataclasses import replace
 from typing import Any, Unpack
 
-from analysis.api import Days, FitKeywords, Rank, fit_choices, open_tensor, with_commands
+from analysis.api import (
+    Days,
+    FitKeywords,
+    Rank,
+    fit_choices,
+    open_tensor,
+    require_hours,
+    with_commands,
+)
 from analysis.api.files import panel_names, panel_on_days, take_hints
 from analysis.api.regressors import with_regressors
 from analysis.defaults import READING_OPTIONS
@@ -338,6 +346,7 @@ def hours(
     """
     request = Request.of(hours, locals())
     tensor = open_tensor(tensor, data_dir).select(**request.days)
+    require_hours(tensor, data_dir, "a fit of each hour", hours="0-24")
     trend = trends.by_hour(tensor, fit_choices(rank, options, tensor), with_progress)
     return _trend_result(trend, request, verbose)
 

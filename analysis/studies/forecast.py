@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 import factor_strength
 from analysis.studies.study import as_pipeline_error
-from analysis.studies.trips import WEEK, holiday_names, matrices, refuse_counts_by_day, rest_days
+from analysis.studies.trips import WEEK, holiday_names, matrices, rest_days
 from factor_strength import Backtest, Forecast
 from factor_strength.defaults import FORECAST_LEVEL
 from pipeline import PipelineError, Tensor
@@ -62,17 +62,6 @@ def require_consecutive(tensor: Tensor, whole: Tensor, data_dir: Path) -> None:
         command = whole.build_command(data_dir, days="all", exclude=None)
         raise PipelineError(f"{cause}Cut them with this command, and name its file:\n{command}")
     raise PipelineError(f"{cause}Build it from a source that covers those days.")
-
-
-def require_hours(tensor: Tensor, data_dir: Path) -> None:
-    """Refuse a tensor that has no axis of hours, and give the command that builds one."""
-    if tensor.counts.ndim != 4:
-        refuse_counts_by_day(tensor, "a forecast by hour")
-        raise PipelineError(
-            Option("by_hour", True),
-            " needs a tensor that keeps its hours apart. Cut one with this command, and name its "
-            f"file:\n{tensor.build_command(data_dir, by_hour=True, days='all', exclude=None)}",
-        )
 
 
 def forecast_days(tensor: Tensor, steps: int, by_hour: bool = False) -> DailyForecast:

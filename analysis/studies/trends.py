@@ -18,7 +18,7 @@ from analysis.studies.study import (
     with_common_rank,
 )
 from analysis.studies.tracking import Track, follow
-from analysis.studies.trips import magnitudes, matrices, refuse_counts_by_day, trip_names
+from analysis.studies.trips import magnitudes, matrices, trip_names
 from factor_strength import Names
 from pipeline import PipelineError, Tensor
 from pipeline.runtime import Option
@@ -108,12 +108,6 @@ def rolling(
 
 def by_hour(tensor: Tensor, choices: Choices, progress: ProgressHook = no_progress) -> Trend:
     """Fit each hour of a tensor that keeps its hours apart."""
-    if tensor.counts.ndim != 4:
-        refuse_counts_by_day(tensor, "a fit of each hour")
-        raise PipelineError(
-            "this tensor has no hour axis. Cut one with this command, and then name it here:\n"
-            + tensor.build_command(by_hour=True, hours="0-24")
-        )
     hours, names = tensor.hours or range(tensor.counts.shape[3]), trip_names(tensor)
     parts = [
         Subsample({"hour": hour}, tensor.counts[..., i], names) for i, hour in enumerate(hours)

@@ -2,6 +2,7 @@
 
 import json
 from html import unescape
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -108,3 +109,14 @@ def test_no_cut_by_hour_is_advised_for_counts_by_day(daily, ask):
     with pytest.raises(PipelineError, match=r"needs hours, and yellow_daily\S+ holds") as refusal:
         ask(daily)
     assert "pipeline build" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("ask", [["hours"], ["forecast", "--by-hour"]])
+def test_a_cut_by_hour_is_advised_from_the_data_folder_that_was_named(command, shared, ask):
+    source = shared / "counts/yellow_hourly_2019.parquet"
+    command("pipeline", "build", "--source", source, "--to", "2019-02", "--out", "trips.npz")
+    Path("data").rename("moved")
+    advice = command("analysis", ask[0], "trips.npz", *ask[1:], "--data-dir", "moved").err
+    assert "--by-hour" in advice
+    assert "--data-dir moved" in advice
+    assert "PATH/TO" not in advice
