@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from analysis.show.tables import Cell, Formatted, Report, ReportTable
-from analysis.show.wording import describe, listed, tensor_json
+from analysis.show.wording import HOURS_SUMMED, describe, listed, tensor_json
 from analysis.studies.forecast import DailyBacktest, DailyForecast
 from analysis.studies.trips import WEEK
 from factor_strength import Backtest
@@ -145,9 +145,7 @@ def _hours_notes(result: DailyForecast | DailyBacktest) -> list[str]:
     """Say so if the tensor has hours that were not forecast apart."""
     if not _hours_json(result)["hours_summed"]:
         return []
-    return [
-        Message("The tensor's hours were summed. ", Option("by_hour", True), " forecasts each.")
-    ]
+    return [Message(HOURS_SUMMED, " ", Option("by_hour", True), " forecasts each.")]
 
 
 def forecast_arrays(forecast: DailyForecast) -> bytes:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from analysis.show.tables import Cell, Report, ReportTable
-from analysis.show.wording import describe, tensor_json, zone_label
+from analysis.show.wording import HOURS_SUMMED, describe, tensor_json, zone_label
 from analysis.studies.trips import zone_noun
 from analysis.studies.unusual import Episode, Unusual
 
@@ -21,7 +21,6 @@ FOOTNOTE = (
     "score in brackets is ordinary."
 )
 FAINT = "A score in brackets is within what ordinary days reach."
-HOURS_SUMMED = "The tensor's hours were summed."
 
 
 def unusual_report(found: Unusual) -> Report:

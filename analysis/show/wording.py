@@ -27,6 +27,7 @@ LOCALITY = (
     "factor spread evenly over all series, to 1, for one in a single series."
 )
 ROTATED = "Rotated factors are correlated, and their strengths are another quantity."
+HOURS_SUMMED = "The tensor's hours were summed."
 # The figure is from benchmarks/calibration.py.
 INTERVALS = (
     "Intervals are 95% block-bootstrap intervals, and assume a stationary series. "
